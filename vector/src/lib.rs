@@ -1,0 +1,1 @@
+//! Distance kernels, codes and the HNSW graph behind Nearbox.
