@@ -1,1 +1,133 @@
-//! Distance kernels, codes and the HNSW graph behind Nearbox.
+//! Nearest-neighbour search for Nearbox: distance kernels, compact codes and an HNSW graph with snapshots.
+//!
+//! The crate knows nothing of objects or the log. An [`Index`] holds codes and links, and asks a [`Source`] for the
+//! real vectors. `docs/vector-search.md` explains how it works and why.
+
+#![deny(missing_docs, clippy::undocumented_unsafe_blocks)]
+
+#[cfg(target_endian = "big")]
+compile_error!("Nearbox reads little-endian data in place and does not support big-endian targets");
+
+#[doc(hidden)]
+pub mod bench;
+mod build;
+mod codes;
+mod error;
+mod exact;
+mod graph;
+mod image;
+mod index;
+mod kernel;
+mod random;
+mod reader;
+#[cfg(feature = "hnsw_rs")]
+mod reference;
+mod search;
+mod workers;
+
+use std::ops::Range;
+
+pub use error::{Error, Fault};
+pub use exact::{check, distance};
+pub use index::Index;
+pub use kernel::{kernel_name, prefetch};
+pub use reader::Reader;
+pub use search::Selection;
+
+/// The most dimensions that a vector may have.
+pub const MAX_DIMS: usize = 8192;
+
+/// How distance is measured. Smaller is always nearer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Metric {
+    /// Euclidean distance, not squared.
+    L2,
+    /// One minus the cosine similarity, never negative.
+    Cosine,
+    /// The negated inner product.
+    Dot,
+}
+
+/// Which graph answers searches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Engine {
+    /// This crate's graph, which walks on codes.
+    Tuned,
+    /// The `hnsw_rs` crate, as a reference. Needs the cargo feature of that name.
+    HnswRs,
+}
+
+/// What an index is built with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Settings {
+    /// The length of every vector, from 1 to [`MAX_DIMS`].
+    pub dims: usize,
+    /// How distance is measured.
+    pub metric: Metric,
+    /// Which graph answers searches.
+    pub engine: Engine,
+    /// Half the most links that a node has, from 2 to 128. `None` is the engine's default.
+    pub m: Option<usize>,
+    /// How many candidates an insertion weighs, from 1 to 4,096. `None` is the engine's default.
+    pub ef_construction: Option<usize>,
+}
+
+/// A borrowed vector.
+#[derive(Clone, Copy, Debug)]
+pub enum Vector<'a> {
+    /// 32-bit floats.
+    F32(&'a [f32]),
+    /// 32-bit integers.
+    I32(&'a [i32]),
+}
+
+/// The real vectors, which the index does not hold.
+pub trait Source: Sync {
+    /// The vector stored under `id`.
+    fn vector(&self, id: u64) -> Result<Vector<'_>, Fault>;
+
+    /// Appends the vector of each id to `out`, in order. An implementation can overlap the look-ups.
+    fn vectors<'a>(&'a self, ids: &[u64], out: &mut Vec<Vector<'a>>) -> Result<(), Fault> {
+        for &id in ids {
+            out.push(self.vector(id)?);
+        }
+        Ok(())
+    }
+}
+
+/// The bytes that [`Index::save_base`] or [`Index::save_changes`] wrote.
+pub trait Image: Send + Sync {
+    /// The length in bytes.
+    fn size(&self) -> usize;
+
+    /// The bytes in `range`, or an error if they are damaged or out of bounds.
+    fn read(&self, range: Range<usize>) -> Result<&[u8], Fault>;
+}
+
+/// One result of a search.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Hit {
+    /// The vector's id.
+    pub id: u64,
+    /// Its exact [`distance`] from the query.
+    pub distance: f64,
+}
+
+/// How hard a search tries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effort {
+    /// Adapts to the query and the data, aiming at a recall above 0.98.
+    Default,
+    /// Follows about this many candidates, and at least `k`.
+    Ef(usize),
+    /// Returns the true nearest.
+    Exact,
+}
+
+#[doc(hidden)]
+pub static TUNE: [std::sync::atomic::AtomicU32; 32] = [const { std::sync::atomic::AtomicU32::new(u32::MAX) }; 32];
+#[inline(always)]
+pub(crate) fn tune(i: usize, default: f32) -> f32 {
+    let v = TUNE[i].load(std::sync::atomic::Ordering::Relaxed);
+    if v == u32::MAX { default } else { f32::from_bits(v) }
+}

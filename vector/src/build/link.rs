@@ -1,0 +1,199 @@
+//! Chooses and writes links: for a new node, and for a node that gains a neighbour.
+
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use crate::Metric;
+use crate::codes::{Plane, Probe};
+use crate::error::Result;
+use crate::graph::{CHILD, Graph, State, TARGET, View};
+use crate::search::{Goal, Patience, Reach, Walker, key_of, pack};
+
+/// Rows share this many locks, which makes a clash between a few dozen workers rare.
+const LOCKS: usize = 256;
+
+/// What the workers that link one graph share.
+pub(super) struct Site<'a> {
+    pub graph: &'a Graph,
+    pub state: State,
+    pub entry: AtomicU32,
+    ef: usize,
+    locks: [Mutex<()>; LOCKS],
+}
+
+impl<'a> Site<'a> {
+    pub fn new(graph: &'a Graph, state: State, ef: usize) -> Site<'a> {
+        Site { graph, state, entry: AtomicU32::new(state.entry), ef, locks: [const { Mutex::new(()) }; LOCKS] }
+    }
+
+    pub fn view(&self) -> View<'a> {
+        View::of(self.graph, State { entry: self.entry.load(Acquire), ..self.state })
+    }
+
+    pub fn lock(&self, slot: u32) -> MutexGuard<'_, ()> {
+        self.locks[slot as usize % LOCKS].lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn is_live(&self, slot: u32) -> bool {
+        self.graph.ledger.sees(slot, self.state.horizon)
+    }
+}
+
+/// Distances from one node to others, in the measure that the graph is linked by.
+#[derive(Default)]
+pub(super) struct Ruler {
+    probe: Probe,
+    slots: Vec<u32>,
+    keys: Vec<f32>,
+}
+
+impl Ruler {
+    pub fn aim<'a>(&'a mut self, view: &'a View<'a>, from: u32) -> Result<Goal<'a>> {
+        self.probe.aim_at_code(view.codec, view.code(Plane::Fine, from)?);
+        Ok(Goal { view, probe: &self.probe, among: None, inverted: view.codec.metric == Metric::Dot })
+    }
+
+    fn measure(&mut self, view: &View<'_>, from: u32, links: impl Iterator<Item = u32>) -> Result<&[f32]> {
+        let (mut slots, mut keys) = (std::mem::take(&mut self.slots), std::mem::take(&mut self.keys));
+        slots.clear();
+        keys.clear();
+        slots.extend(links.map(|link| link & TARGET));
+        self.aim(view, from)?.score(Plane::Fine, &slots, &mut keys)?;
+        (self.slots, self.keys) = (slots, keys);
+        Ok(&self.keys)
+    }
+
+    /// Packs `links` with their distances from `from`, nearest first.
+    pub fn sort(&mut self, view: &View<'_>, from: u32, links: &[u32], sorted: &mut Vec<u64>) -> Result<()> {
+        let keys = self.measure(view, from, links.iter().copied())?;
+        sorted.clear();
+        sorted.extend(keys.iter().zip(links).map(|(&key, &link)| pack(key, link)));
+        sorted.sort_unstable();
+        Ok(())
+    }
+
+    /// Drops the unmarked candidates that are better reached by way of `kept`.
+    pub fn shade(&mut self, view: &View<'_>, kept: u32, candidates: &mut Vec<u64>) -> Result<()> {
+        if candidates.is_empty() {
+            return Ok(());
+        }
+        let slack = crate::tune(14, 1.1);
+        let mut keys = self.measure(view, kept & TARGET, candidates.iter().map(|&packed| packed as u32))?.iter();
+        candidates.retain(|&packed| {
+            let via = keys.next().copied().unwrap_or(0.0);
+            is_marked(packed as u32) || (via > 0.0 && slack * via >= key_of(packed))
+        });
+        Ok(())
+    }
+
+    /// Picks at most `limit` of the sorted candidates: the marked ones, and others that lead in different directions.
+    fn prune(&mut self, view: &View<'_>, candidates: &mut Vec<u64>, limit: usize, kept: &mut Vec<u32>) -> Result<()> {
+        let mut free = limit.saturating_sub(candidates.iter().filter(|&&packed| is_marked(packed as u32)).count());
+        kept.clear();
+        while free > 0 && !candidates.is_empty() {
+            let link = candidates.remove(0) as u32;
+            free -= usize::from(!is_marked(link));
+            kept.push(link);
+            self.shade(view, link, candidates)?;
+        }
+        kept.extend(candidates.iter().map(|&packed| packed as u32).filter(|&link| is_marked(link)));
+        Ok(())
+    }
+}
+
+pub(super) fn is_marked(link: u32) -> bool {
+    link > TARGET
+}
+
+/// Edits rows. Each worker has its own.
+#[derive(Default)]
+pub(super) struct Editor {
+    pub ruler: Ruler,
+    pub row: Vec<u32>,
+    pub sorted: Vec<u64>,
+}
+
+impl Editor {
+    /// Adds links to a row, and prunes it if they do not fit. Returns false, with nothing changed, if the row has no
+    /// room for another link with that mark.
+    pub fn connect(&mut self, site: &Site<'_>, from: u32, layer: usize, targets: &[u32], mark: u32) -> Result<bool> {
+        let (graph, _guard) = (site.graph, site.lock(from));
+        let width = graph.row(from, layer).len();
+        self.row.clear();
+        self.row.extend(graph.links(from, layer));
+        // Two children per node are enough for a tree, and each kind of mark leaves most of a row free.
+        let most_marked = if mark == CHILD { (width / 4).max(2) } else { width / 4 };
+        if mark != 0 && self.row.iter().filter(|&link| link & mark != 0).count() >= most_marked {
+            return Ok(false);
+        }
+        for &target in targets.iter().filter(|&&target| target != 0 && target != from) {
+            match self.row.iter_mut().find(|link| **link & TARGET == target) {
+                Some(link) => *link |= mark,
+                None => self.row.push(target | mark),
+            }
+        }
+        if self.row.len() > width {
+            let view = site.view();
+            self.ruler.sort(&view, from, &self.row, &mut self.sorted)?;
+            self.sorted.retain(|&packed| !site.state.is_doomed(packed as u32 & TARGET));
+            self.ruler.prune(&view, &mut self.sorted, width, &mut self.row)?;
+        }
+        graph.set_links(from, layer, &self.row);
+        Ok(true)
+    }
+
+    /// Hangs `slot` in the spanning tree, under the first of `near` that can take it, or else under any node.
+    pub fn anchor(&mut self, site: &Site<'_>, slot: u32, near: &[u64]) -> Result<()> {
+        for parent in near.iter().map(|&packed| packed as u32 & TARGET).chain((0..slot).rev()) {
+            if parent < slot && !site.state.is_doomed(parent) && self.connect(site, parent, 0, &[slot], CHILD)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The buffers of one worker.
+#[derive(Default)]
+pub(super) struct Linker {
+    pub own: Ruler,
+    pub walker: Walker,
+    pub editor: Editor,
+    pub slots: Vec<u32>,
+    pub near: Vec<u64>,
+    pub candidates: Vec<u64>,
+}
+
+impl Linker {
+    /// Links a node whose codes and record are in place.
+    pub fn insert(&mut self, site: &Site<'_>, slot: u32) -> Result<()> {
+        let (graph, view) = (site.graph, site.view());
+        if slot == view.state.entry {
+            return Ok(());
+        }
+        let Linker { own, walker, editor, slots, near, candidates } = self;
+        let (goal, level) = (own.aim(&view, slot)?, graph.ledger.record(slot).level());
+        let top = walker.start(&goal, Some(slot))?;
+        walker.descend(&goal, top, level)?;
+        for layer in (0..=level.min(top)).rev() {
+            walker.seed(&goal, layer, Reach::fixed(site.ef, 1))?;
+            walker.explore(&goal, layer, Patience::ENDLESS)?;
+            slots.clear();
+            slots.extend(walker.pool.visible().map(|(_, slot)| slot));
+            editor.ruler.sort(&view, slot, slots, near)?;
+            candidates.clone_from(near);
+            let limit = if layer == 0 { crate::tune(15, 24.0) as usize * graph.width / 32 } else { graph.width / 2 };
+            editor.ruler.prune(&view, candidates, limit, slots)?;
+            editor.connect(site, slot, layer, slots, 0)?;
+            slots.iter().for_each(|&neighbour| graph.prefetch_row(neighbour));
+            for &neighbour in slots.iter() {
+                editor.connect(site, neighbour, layer, &[slot], 0)?;
+            }
+        }
+        editor.anchor(site, slot, near)?;
+        let higher = |entry| (level > graph.ledger.record(entry).level()).then_some(slot);
+        let _ = site.entry.fetch_update(Release, Acquire, higher);
+        Ok(())
+    }
+}

@@ -1,0 +1,89 @@
+//! Keeps a graph good as it changes: routes links around removed nodes, and rescues nodes that searches miss.
+
+use super::link::{Linker, Site};
+use crate::error::Result;
+use crate::graph::{RESCUE, TARGET};
+use crate::search::{Patience, Reach};
+
+impl Linker {
+    /// Replaces a node's links to doomed nodes with some of those nodes' own neighbours.
+    pub fn sweep(&mut self, site: &Site<'_>, slot: u32) -> Result<()> {
+        let (graph, view) = (site.graph, site.view());
+        let Linker { editor, slots: options, near: lost, candidates, .. } = self;
+        for layer in 0..=graph.ledger.record(slot).level() {
+            let guard = site.lock(slot);
+            lost.clear();
+            editor.row.clear();
+            for link in graph.links(slot, layer) {
+                if site.state.is_doomed(link & TARGET) {
+                    lost.push(u64::from(link & TARGET))
+                } else {
+                    editor.row.push(link)
+                }
+            }
+            if lost.is_empty() {
+                continue;
+            }
+            options.clear();
+            for &gone in lost.iter() {
+                options.extend(graph.links(gone as u32, layer).map(|link| link & TARGET));
+            }
+            options.retain(|&next| {
+                next != slot && site.is_live(next) && editor.row.iter().all(|link| link & TARGET != next)
+            });
+            editor.ruler.sort(&view, slot, options, candidates)?;
+            candidates.dedup();
+            candidates.truncate(crate::tune(16, 8.0) as usize + 4 * lost.len());
+            editor.ruler.sort(&view, slot, &editor.row, &mut editor.sorted)?;
+            for &kept in &editor.sorted {
+                // Only a nearer neighbour can stand in for a candidate.
+                let nearer = candidates.partition_point(|&candidate| candidate < kept);
+                let mut farther = candidates.split_off(nearer);
+                editor.ruler.shade(&view, kept as u32, &mut farther)?;
+                candidates.append(&mut farther);
+            }
+            options.clear();
+            while options.len() < lost.len() && !candidates.is_empty() {
+                options.push(candidates.remove(0) as u32);
+                editor.ruler.shade(&view, options[options.len() - 1], candidates)?;
+            }
+            editor.row.extend_from_slice(options);
+            graph.set_links(slot, layer, &editor.row);
+            drop(guard);
+            if crate::tune(17, 0.0) > 0.0 {
+                for &neighbour in options.iter() {
+                    editor.connect(site, neighbour, layer, &[slot], 0)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Looks for a node with a narrow walk. If that misses it, the nearest node found gets a lasting link to it.
+    pub fn revisit(&mut self, site: &Site<'_>, slot: u32) -> Result<()> {
+        if !site.is_live(slot) {
+            return Ok(());
+        }
+        let Linker { own, walker, editor, slots, near, .. } = self;
+        let view = site.view();
+        let goal = own.aim(&view, slot)?;
+        let top = walker.start(&goal, None)?;
+        walker.descend(&goal, top, 0)?;
+        walker.seed(&goal, 0, Reach::fixed(crate::tune(18, 8.0) as usize, 1))?;
+        if walker.has_met(slot) || !walker.explore(&goal, 0, Patience { meeting: Some(slot), ..Patience::ENDLESS })? {
+            return Ok(());
+        }
+        slots.clear();
+        slots.extend(walker.pool.visible().map(|(_, slot)| slot));
+        editor.ruler.sort(&view, slot, slots, near)?;
+        for &packed in near.iter() {
+            // Finding an exact copy is as good.
+            let copy = site.graph.code(crate::codes::Plane::Fine, packed as u32)
+                == site.graph.code(crate::codes::Plane::Fine, slot);
+            if copy || editor.connect(site, packed as u32, 0, &[slot], RESCUE)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

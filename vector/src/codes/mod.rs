@@ -1,0 +1,121 @@
+//! Compact stand-ins for vectors. A vector is centred, scaled and rotated into a [`Point`], which is rounded to a few
+//! bits per value. A [`Probe`] estimates distances to such codes, and knows how far off an estimate can be.
+
+mod point;
+mod probe;
+mod rotation;
+
+pub(crate) use point::Point;
+pub(crate) use probe::Probe;
+
+use crate::Metric;
+use crate::kernel::{Bits, LAST_LINE, LINE};
+use rotation::Rotation;
+
+/// Where the data lies: a point is `(vector - centre) * scale`, after normalising under cosine.
+#[derive(Clone, Debug)]
+pub(crate) struct Frame {
+    pub centre: Vec<f64>,
+    pub scale: f64,
+}
+
+/// Which of a node's codes is meant. They are one and the same unless the walk code has two bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Plane {
+    /// The code that walks and approximate scans read.
+    Walk,
+    /// The most precise code.
+    Fine,
+}
+
+/// The shape of one code.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Layout {
+    pub bits: Bits,
+    pub lines: usize,
+    /// How many of a point's values it holds.
+    pub values: usize,
+}
+
+impl Layout {
+    fn holding(bits: Bits, values: usize) -> Layout {
+        Layout { bits, lines: ((values * bits as usize).div_ceil(8) + LINE - LAST_LINE).div_ceil(LINE), values }
+    }
+
+    fn room(self) -> usize {
+        ((self.lines - 1) * LINE + LAST_LINE) * 8 / self.bits as usize
+    }
+
+    pub fn bytes(self) -> usize {
+        self.lines * LINE
+    }
+
+    /// The level that stands for zero, which lies between two real ones.
+    fn middle(self) -> f32 {
+        ((1u64 << self.bits as u32) - 1) as f32 / 2.0
+    }
+
+    /// The walk code and the fine code for vectors of `dims` dimensions.
+    pub fn pair(bits: Bits, dims: usize) -> (Layout, Layout) {
+        let padded = dims.next_multiple_of(16);
+        let mut walk = match bits {
+            Bits::Float => return (Layout::holding(bits, dims), Layout::holding(bits, dims)),
+            // Leaving out a twentieth of the values adds a sixth to the error, and often saves a line.
+            Bits::Two => Layout::holding(bits, (padded as f32 * crate::tune(1, 0.95)) as usize),
+            _ => Layout::holding(bits, padded),
+        };
+        // Rotating into more dimensions turns the spare room of the last line into precision.
+        walk.values = walk.room() / 16 * 16;
+        (walk, if bits == Bits::Two { Layout::holding(Bits::Four, walk.values.max(padded)) } else { walk })
+    }
+}
+
+/// Everything that decides how the vectors of one graph are encoded.
+pub(crate) struct Codec {
+    pub metric: Metric,
+    pub frame: Frame,
+    pub walk: Layout,
+    pub fine: Layout,
+    rotation: Option<Rotation>,
+}
+
+impl Codec {
+    pub fn new(metric: Metric, bits: Bits, frame: Frame) -> Codec {
+        let (walk, fine) = Layout::pair(bits, frame.centre.len());
+        Codec { metric, frame, walk, fine, rotation: (bits != Bits::Float).then(|| Rotation::new(fine.values)) }
+    }
+
+    pub fn dims(&self) -> usize {
+        self.frame.centre.len()
+    }
+
+    pub fn has_two_planes(&self) -> bool {
+        self.walk.bits != self.fine.bits
+    }
+
+    pub fn planes(&self) -> &'static [Plane] {
+        if self.has_two_planes() { &[Plane::Walk, Plane::Fine] } else { &[Plane::Walk] }
+    }
+
+    pub fn layout(&self, plane: Plane) -> Layout {
+        if plane == Plane::Walk { self.walk } else { self.fine }
+    }
+
+    /// The share of its worst-case error that an estimate typically has: the rotation spreads the error evenly over
+    /// all dimensions, and only one direction matters.
+    pub fn typical_share(&self) -> f32 {
+        (self.fine.values as f32).sqrt().recip()
+    }
+}
+
+impl Bits {
+    /// A code's usual error, as a share of the point's length: that of the best even rounding of a normal variable.
+    pub fn usual_error(self) -> f32 {
+        match self {
+            Bits::Two => 0.37,
+            Bits::Four => 0.107,
+            Bits::Eight => 0.007,
+            Bits::Float => 1e-7,
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! A flat, zeroed array of fixed-size items that one writer and many readers share.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicUsize};
+
+use bytemuck::Zeroable;
+use memmap2::MmapMut;
+
+use crate::error::{Error, Result};
+use crate::kernel::{LINE, Line, prefetch_address};
+
+const HUGE_PAGE: usize = 2 << 20;
+/// Smaller tables live on the heap, where they cost no system call.
+const SMALLEST_MAP: usize = 128 << 10;
+
+/// Keeps a table's memory alive.
+#[expect(dead_code, reason = "held only to be dropped")]
+enum Owner {
+    Heap(Vec<Line>),
+    Map(MmapMut),
+}
+
+/// Items are either read and written as atomic words, or written once as bytes before any reader can name them.
+pub(crate) struct Table {
+    start: *mut u8,
+    item: usize,
+    capacity: usize,
+    _owner: Owner,
+}
+
+// SAFETY: the memory is owned, and reached only through atomics or under the contracts of the unsafe methods.
+unsafe impl Send for Table {}
+// SAFETY: as above.
+unsafe impl Sync for Table {}
+
+impl Table {
+    /// Room for `capacity` items of `item` bytes, a multiple of 4. A large table takes memory only as it fills.
+    pub fn new(item: usize, capacity: usize) -> Result<Table> {
+        let refused = || Error::Unsupported(format!("no memory for {capacity} index entries of {item} bytes"));
+        let bytes = item.checked_mul(capacity).filter(|&bytes| bytes < isize::MAX as usize).ok_or_else(refused)?;
+        if bytes < SMALLEST_MAP {
+            let mut lines = vec![Line::zeroed(); bytes.div_ceil(LINE)];
+            return Ok(Table { start: lines.as_mut_ptr().cast(), item, capacity, _owner: Owner::Heap(lines) });
+        }
+        let huge = bytes >= HUGE_PAGE;
+        let size = if huge { bytes.next_multiple_of(HUGE_PAGE) + HUGE_PAGE } else { bytes };
+        let mut map = MmapMut::map_anon(size).map_err(|_| refused())?;
+        let mut start = map.as_mut_ptr();
+        if huge {
+            start = start.wrapping_add(start.addr().wrapping_neg() % HUGE_PAGE);
+            // Without huge pages the index is slower but still right.
+            #[cfg(target_os = "linux")]
+            let _ = map.advise(memmap2::Advice::HugePage);
+        }
+        Ok(Table { start, item, capacity, _owner: Owner::Map(map) })
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    pub fn item_bytes(&self) -> usize {
+        self.item
+    }
+
+    pub fn start(&self) -> *const u8 {
+        self.start
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, index: usize, offset: usize) {
+        prefetch_address(self.start.wrapping_add(index * self.item + offset));
+    }
+
+    /// One item of a table of words.
+    #[inline(always)]
+    pub fn words(&self, index: usize) -> &[AtomicU32] {
+        assert!(index < self.capacity);
+        // SAFETY: the item is in bounds, aligned and initialised, and atomics may be shared.
+        unsafe { std::slice::from_raw_parts(self.start.add(index * self.item).cast(), self.item / 4) }
+    }
+
+    /// # Safety
+    /// Nothing writes to these items while the result lives.
+    #[inline(always)]
+    pub unsafe fn bytes(&self, items: Range<usize>) -> &[u8] {
+        assert!(items.start <= items.end && items.end <= self.capacity);
+        // SAFETY: the range is in bounds and initialised, and the caller rules out writes.
+        unsafe { std::slice::from_raw_parts(self.start.add(items.start * self.item), items.len() * self.item) }
+    }
+
+    /// Overwrites the items from `first` on.
+    ///
+    /// # Safety
+    /// Nothing else reads or writes these items meanwhile.
+    pub unsafe fn write(&self, first: usize, bytes: &[u8]) {
+        assert!(first <= self.capacity && bytes.len() <= (self.capacity - first) * self.item);
+        // SAFETY: the range is in bounds, and the caller has it to itself.
+        unsafe { self.start.add(first * self.item).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
+    }
+}
+
+/// A shared set of small integers.
+pub(crate) struct Marks {
+    words: Table,
+    count: AtomicUsize,
+}
+
+impl Marks {
+    pub fn new(capacity: usize) -> Result<Marks> {
+        Ok(Marks { words: Table::new(4, capacity.div_ceil(32))?, count: AtomicUsize::new(0) })
+    }
+
+    #[inline(always)]
+    pub fn contains(&self, index: usize) -> bool {
+        self.words.words(index / 32)[0].load(Relaxed) >> (index % 32) & 1 != 0
+    }
+
+    pub fn insert(&self, index: usize) {
+        let bit = 1 << (index % 32);
+        if !self.contains(index) && self.words.words(index / 32)[0].fetch_or(bit, Relaxed) & bit == 0 {
+            self.count.fetch_add(1, Relaxed);
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.count.load(Relaxed)
+    }
+
+    pub fn clear(&self) {
+        if self.count.swap(0, Relaxed) > 0 {
+            (0..self.words.capacity).for_each(|word| self.words.words(word)[0].store(0, Relaxed));
+        }
+    }
+}

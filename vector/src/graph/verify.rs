@@ -1,0 +1,55 @@
+//! Checks that a snapshot is sound and agrees with the real vectors.
+
+use super::{TARGET, View};
+use crate::Source;
+use crate::codes::Point;
+use crate::error::{Error, Result, ensure};
+
+impl View<'_> {
+    pub fn verify(&self, source: &dyn Source) -> Result<()> {
+        let slots = self.live_slots()?;
+        ensure(slots.len() == self.state.horizon.live as usize, "the count of live vectors is wrong")?;
+        let mut reached = vec![false; self.slot_limit()];
+        let (mut point, mut ids) = (Point::default(), Vec::with_capacity(slots.len()));
+        // A writer that rewrites a row can hide a link from one pass over it, so a miss is looked for again.
+        for _ in 0..3 {
+            if slots.iter().any(|&slot| !reached[slot as usize]) {
+                self.flood(&mut reached)?;
+            }
+        }
+        for slot in slots {
+            let record = self.record(slot)?;
+            let fault = |what: &str| Err(Error::Malformed(format!("the vector with id {} {what}", record.id)));
+            if !reached[slot as usize] {
+                return fault("cannot be reached");
+            }
+            for layer in 1..=record.level() {
+                self.for_links(slot, layer, drop)?;
+            }
+            point.place(self.codec, source.vector(record.id)?.of_length(self.codec.dims())?);
+            for &plane in self.codec.planes() {
+                // Encoding gives the same bits on every processor: it adds in a fixed order and never fuses.
+                if point.encode(self.codec, plane) != self.code(plane, slot)? {
+                    return fault("does not agree with its code");
+                }
+            }
+            ids.push(record.id);
+        }
+        ids.sort_unstable();
+        ensure(ids.windows(2).all(|pair| pair[0] != pair[1]), "an id is stored twice")
+    }
+
+    /// Marks what the bottom layer leads to, from slot 0 and from all that is marked already.
+    fn flood(&self, reached: &mut [bool]) -> Result<()> {
+        reached[0] = true;
+        let mut stack: Vec<u32> = (0..reached.len() as u32).filter(|&slot| reached[slot as usize]).collect();
+        while let Some(slot) = stack.pop() {
+            self.for_links(slot, 0, |link| {
+                if !std::mem::replace(&mut reached[(link & TARGET) as usize], true) {
+                    stack.push(link & TARGET);
+                }
+            })?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,143 @@
+//! One snapshot of a graph, whether that is in memory or still in a saved image.
+
+use std::sync::atomic::Ordering::Acquire;
+
+use super::{Graph, Part, Record, State};
+use crate::codes::{Codec, Plane, Probe};
+use crate::error::Result;
+use crate::image::Saved;
+use crate::kernel::{Isa, Trailer};
+
+#[derive(Clone, Copy)]
+pub(crate) enum Nodes<'a> {
+    Memory(&'a Graph),
+    Saved(&'a Saved),
+}
+
+/// Only reading a saved image can fail.
+#[derive(Clone, Copy)]
+pub(crate) struct View<'a> {
+    pub nodes: Nodes<'a>,
+    pub codec: &'a Codec,
+    pub state: State,
+}
+
+impl<'a> View<'a> {
+    pub fn of(graph: &'a Graph, state: State) -> View<'a> {
+        View { nodes: Nodes::Memory(graph), codec: &graph.codec, state }
+    }
+
+    /// Every link leads to a slot below this, including links that are newer than the snapshot.
+    pub fn slot_limit(&self) -> usize {
+        match self.nodes {
+            Nodes::Memory(graph) => graph.capacity(),
+            Nodes::Saved(_) => self.state.horizon.slots as usize,
+        }
+    }
+
+    pub fn width(&self) -> usize {
+        match self.nodes {
+            Nodes::Memory(graph) => graph.width,
+            Nodes::Saved(saved) => saved.width,
+        }
+    }
+
+    #[inline(always)]
+    pub fn record(&self, slot: u32) -> Result<Record> {
+        match self.nodes {
+            Nodes::Memory(graph) => Ok(graph.ledger.record(slot)),
+            Nodes::Saved(saved) => saved.record(slot),
+        }
+    }
+
+    #[inline(always)]
+    pub fn sees(&self, slot: u32) -> Result<bool> {
+        match self.nodes {
+            Nodes::Memory(graph) => Ok(graph.ledger.sees(slot, self.state.horizon)),
+            Nodes::Saved(saved) => Ok(self.state.horizon.dead() == 0 || saved.record(slot)?.removed == 0),
+        }
+    }
+
+    /// The visible slots, ascending.
+    pub fn live_slots(&self) -> Result<Vec<u32>> {
+        let horizon = self.state.horizon;
+        if horizon.dead() == 0 {
+            return Ok((0..horizon.slots).collect());
+        }
+        let mut slots = Vec::with_capacity(horizon.live as usize);
+        for slot in 0..horizon.slots {
+            if self.sees(slot)? {
+                slots.push(slot);
+            }
+        }
+        Ok(slots)
+    }
+
+    /// Calls `visit` with a node's links on `layer`, marks included, and perhaps with some zeros.
+    #[inline(always)]
+    pub fn for_links(&self, slot: u32, layer: usize, mut visit: impl FnMut(u32)) -> Result<()> {
+        match self.nodes {
+            // Whole groups without a test per link: the end of a row is a branch that cannot be predicted.
+            Nodes::Memory(graph) => {
+                let (groups, rest) = graph.row(slot, layer).as_chunks::<8>();
+                for group in groups {
+                    group.iter().for_each(|link| visit(link.load(Acquire)));
+                    if group[7].load(Acquire) == 0 {
+                        return Ok(());
+                    }
+                }
+                rest.iter().for_each(|link| visit(link.load(Acquire)));
+            }
+            Nodes::Saved(saved) => saved.row(slot, layer)?.iter().for_each(|&link| visit(u32::from_le_bytes(link))),
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn prefetch_row(&self, slot: u32) {
+        if let Nodes::Memory(graph) = self.nodes {
+            graph.prefetch_row(slot);
+        }
+    }
+
+    #[inline(always)]
+    pub fn prefetch_record(&self, slot: u32) {
+        if let Nodes::Memory(graph) = self.nodes {
+            graph.ledger.records.prefetch(slot as usize, 0);
+        }
+    }
+
+    #[inline(always)]
+    pub fn code(&self, plane: Plane, slot: u32) -> Result<&'a [u8]> {
+        match self.nodes {
+            Nodes::Memory(graph) => Ok(graph.code(plane, slot)),
+            Nodes::Saved(saved) => saved.item(Part::codes(self.codec, plane), slot as usize),
+        }
+    }
+
+    #[inline(always)]
+    pub fn trailer(&self, plane: Plane, slot: u32) -> Result<Trailer> {
+        self.code(plane, slot).map(Trailer::of)
+    }
+
+    /// Appends the key of each slot to `keys`.
+    #[inline]
+    pub fn score(&self, probe: &Probe, plane: Plane, slots: &[u32], keys: &mut Vec<f32>) -> Result<()> {
+        let (isa, scorer) = (Isa::chosen(), probe.scorer(self.codec, plane));
+        match self.nodes {
+            Nodes::Memory(graph) => {
+                let table = graph.table(Part::codes(self.codec, plane));
+                assert!(slots.iter().fold(true, |fits, &slot| fits & (slot < table.capacity() as u32)));
+                // SAFETY: the slots are in the table, whose items have the scorer's layout, and a code is written
+                // once, before any state or link names its slot.
+                unsafe { isa.score(&scorer, table.start(), slots, keys) };
+            }
+            Nodes::Saved(_) => {
+                for &slot in slots {
+                    isa.score_slice(&scorer, self.code(plane, slot)?, &[0], keys);
+                }
+            }
+        }
+        Ok(())
+    }
+}

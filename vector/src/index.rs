@@ -1,0 +1,193 @@
+//! The writer's handle: applies commits, hands out snapshots and saves images.
+
+use std::sync::{Arc, Weak};
+
+use crate::build::{Builder, width};
+use crate::error::{Error, Result};
+use crate::graph::Graph;
+use crate::image::{Opened, Plan, Saved};
+use crate::reader::{Content, Reader};
+use crate::workers::{Job, Workers};
+use crate::{Engine, Fault, Image, MAX_DIMS, Settings, Source};
+
+/// A vector index, as its one writer holds it. Searches go through a [`Reader`].
+pub struct Index {
+    settings: Settings,
+    builder: Builder,
+    /// The image that this was opened from, until the builder takes it over.
+    opened: Option<Arc<Opened>>,
+    /// The stamp of the last base, and the graph that it was saved from.
+    base: Option<(u64, Option<Weak<Graph>>)>,
+    #[cfg(feature = "hnsw_rs")]
+    reference: Option<crate::reference::Reference>,
+    reader: Reader,
+    workers: Workers,
+}
+
+fn check_settings(settings: Settings) -> Result<()> {
+    let limits = [
+        ("dims", Some(settings.dims), 1, MAX_DIMS),
+        ("m", settings.m, 2, 128),
+        ("ef_construction", settings.ef_construction, 1, 4096),
+    ];
+    for (name, value, least, most) in limits {
+        if let Some(value) = value.filter(|value| !(least..=most).contains(value)) {
+            return Err(Error::Unsupported(format!("{name} must be from {least} to {most}, not {value}")));
+        }
+    }
+    if settings.engine == Engine::HnswRs && !cfg!(feature = "hnsw_rs") {
+        return Err(Error::Unsupported("the hnsw_rs engine needs the cargo feature `hnsw_rs`".to_owned()));
+    }
+    Ok(())
+}
+
+impl Index {
+    /// An empty index.
+    pub fn new(settings: Settings) -> Result<Index> {
+        check_settings(settings)?;
+        Ok(Index {
+            settings,
+            builder: Builder::new(settings),
+            opened: None,
+            base: None,
+            #[cfg(feature = "hnsw_rs")]
+            reference: None,
+            reader: Reader::new(settings, Content::Empty),
+            workers: Workers::default(),
+        })
+    }
+
+    /// The index that a base and the latest changes to it hold. Reads little more than their headers.
+    pub fn open(settings: Settings, base: Arc<dyn Image>, changes: Option<Arc<dyn Image>>) -> Result<Index> {
+        let mut index = Index::new(settings)?;
+        index.check_can_save()?;
+        let (stamp, saved) = Saved::open(settings, width(settings), base, changes)?;
+        index.base = Some((stamp, None));
+        index.opened = saved.map(|saved| Arc::new(Opened::new(saved)));
+        if let Some(opened) = &index.opened {
+            index.reader = Reader::new(settings, Content::Opened(Arc::clone(opened)));
+        }
+        Ok(index)
+    }
+
+    /// Applies one commit. The ids in each list are distinct; a replaced id is in both, and unknown ids in `removed`
+    /// are ignored. `source` has the vector of every id that is live afterwards.
+    ///
+    /// `progress(done, total)` is called on this thread many times a second, and cancels by returning false. After an
+    /// error the index must be dropped, but its readers stay correct.
+    pub fn apply(
+        &mut self,
+        removed: &[u64],
+        added: &[u64],
+        source: &dyn Source,
+        progress: &mut dyn FnMut(usize, usize) -> bool,
+    ) -> Result<()> {
+        let total = removed.len() + added.len();
+        if total == 0 {
+            return Ok(());
+        }
+        #[cfg(feature = "hnsw_rs")]
+        if self.settings.engine == Engine::HnswRs {
+            let job = &mut Job::new(&mut self.workers, progress, total);
+            self.reference =
+                crate::reference::apply(self.reference.take(), self.settings, removed, added, source, job)?;
+            job.finish()?;
+            self.reader = Reader::new(self.settings, self.reference.clone().map_or(Content::Empty, Content::Reference));
+            return Ok(());
+        }
+        self.take_over(&mut || if progress(0, total) { Ok(()) } else { Err(Error::Cancelled) })?;
+        let job = &mut Job::new(&mut self.workers, progress, total);
+        self.builder.apply(removed, added, source, job)?;
+        job.finish()?;
+        self.publish();
+        Ok(())
+    }
+
+    fn take_over(&mut self, tick: &mut dyn FnMut() -> Result<()>) -> Result<()> {
+        if let Some(opened) = &self.opened {
+            let graph = opened.take_over(tick)?;
+            self.base = self.base.take().map(|(stamp, _)| (stamp, Some(Arc::downgrade(&graph))));
+            (self.builder.graph, self.builder.state) = (Some(graph), opened.saved.state);
+            self.opened = None;
+        }
+        Ok(())
+    }
+
+    fn publish(&mut self) {
+        let content =
+            self.builder.graph.clone().map_or(Content::Empty, |graph| Content::Memory(graph, self.builder.state));
+        self.reader = Reader::new(self.settings, content);
+    }
+
+    /// A snapshot of the state after the last commit.
+    pub fn reader(&self) -> Reader {
+        self.reader.clone()
+    }
+
+    /// Whether this engine has images. If not, the caller rebuilds the index from its vectors.
+    pub fn can_save(&self) -> bool {
+        self.settings.engine == Engine::Tuned
+    }
+
+    fn check_can_save(&self) -> Result<()> {
+        if self.can_save() {
+            Ok(())
+        } else {
+            Err(Error::Unsupported("the hnsw_rs engine has no saved form".to_owned()))
+        }
+    }
+
+    fn plan(&self) -> Plan<'_> {
+        let (graph, state) = (self.builder.graph.as_deref(), self.builder.state);
+        Plan { settings: self.settings, width: width(self.settings), graph, state }
+    }
+
+    /// The size of a full image. Saving can drop removed nodes, and then writes less.
+    pub fn base_bytes(&self) -> usize {
+        match &self.opened {
+            Some(opened) => Plan::base_bytes(Some(&opened.saved.codec), opened.saved.width, &opened.saved.state),
+            None => Plan::base_bytes(
+                self.builder.graph.as_ref().map(|graph| &*graph.codec),
+                width(self.settings),
+                &self.builder.state,
+            ),
+        }
+    }
+
+    /// The size of an image of all that changed since the last base, or `None` when only a new base will do.
+    pub fn changed_bytes(&self) -> Option<usize> {
+        match &self.opened {
+            Some(opened) => Some(opened.saved.changed_bytes()),
+            None => self.base_stamp().and_then(|_| self.plan().changed_bytes()),
+        }
+    }
+
+    /// The stamp of the last base, if that was saved from the present graph.
+    fn base_stamp(&self) -> Option<u64> {
+        let (stamp, graph) = self.base.as_ref()?;
+        (graph.as_ref().map(Weak::as_ptr) == self.builder.graph.as_ref().map(Arc::as_ptr)).then_some(*stamp)
+    }
+
+    /// Streams a full image to `out`. Later changes are counted from it.
+    pub fn save_base(&mut self, out: &mut dyn FnMut(&[u8]) -> std::result::Result<(), Fault>) -> Result<()> {
+        self.check_can_save()?;
+        self.take_over(&mut || Ok(()))?;
+        if self.builder.reorder(&mut Job::new(&mut self.workers, &mut |_, _| true, 0))? {
+            self.publish();
+        }
+        // SAFETY: only this index changes its graph, and it is borrowed exclusively.
+        let stamp = unsafe { self.plan().write_base(out) }?;
+        self.builder.graph.iter().for_each(|graph| graph.mark_saved(&self.builder.state));
+        self.base = Some((stamp, self.builder.graph.as_ref().map(Arc::downgrade)));
+        Ok(())
+    }
+
+    /// Streams to `out` all that changed since the last base. Needs [`Index::changed_bytes`] to be `Some`.
+    pub fn save_changes(&mut self, out: &mut dyn FnMut(&[u8]) -> std::result::Result<(), Fault>) -> Result<()> {
+        self.take_over(&mut || Ok(()))?;
+        let stamp =
+            self.base_stamp().ok_or_else(|| Error::Unsupported("no base matches this index; save one".to_owned()))?;
+        // SAFETY: only this index changes its graph, and it is borrowed exclusively.
+        unsafe { self.plan().write_changes(stamp, out) }
+    }
+}

@@ -1,0 +1,165 @@
+//! A snapshot of an index, and the searches on it.
+
+use std::sync::Arc;
+
+use crate::error::{Error, Result, ensure};
+use crate::graph::{Graph, Horizon, Ledger, State, View};
+use crate::image::Opened;
+use crate::search::{self, Nearest, Selection};
+use crate::{Effort, Fault, Hit, Settings, Source, Vector, workers};
+
+pub(crate) enum Content {
+    Empty,
+    Memory(Arc<Graph>, State),
+    Opened(Arc<Opened>),
+    #[cfg(feature = "hnsw_rs")]
+    Reference(crate::reference::Reference),
+}
+
+pub(crate) struct Snapshot {
+    settings: Settings,
+    content: Content,
+}
+
+/// An index as it was after one commit. It never waits for the writer, nor the writer for it.
+#[derive(Clone)]
+pub struct Reader(Arc<Snapshot>);
+
+impl Reader {
+    pub(crate) fn new(settings: Settings, content: Content) -> Reader {
+        Reader(Arc::new(Snapshot { settings, content }))
+    }
+
+    /// The tuned graph, if that is the engine and it has nodes.
+    fn view(&self) -> Option<View<'_>> {
+        match &self.0.content {
+            Content::Memory(graph, state) => Some(View::of(graph, *state)),
+            Content::Opened(opened) => Some(opened.view()),
+            _ => None,
+        }
+    }
+
+    fn horizon(&self) -> Horizon {
+        #[cfg(feature = "hnsw_rs")]
+        if let Content::Reference(reference) = &self.0.content {
+            return reference.horizon;
+        }
+        self.view().map_or_else(Horizon::default, |view| view.state.horizon)
+    }
+
+    /// The number of vectors.
+    pub fn len(&self) -> usize {
+        self.horizon().live as usize
+    }
+
+    /// Whether there are no vectors.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The bytes of codes, links and tables in use. For the hnsw_rs engine this is an estimate.
+    pub fn memory_bytes(&self) -> usize {
+        #[cfg(feature = "hnsw_rs")]
+        if let Content::Reference(reference) = &self.0.content {
+            return reference.memory_bytes(self.0.settings);
+        }
+        let tables = self.view().map_or(0, |view| view.state.table_bytes(view.codec, view.width()));
+        tables + self.horizon().slots as usize * Ledger::LOOKUP_BYTES
+    }
+
+    /// The ids of all vectors, in no particular order.
+    pub fn ids(&self) -> Result<Vec<u64>> {
+        #[cfg(feature = "hnsw_rs")]
+        if let Content::Reference(reference) = &self.0.content {
+            return Ok(reference.ledger.ids(reference.horizon));
+        }
+        let Some(view) = self.view() else { return Ok(Vec::new()) };
+        view.live_slots()?.into_iter().map(|slot| Ok(view.record(slot)?.id)).collect()
+    }
+
+    /// Checks that the structure is sound, that every vector is reachable, and that its codes agree with `source`.
+    pub fn verify(&self, source: &dyn Source) -> Result<()> {
+        match &self.0.content {
+            #[cfg(feature = "hnsw_rs")]
+            Content::Reference(reference) => return reference.verify(self.0.settings, source),
+            Content::Opened(opened) => opened.verify()?,
+            _ => {}
+        }
+        self.view().map_or(Ok(()), |view| view.verify(source))
+    }
+
+    /// Prepares a set of ascending ids for searches on this snapshot. Ids that it does not have are ignored.
+    pub fn select(&self, ids: &[u64]) -> Result<Selection> {
+        let mut selection = match &self.0.content {
+            #[cfg(feature = "hnsw_rs")]
+            Content::Reference(reference) => Selection::in_ledger(&reference.ledger, reference.horizon, ids),
+            _ => self.view().map_or(Ok(Selection::empty()), |view| Selection::in_view(&view, ids))?,
+        };
+        selection.snapshot = Arc::downgrade(&self.0);
+        Ok(selection)
+    }
+
+    /// Whether a search among this many matches starts as a scan. A walk can still turn into one.
+    pub fn would_scan(&self, matches: usize, k: usize, effort: Effort) -> bool {
+        #[cfg(feature = "hnsw_rs")]
+        if let Content::Reference(reference) = &self.0.content {
+            return reference.would_scan(matches, k, effort);
+        }
+        self.view().is_none_or(|view| search::would_scan(&view, matches, k.min(matches), effort))
+    }
+
+    /// `None` if there is nothing to find.
+    fn begin<'a>(&self, query: Vector<'a>, k: usize, source: &'a dyn Source) -> Result<Option<Nearest<'a>>> {
+        let query = query.of_length(self.0.settings.dims)?;
+        workers::note_search();
+        if let Content::Opened(opened) = &self.0.content {
+            opened.note_search();
+        }
+        Ok((k > 0).then(|| Nearest::new(self.0.settings.metric, query, k, source)))
+    }
+
+    /// The `k` nearest vectors, or all if there are fewer, with exact distances, nearest first and ties by id.
+    /// `source` is asked only for ids that are in this snapshot and in `among`.
+    pub fn search(
+        &self,
+        query: Vector<'_>,
+        k: usize,
+        effort: Effort,
+        among: Option<&Selection>,
+        source: &dyn Source,
+    ) -> Result<Vec<Hit>> {
+        if among.is_some_and(|among| among.snapshot.as_ptr() != Arc::as_ptr(&self.0)) {
+            return Err(Error::Unsupported("the selection was made for another snapshot".to_owned()));
+        }
+        let k = k.min(among.map_or(self.len(), Selection::len));
+        let Some(mut nearest) = self.begin(query, k, source)? else { return Ok(Vec::new()) };
+        #[cfg(feature = "hnsw_rs")]
+        if let Content::Reference(reference) = &self.0.content {
+            reference.search(effort, among, &mut nearest)?;
+        }
+        if let Some(view) = self.view() {
+            search::search(&view, effort, among, &mut nearest)?;
+        }
+        let hits = nearest.into_hits();
+        let distinct = hits.windows(2).all(|pair| pair[0].id != pair[1].id);
+        ensure(hits.len() == k && distinct, "its nodes contradict their count").map(|()| hits)
+    }
+
+    /// Like [`Reader::search`], among the ids that pass `test`, which is called at most `budget` times and once per
+    /// id. `None` means that the filter is too narrow around this query: use [`Reader::select`] instead.
+    pub fn search_where(
+        &self,
+        query: Vector<'_>,
+        k: usize,
+        effort: Effort,
+        test: &mut dyn FnMut(u64) -> std::result::Result<bool, Fault>,
+        budget: usize,
+        source: &dyn Source,
+    ) -> Result<Option<Vec<Hit>>> {
+        let k = k.min(self.len());
+        let Some(mut nearest) = self.begin(query, k, source)? else { return Ok(Some(Vec::new())) };
+        let Some(view) = self.view() else { return Ok(None) };
+        let found = search::search_where(&view, effort, test, budget, &mut nearest)?;
+        Ok(Some(nearest.into_hits()).filter(|hits| found && hits.len() == k))
+    }
+}

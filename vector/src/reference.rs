@@ -1,0 +1,155 @@
+//! The reference engine: the `hnsw_rs` crate with simsimd distances. It cannot remove a point, so a ledger hides
+//! removed ones, and the graph is rebuilt when they are the majority.
+
+use std::sync::Arc;
+
+use hnsw_rs::prelude::{Distance, Hnsw};
+
+use crate::error::{Error, Result, ensure};
+use crate::graph::{Horizon, Ledger, Record, TARGET};
+use crate::search::{Nearest, Selection};
+use crate::workers::Job;
+use crate::{Effort, Metric, Settings, Source, Vector, distance};
+
+/// The settings that `hnsw_rs` and hnswlib are usually compared at.
+const DEFAULT_M: usize = 16;
+const DEFAULT_EF_CONSTRUCTION: usize = 200;
+/// Gives a recall above 0.98 on the benchmark sets.
+const DEFAULT_EF: usize = 128;
+/// A walk measures about this many distances per candidate.
+const DISTANCES_PER_CANDIDATE: usize = 10;
+/// The most layers that `hnsw_rs` supports.
+const LAYERS: usize = 16;
+
+struct Exact(Metric);
+
+impl Distance<f32> for Exact {
+    fn eval(&self, a: &[f32], b: &[f32]) -> f32 {
+        let distance = distance(self.0, Vector::F32(a), Vector::F32(b));
+        // `hnsw_rs` panics on a negative distance. This keeps the order.
+        let positive = match self.0 {
+            Metric::Dot if distance < 0.0 => 1.0 / (1.0 - distance),
+            Metric::Dot => 1.0 + distance,
+            _ => distance,
+        };
+        (positive as f32).min(f32::MAX)
+    }
+}
+
+/// One snapshot. The graph is shared with later ones, and numbers its points by slot.
+#[derive(Clone)]
+pub(crate) struct Reference {
+    graph: Arc<Hnsw<'static, f32, Exact>>,
+    pub ledger: Arc<Ledger>,
+    pub horizon: Horizon,
+}
+
+fn floats(vector: Vector<'_>) -> Vec<f32> {
+    match vector {
+        Vector::F32(values) => values.to_vec(),
+        Vector::I32(values) => values.iter().map(|&x| x as f32).collect(),
+    }
+}
+
+/// The snapshot after a commit, or `None` if it is empty.
+pub(crate) fn apply(
+    mut before: Option<Reference>,
+    settings: Settings,
+    removed: &[u64],
+    added: &[u64],
+    source: &dyn Source,
+    job: &mut Job<'_>,
+) -> Result<Option<Reference>> {
+    let mut added = added.to_vec();
+    if let Some(Reference { ledger, horizon, .. }) = &mut before {
+        ledger.remove(removed, horizon, drop);
+        ledger.remove(&added, horizon, drop);
+    }
+    if let Some(spent) = before.take_if(|before| before.horizon.dead() > before.horizon.live) {
+        added.extend(spent.ledger.ids(spent.horizon));
+    }
+    let mut next = match before {
+        Some(before) => before,
+        None if added.is_empty() => return Ok(None),
+        None => {
+            let (m, ef) =
+                (settings.m.unwrap_or(DEFAULT_M), settings.ef_construction.unwrap_or(DEFAULT_EF_CONSTRUCTION));
+            let graph = Arc::new(Hnsw::new(m, added.len(), LAYERS, ef, Exact(settings.metric)));
+            Reference { graph, ledger: Arc::new(Ledger::new(0)?), horizon: Horizon::default() }
+        }
+    };
+    let (first, slots) = (next.horizon.slots, next.horizon.slots as usize + added.len());
+    if slots > TARGET as usize {
+        return Err(Error::Unsupported(format!("a vector index holds at most {TARGET} vectors")));
+    }
+    if slots > next.ledger.records.capacity() {
+        let larger = Ledger::new(2 * slots)?;
+        (0..first).for_each(|slot| larger.append(slot, next.ledger.record(slot)));
+        next.ledger = Arc::new(larger);
+    }
+    added.iter().zip(first..).for_each(|(&id, slot)| next.ledger.append(slot, Record { id, removed: 0, tower: 0 }));
+    // Points that go into an empty graph side by side find nothing to link to, so the first goes alone.
+    let alone = usize::from(first == 0);
+    let insert = |i: usize| {
+        let vector = floats(source.vector(added[i])?.of_length(settings.dims)?);
+        next.graph.insert_slice((&vector, first as usize + i));
+        Ok(())
+    };
+    (0..alone).try_for_each(insert)?;
+    job.run(added.len() - alone, 1.0, &|share| share.flatten().try_for_each(|i| insert(alone + i)))?;
+    next.horizon.slots = slots as u32;
+    next.horizon.live += added.len() as u32;
+    Ok(Some(next))
+}
+
+impl Reference {
+    /// How many candidates a walk needs for the wanted number to be matches.
+    fn ef(&self, matches: usize, k: usize, effort: Effort) -> usize {
+        let ef = if let Effort::Ef(ef) = effort { ef.max(k) } else { DEFAULT_EF.max(k.saturating_mul(2)) };
+        ef.saturating_mul(self.horizon.slots as usize) / matches.max(1)
+    }
+
+    pub fn would_scan(&self, matches: usize, k: usize, effort: Effort) -> bool {
+        effort == Effort::Exact || self.ef(matches, k, effort).saturating_mul(DISTANCES_PER_CANDIDATE) >= matches
+    }
+
+    pub fn search(&self, effort: Effort, among: Option<&Selection>, nearest: &mut Nearest<'_>) -> Result<()> {
+        let (matches, k) = (among.map_or(self.horizon.live as usize, Selection::len), nearest.k);
+        let id = |slot| self.ledger.record(slot).id;
+        if !self.would_scan(matches, k, effort) {
+            // Filtering afterwards, because the filtered search of `hnsw_rs` can run out of results and panic.
+            let ef = self.ef(matches, k, effort);
+            let found = self.graph.search(&floats(nearest.query), ef, ef).into_iter().map(|found| found.d_id as u32);
+            let sees =
+                |&slot: &u32| among.map_or_else(|| self.ledger.sees(slot, self.horizon), |among| among.contains(slot));
+            let ids: Vec<u64> = found.filter(sees).map(id).collect();
+            // Far fewer matches than expected mean that they lie elsewhere.
+            if ids.len() >= k.max(ef * matches / self.horizon.slots as usize / 2) {
+                return nearest.measure(&ids[..k]);
+            }
+        }
+        nearest.measure(
+            &among.map_or_else(|| self.ledger.ids(self.horizon), |among| among.slots.iter().copied().map(id).collect()),
+        )
+    }
+
+    pub fn memory_bytes(&self, settings: Settings) -> usize {
+        /// Each link is a pointer to a counted allocation, and each point has a list for every layer.
+        const LINK_BYTES: usize = 40;
+        let point =
+            4 * settings.dims + LAYERS * size_of::<Vec<usize>>() + 2 * settings.m.unwrap_or(DEFAULT_M) * LINK_BYTES;
+        self.horizon.slots as usize * (point + size_of::<Record>() + Ledger::LOOKUP_BYTES)
+    }
+
+    pub fn verify(&self, settings: Settings, source: &dyn Source) -> Result<()> {
+        let mut agreeing = 0;
+        for layer in 0..LAYERS {
+            let points: Vec<_> = self.graph.get_point_indexation().get_layer_iterator(layer).collect();
+            for point in points.iter().filter(|point| self.ledger.sees(point.get_origin_id() as u32, self.horizon)) {
+                let vector = source.vector(self.ledger.record(point.get_origin_id() as u32).id)?;
+                agreeing += u32::from(floats(vector.of_length(settings.dims)?) == point.get_v());
+            }
+        }
+        ensure(agreeing == self.horizon.live, "the points of the graph are not the stored vectors")
+    }
+}

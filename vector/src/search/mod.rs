@@ -1,0 +1,232 @@
+//! Searches on the tuned graph: the choice between a scan and a walk, and how far a walk reaches.
+
+mod nearest;
+mod pool;
+mod rank;
+mod selection;
+mod walk;
+
+use std::cell::Cell;
+
+pub(crate) use nearest::Nearest;
+pub(crate) use pool::{Reach, key_of, pack};
+pub use selection::Selection;
+pub(crate) use walk::{Goal, Patience, Walker};
+
+use crate::codes::Probe;
+use crate::error::Result;
+use crate::graph::View;
+use crate::{Effort, Fault, Metric};
+use rank::{Caution, Ranker};
+
+pub(crate) type Test<'a> = &'a mut dyn FnMut(u64) -> std::result::Result<bool, Fault>;
+
+/// The margin of the default effort grows the pool to this size at most.
+const WIDEST_POOL: usize = 1024;
+/// A node met on a walk costs about as much as this many in a scan, which reads memory in order.
+const WALK_COST: usize = 2;
+/// Below this share of matches, stepping over the others beats scoring them.
+const LEAP_BELOW: f32 = 0.3;
+/// Below this share, two steps reach too few matches to keep them connected.
+const LEAP_ABOVE: f32 = 0.04;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Route {
+    Scan,
+    Walk,
+    Leap,
+}
+
+/// The least number of candidates that a walk follows.
+fn ef_of(k: usize, effort: Effort) -> usize {
+    match effort {
+        Effort::Ef(ef) => ef.max(k),
+        _ => k.saturating_add(crate::tune(6, 22.0) as usize),
+    }
+}
+
+fn route(view: &View<'_>, matches: usize, k: usize, effort: Effort) -> Route {
+    let share = matches as f32 / view.state.horizon.slots as f32;
+    // Measured on the benchmark sets: a descent, then some ten new nodes for each one expanded.
+    let scored = 100.0 + ef_of(k, effort) as f32 * if effort == Effort::Default { 16.0 } else { 10.0 };
+    let leap = matches < view.state.horizon.live as usize && (LEAP_ABOVE..crate::tune(7, LEAP_BELOW)).contains(&share);
+    let cost = WALK_COST as f32 * scored * if leap { crate::tune(8, 2.5) } else { share.powf(-0.75) };
+    match leap {
+        _ if effort == Effort::Exact || matches as f32 <= cost => Route::Scan,
+        true => Route::Leap,
+        false => Route::Walk,
+    }
+}
+
+pub(crate) fn would_scan(view: &View<'_>, matches: usize, k: usize, effort: Effort) -> bool {
+    route(view, matches, k, effort) == Route::Scan
+}
+
+fn reach(goal: &Goal<'_>, k: usize, effort: Effort) -> Reach {
+    let (codec, ef) = (goal.view.codec, ef_of(k, effort));
+    if effort != Effort::Default {
+        return Reach::fixed(ef, k);
+    }
+    // Nodes that the codes cannot tell from the `k`-th are followed too, taking them to be as long as the query.
+    let doubt = crate::tune(9, 2.0) * codec.typical_share();
+    let error = codec.walk.bits.usual_error() * goal.probe.square().sqrt();
+    let (stretch, slope, floor) = match codec.metric {
+        Metric::Dot => (crate::tune(10, 0.3), 0.0, 0.0),
+        _ => (crate::tune(11, 0.1), 2.0 * doubt * error, doubt * goal.probe.rounding()),
+    };
+    Reach { ef, k, stretch, slope, floor, most: WIDEST_POOL.max(4 * ef) }
+}
+
+fn caution(k: usize, effort: Effort) -> Caution {
+    match effort {
+        Effort::Exact => Caution::Total,
+        Effort::Default => Caution::Deviations(3.0),
+        // A short walk misses more than the codes do, so a close look would be wasted on it.
+        Effort::Ef(ef) => {
+            Caution::Deviations((crate::tune(12, 1.0) + crate::tune(13, 0.25) * ef.max(k) as f32 / k as f32).min(4.0))
+        }
+    }
+}
+
+/// The buffers of a search. Each thread keeps one set.
+#[derive(Default)]
+struct Scratch {
+    probe: Probe,
+    walker: Walker,
+    ranker: Ranker,
+}
+
+thread_local! {
+    static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
+}
+
+/// Takes the buffers out while they are in use, so that a callback may search too.
+fn with_scratch<R>(work: impl FnOnce(&mut Scratch) -> R) -> R {
+    let mut scratch = SCRATCH.try_with(Cell::take).ok().flatten().unwrap_or_default();
+    let result = work(&mut scratch);
+    let _ = SCRATCH.try_with(|cell| cell.set(Some(scratch)));
+    result
+}
+
+/// Walks to the query's neighbourhood. Returns false if it gave up.
+fn walk(walker: &mut Walker, goal: &Goal<'_>, reach: Reach, patience: Patience) -> Result<bool> {
+    let top = walker.start(goal, None)?;
+    walker.descend(goal, top, 0)?;
+    walker.seed(goal, 0, reach)?;
+    walker.explore(goal, 0, patience)
+}
+
+/// Walks among a sparse selection. Gives up unless the matches around the query are as common as overall: otherwise
+/// they form clusters, which two steps may not connect.
+fn leap(walker: &mut Walker, goal: &Goal<'_>, among: &Selection, reach: Reach, most_scored: usize) -> Result<bool> {
+    let everything = Goal { among: None, ..*goal };
+    walk(walker, &everything, Reach::fixed(4, 4), Patience::ENDLESS)?;
+    let expected = walker.trail.len() as f32 * among.len() as f32 / goal.view.state.horizon.slots as f32;
+    let found = walker.trail.iter().filter(|&&slot| among.contains(slot)).count() as f32;
+    if found < expected - 3.0 * expected.sqrt() {
+        return Ok(false);
+    }
+    walker.reseed_for_leap(goal, reach)?;
+    walker.leap(goal, among, most_scored)
+}
+
+/// Finds the nearest among all visible nodes or a selection, of which there are at least `nearest.k`.
+pub(crate) fn search(
+    view: &View<'_>,
+    effort: Effort,
+    among: Option<&Selection>,
+    nearest: &mut Nearest<'_>,
+) -> Result<()> {
+    with_scratch(|Scratch { probe, walker, ranker }| {
+        probe.aim(view.codec, nearest.query);
+        let (goal, k) = (Goal { view, probe, among, inverted: false }, nearest.k);
+        let effort = if probe.is_blind() { Effort::Exact } else { effort };
+        let matches = among.map_or(view.state.horizon.live as usize, Selection::len);
+        let (caution, scored) = (caution(k, effort), matches / WALK_COST);
+        let arrived = match (route(view, matches, k, effort), among) {
+            (Route::Scan, _) => false,
+            (Route::Leap, Some(among)) => leap(walker, &goal, among, reach(&goal, k, effort), scored)?,
+            _ => {
+                let reach = reach(&goal, k, effort);
+                // Far more hidden nodes than chance explains mean that the matches lie elsewhere.
+                let odds = view.state.horizon.slots as usize / matches;
+                let hidden = if among.is_some() { (8 * odds).saturating_mul(reach.ef + 16) } else { usize::MAX };
+                walk(walker, &goal, reach, Patience { scored, hidden, meeting: None })?
+            }
+        };
+        if crate::tune(31, 0.0) > 0.0 {
+            use std::sync::atomic::Ordering::Relaxed;
+            crate::TUNE[30].fetch_add(walker.trail.len() as u32, Relaxed);
+            crate::TUNE[29].fetch_add(!arrived as u32, Relaxed);
+        }
+        if arrived && walker.pool.visible().nth(k - 1).is_some() {
+            ranker.shortlist(&goal, &mut walker.pool.visible().take(k), (&walker.trail, &walker.keys), caution)?;
+        } else if effort == Effort::Exact || k > matches / 2 {
+            ranker.slots = among.map_or_else(|| view.live_slots(), |among| Ok(among.slots.clone()))?;
+        } else {
+            match among {
+                Some(among) => ranker.scan(&goal, &among.slots, k, caution)?,
+                None => ranker.scan(&goal, &view.live_slots()?, k, caution)?,
+            }
+        }
+        ranker.rank(&goal, caution, nearest, &mut |_| Ok(true))
+    })
+}
+
+/// Finds the nearest that pass `test`, by walking as if there were no filter, wide enough that the `k`-th match lies
+/// well inside the pool. Only the front of the pool is tested. Returns false if it gave up.
+pub(crate) fn search_where(
+    view: &View<'_>,
+    effort: Effort,
+    test: Test<'_>,
+    budget: usize,
+    nearest: &mut Nearest<'_>,
+) -> Result<bool> {
+    /// Below one match in this many, the filter is not broad around this query.
+    const SPARSEST: usize = 24;
+    with_scratch(|Scratch { probe, walker, ranker }| {
+        probe.aim(view.codec, nearest.query);
+        let (goal, k, live) =
+            (Goal { view, probe, among: None, inverted: false }, nearest.k, view.state.horizon.live as usize);
+        // Ascending by id.
+        let mut answers: Vec<(u64, bool)> = Vec::new();
+        let mut ask = |id: u64| match answers.binary_search_by_key(&id, |answer| answer.0) {
+            Ok(at) => Ok(Some(answers[at].1)),
+            Err(_) if answers.len() >= budget => Ok(None),
+            Err(at) => test(id).inspect(|&passes| answers.insert(at, (id, passes))).map(Some),
+        };
+        // How many nodes it takes to include `k` matches.
+        let mut depth = k;
+        loop {
+            if probe.is_blind() || depth > SPARSEST * (k + 2) || would_scan(view, live, depth, effort) {
+                return Ok(false);
+            }
+            let effort = if let Effort::Ef(ef) = effort { Effort::Ef(ef.max(k) + depth - k) } else { effort };
+            let patience = Patience { scored: live / WALK_COST, ..Patience::ENDLESS };
+            if !walk(walker, &goal, reach(&goal, depth, effort), patience)? {
+                return Ok(false);
+            }
+            let (mut found, mut tested, mut last) = (0, 0, None);
+            for (key, slot) in walker.pool.visible() {
+                let Some(passes) = ask(view.record(slot)?.id)? else { return Ok(false) };
+                (found, tested, last) = (found + usize::from(passes), tested + 1, Some((key, slot)));
+                if found == k {
+                    break;
+                }
+            }
+            if found == k && tested <= depth + depth / 2 {
+                let caution = caution(depth, effort);
+                ranker.shortlist(&goal, &mut last.into_iter(), (&walker.trail, &walker.keys), caution)?;
+                let mut answered = true;
+                let mut accept = |id| {
+                    let answer = ask(id)?;
+                    answered &= answer.is_some();
+                    Ok(answer == Some(true))
+                };
+                ranker.rank(&goal, caution, nearest, &mut accept)?;
+                return Ok(answered);
+            }
+            depth = (tested * k / found.max(1)).max(depth + depth / 2 + 1);
+        }
+    })
+}

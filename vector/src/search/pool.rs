@@ -1,0 +1,122 @@
+//! The best nodes that a walk has met, in one sorted array.
+
+/// A key and a number, packed so that integer order is key order.
+#[inline(always)]
+pub(crate) fn pack(key: f32, number: u32) -> u64 {
+    let bits = key.to_bits();
+    u64::from(bits ^ ((bits as i32 >> 31) as u32 | 1 << 31)) << 32 | u64::from(number)
+}
+
+#[inline(always)]
+pub(crate) fn key_of(packed: u64) -> f32 {
+    let bits = (packed >> 32) as u32;
+    f32::from_bits(bits ^ ((!bits as i32 >> 31) as u32 | 1 << 31))
+}
+
+const EXPANDED: u64 = 1;
+const HIDDEN: u64 = 2;
+
+/// Which nodes a walk goes on from.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Reach {
+    /// Always the best `ef` visible nodes, and the hidden ones among them.
+    pub ef: usize,
+    /// The number of results wanted, at most `ef`. No more than this many nodes with one key are kept, so that copies
+    /// of one vector cannot crowd out everything else.
+    pub k: usize,
+    /// Also any node whose key is within `stretch * key + slope * sqrt(key) + floor` of the `k`-th key.
+    pub stretch: f32,
+    pub slope: f32,
+    pub floor: f32,
+    /// The margin never grows the pool beyond this.
+    pub most: usize,
+}
+
+impl Reach {
+    pub fn fixed(ef: usize, k: usize) -> Reach {
+        Reach { ef, k, ..Reach::default() }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Pool {
+    /// Packed keys, with the slot times four plus the two flags.
+    entries: Vec<u64>,
+    /// The entries before this are expanded.
+    cursor: usize,
+    visible: usize,
+    reach: Reach,
+    /// A node is worth offering only if its key is below this.
+    pub bound: f32,
+}
+
+impl Pool {
+    pub fn reset(&mut self, reach: Reach) {
+        self.entries.clear();
+        (self.cursor, self.visible, self.reach, self.bound) = (0, 0, reach, f32::INFINITY);
+    }
+
+    #[inline(always)]
+    pub fn insert(&mut self, key: f32, slot: u32, visible: bool) {
+        let entry = pack(key, slot << 2) | if visible { 0 } else { HIDDEN };
+        // Among equal keys, hidden entries go first and visible ones last.
+        let limit = if visible { entry | u64::from(u32::MAX) } else { (entry >> 32 << 32).saturating_sub(1) };
+        let at = self.entries.partition_point(|&other| other <= limit);
+        let twin = |other: u64| other >> 32 == entry >> 32 && other & HIDDEN == 0;
+        if self.entries.get(at.wrapping_sub(self.reach.k)).is_some_and(|&other| twin(other)) {
+            return;
+        }
+        self.entries.insert(at, entry);
+        self.cursor = self.cursor.min(at);
+        self.visible += usize::from(visible);
+    }
+
+    /// Drops what is out of reach, and updates the bound.
+    #[inline(always)]
+    pub fn trim(&mut self) {
+        let Reach { ef, k, stretch, slope, floor, most } = self.reach;
+        if self.visible < ef {
+            return;
+        }
+        let mut margin = f32::NEG_INFINITY;
+        if most > ef {
+            let kth = if self.visible == self.entries.len() {
+                Some(key_of(self.entries[k - 1]))
+            } else {
+                self.visible().nth(k - 1).map(|(key, _)| key)
+            };
+            margin = kth.map_or(margin, |key| key + stretch * key.abs() + slope * key.abs().sqrt() + floor);
+        }
+        while let Some(&last) = self.entries.last() {
+            let (key, visible) = (key_of(last), last & HIDDEN == 0);
+            if (key <= margin && self.visible <= most) || (visible && self.visible == ef) {
+                self.bound = if self.visible >= most { key } else { key.max(margin) };
+                return;
+            }
+            self.visible -= usize::from(visible);
+            self.entries.pop();
+        }
+    }
+
+    /// The best node that is not expanded yet, which now counts as expanded.
+    #[inline(always)]
+    pub fn next(&mut self) -> Option<u32> {
+        loop {
+            let entry = self.entries.get_mut(self.cursor)?;
+            self.cursor += 1;
+            if *entry & EXPANDED == 0 {
+                *entry |= EXPANDED;
+                return Some(*entry as u32 >> 2);
+            }
+        }
+    }
+
+    /// The keys and slots of the visible nodes, best first.
+    pub fn visible(&self) -> impl Iterator<Item = (f32, u32)> {
+        self.entries.iter().filter(|&entry| entry & HIDDEN == 0).map(|&entry| (key_of(entry), entry as u32 >> 2))
+    }
+
+    pub fn hidden(&self) -> usize {
+        self.entries.len() - self.visible
+    }
+}

@@ -1,0 +1,167 @@
+//! From estimated keys to exact results, reading as few real vectors as the codes' errors allow.
+
+use super::nearest::{BATCH, Nearest};
+use super::pool::{key_of, pack};
+use super::walk::Goal;
+use crate::codes::Plane;
+use crate::error::Result;
+
+/// How many codes are scored before their trailers are read, so that they are still in the first-level cache.
+const BLOCK: usize = 32;
+/// [`crate::distance`] itself can be off by this share, which an exact search must allow for.
+const DISTANCE_ERROR: f64 = 1e-3;
+
+/// How much doubt about a key is enough to look closer.
+#[derive(Clone, Copy)]
+pub(super) enum Caution {
+    /// This many standard deviations.
+    Deviations(f32),
+    /// Any at all.
+    Total,
+}
+
+impl Caution {
+    fn share(self, goal: &Goal<'_>) -> f32 {
+        match self {
+            Caution::Deviations(count) => (count * goal.view.codec.typical_share()).min(1.0),
+            Caution::Total => 1.0,
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Ranker {
+    /// The nodes to rank.
+    pub slots: Vec<u32>,
+    keys: Vec<f32>,
+    /// Packed keys and slots.
+    order: Vec<u64>,
+    ids: Vec<u64>,
+}
+
+/// Keeps the `k` smallest, in order.
+fn keep_smallest(packed: &mut Vec<u64>, k: usize) {
+    packed.sort_unstable();
+    packed.truncate(k);
+}
+
+impl Ranker {
+    /// Takes from scored nodes the visible ones that could displace one of `best`, the leaders by walk key.
+    pub fn shortlist(
+        &mut self,
+        goal: &Goal<'_>,
+        best: &mut dyn Iterator<Item = (f32, u32)>,
+        (slots, keys): (&[u32], &[f32]),
+        caution: Caution,
+    ) -> Result<()> {
+        let (share, mut limit) = (caution.share(goal) * crate::tune(5, 1.0), f32::NEG_INFINITY);
+        for (key, slot) in best {
+            limit = limit.max(key).max(goal.probe.at_most(key, goal.view.trailer(Plane::Walk, slot)?, share));
+        }
+        self.slots.clear();
+        for (&slot, &key) in slots.iter().zip(keys) {
+            if key <= limit && goal.sees(slot)? {
+                goal.view.prefetch_record(slot);
+                self.slots.push(slot);
+            }
+        }
+        Ok(())
+    }
+
+    /// Scores all of `slots` by their walk codes and shortlists them.
+    pub fn scan(&mut self, goal: &Goal<'_>, slots: &[u32], k: usize, caution: Caution) -> Result<()> {
+        let (mut keys, mut best) = (std::mem::take(&mut self.keys), std::mem::take(&mut self.order));
+        keys.clear();
+        best.clear();
+        goal.score(Plane::Walk, slots, &mut keys)?;
+        let mut bound = f32::INFINITY;
+        for (&slot, &key) in slots.iter().zip(&keys) {
+            if key < bound {
+                best.push(pack(key, slot));
+                if best.len() == 2 * k + 8 {
+                    keep_smallest(&mut best, k);
+                    bound = key_of(best[k - 1]);
+                }
+            }
+        }
+        keep_smallest(&mut best, k);
+        self.shortlist(goal, &mut best.iter().map(|&packed| (key_of(packed), packed as u32)), (slots, &keys), caution)?;
+        (self.keys, self.order) = (keys, best);
+        Ok(())
+    }
+
+    /// Measures those of `self.slots` that can be among the nearest, in the order of their fine codes. An id that
+    /// `accept` refuses is passed over; it is asked only about ids that would be measured.
+    pub fn rank(
+        &mut self,
+        goal: &Goal<'_>,
+        caution: Caution,
+        nearest: &mut Nearest<'_>,
+        accept: &mut dyn FnMut(u64) -> Result<bool>,
+    ) -> Result<()> {
+        let (share, k) = (caution.share(goal), nearest.k);
+        self.order.clear();
+        for slots in self.slots.chunks(if self.slots.len() > 4 * BLOCK { BLOCK } else { 4 * BLOCK }) {
+            self.keys.clear();
+            goal.score(Plane::Fine, slots, &mut self.keys)?;
+            for (&slot, &key) in slots.iter().zip(&self.keys) {
+                self.order.push(pack(goal.probe.at_least(key, goal.view.trailer(Plane::Fine, slot)?, share), slot));
+            }
+        }
+        // Most of a long list is out of the question once its front is measured, so only the front is sorted at first.
+        let mut sorted = bring_forward(&mut self.order, 4 * k + BATCH);
+        let (mut next, mut measured) = (0, 0);
+        loop {
+            let slack = if matches!(caution, Caution::Total) { DISTANCE_ERROR * nearest.radius.abs() } else { 0.0 };
+            let limit = goal.probe.key_at(nearest.metric, nearest.radius + slack);
+            let beyond = |packed: u64| f64::from(key_of(packed)) > limit && !goal.probe.is_blind();
+            if next == sorted {
+                self.order.drain(..next);
+                self.order.retain(|&packed| !beyond(packed));
+                self.order.sort_unstable();
+                (next, sorted) = (0, self.order.len());
+            }
+            self.ids.clear();
+            // After the first `k`, small steps let the radius shrink before more vectors are read.
+            let wanted = if measured < k { k - measured } else { (measured / 4).clamp(2, BATCH) };
+            while next < sorted && self.ids.len() < wanted && !beyond(self.order[next]) {
+                let id = goal.view.record(self.order[next] as u32)?.id;
+                next += 1;
+                if accept(id)? {
+                    self.ids.push(id);
+                }
+            }
+            if self.ids.is_empty() && (next < sorted || next == self.order.len()) {
+                return Ok(());
+            }
+            nearest.measure(&self.ids)?;
+            measured += self.ids.len();
+        }
+    }
+}
+
+/// Moves at least the `count` smallest to the front, in order, and returns how many that is.
+fn bring_forward(packed: &mut [u64], count: usize) -> usize {
+    let mut front = packed.len();
+    if packed.len() > 8 * count {
+        let (mut best, mut bound) = (Vec::with_capacity(2 * count), u64::MAX);
+        for &entry in packed.iter() {
+            if entry < bound {
+                best.push(entry);
+                if best.len() == 2 * count {
+                    keep_smallest(&mut best, count);
+                    bound = best[count - 1];
+                }
+            }
+        }
+        front = 0;
+        for i in 0..packed.len() {
+            if packed[i] <= bound {
+                packed.swap(front, i);
+                front += 1;
+            }
+        }
+    }
+    packed[..front].sort_unstable();
+    front
+}
