@@ -1,0 +1,121 @@
+//! A folder that lives in memory.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use super::mapping::Region;
+use super::{Access, Disk, DiskFile, Mapping};
+use crate::lock::lock;
+
+/// A [`Disk`] whose files are anonymous memory.
+#[derive(Default)]
+pub struct MemoryDisk {
+    files: Mutex<BTreeMap<String, MemoryFile>>,
+    locked: Arc<AtomicBool>,
+}
+
+impl Disk for MemoryDisk {
+    fn path(&self, name: &str) -> PathBuf {
+        PathBuf::from("(memory)").join(name)
+    }
+
+    fn list(&self) -> io::Result<Vec<String>> {
+        Ok(lock(&self.files).keys().cloned().collect())
+    }
+
+    fn open(&self, name: &str, access: Access) -> io::Result<Box<dyn DiskFile>> {
+        let mut files = lock(&self.files);
+        if access == Access::Create {
+            let contents = Contents { region: Arc::new(Region::zeroed(4096)?), size: 0 };
+            files.insert(name.to_owned(), MemoryFile(Arc::new(Mutex::new(contents))));
+        }
+        Ok(Box::new(files.get(name).ok_or(io::ErrorKind::NotFound)?.clone()))
+    }
+
+    fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        let mut files = lock(&self.files);
+        let file = files.remove(from).ok_or(io::ErrorKind::NotFound)?;
+        files.insert(to.to_owned(), file);
+        Ok(())
+    }
+
+    fn remove(&self, name: &str) -> io::Result<()> {
+        lock(&self.files).remove(name).map(drop).ok_or(io::ErrorKind::NotFound.into())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn lock(&self) -> io::Result<Option<Box<dyn Send + Sync>>> {
+        if self.locked.swap(true, Ordering::Acquire) {
+            return Ok(None);
+        }
+        Ok(Some(Box::new(Lock(self.locked.clone()))))
+    }
+}
+
+struct Lock(Arc<AtomicBool>);
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        self.0.store(false, Ordering::Release);
+    }
+}
+
+#[derive(Clone)]
+struct MemoryFile(Arc<Mutex<Contents>>);
+
+struct Contents {
+    region: Arc<Region>,
+    size: usize,
+}
+
+impl Contents {
+    /// Moving the bytes cuts off earlier mappings. The engine never writes past a capacity that it has mapped.
+    fn reserve(&mut self, capacity: usize) -> io::Result<()> {
+        if capacity > self.region.capacity() {
+            let larger = Region::zeroed(capacity.max(self.region.capacity() * 2))?;
+            larger.write(self.region.read(0, self.size), 0);
+            self.region = Arc::new(larger);
+        }
+        Ok(())
+    }
+}
+
+impl DiskFile for MemoryFile {
+    fn size(&self) -> io::Result<u64> {
+        Ok(lock(&self.0).size as u64)
+    }
+
+    fn read_at(&self, bytes: &mut [u8], offset: u64) -> io::Result<()> {
+        let contents = lock(&self.0);
+        if offset + bytes.len() as u64 > contents.size as u64 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        bytes.copy_from_slice(contents.region.read(offset as usize, bytes.len()));
+        Ok(())
+    }
+
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        let mut contents = lock(&self.0);
+        let end = offset as usize + bytes.len();
+        contents.reserve(end)?;
+        contents.region.write(bytes, offset as usize);
+        contents.size = contents.size.max(end);
+        Ok(())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn map(&self, capacity: usize) -> io::Result<Mapping> {
+        let mut contents = lock(&self.0);
+        contents.reserve(capacity)?;
+        Ok(Mapping::of_region(contents.region.clone()))
+    }
+}

@@ -1,0 +1,113 @@
+//! An embedded object database with built-in vector search.
+//!
+//! Declare structs, store them with their embeddings in one transaction, and ask for the nearest objects that match
+//! a filter.
+//!
+//! ```
+//! use nearbox::{Entity, Id, Store};
+//!
+//! #[derive(Entity)]
+//! struct Photo {
+//!     id: Id<Photo>,
+//!     #[nearbox(index)]
+//!     label: String,
+//!     #[nearbox(vector(dims = 3, metric = "cosine"))]
+//!     embedding: Vec<f32>,
+//! }
+//!
+//! let store = Store::builder().entity::<Photo>().in_memory()?; // or .open("photos.nearbox")
+//! let photos = store.collection::<Photo>()?;
+//! photos.put(&Photo { id: Id::NEW, label: "Sneaker".into(), embedding: vec![0.9, 0.1, 0.0] })?;
+//! photos.put(&Photo { id: Id::NEW, label: "Bag".into(), embedding: vec![1.0, 0.0, 0.0] })?;
+//!
+//! let sneakers = photos.query().filter(Photo::LABEL.eq("Sneaker"));
+//! let hits = sneakers.nearest(Photo::EMBEDDING, &[1.0, 0.0, 0.0], 10).find()?;
+//! assert_eq!(hits[0].object.label, "Sneaker");
+//! # Ok::<(), nearbox::Error>(())
+//! ```
+//!
+//! Start at [`Store`], [`Collection`] and [`Query`]. [`derive@Entity`] lists the attributes, [`Property`] the field
+//! types, and [`Filter`] the text syntax. [`dynamic`] works on any store without structs.
+//!
+//! # Cargo features
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `jiff` | fields of type `jiff::Timestamp` |
+//! | `chrono` | fields of type `chrono::DateTime<Utc>` |
+//! | `hnsw_rs` | the reference search engine |
+#![deny(missing_docs, unsafe_code)]
+#![deny(clippy::unwrap_used, clippy::print_stdout, clippy::print_stderr, clippy::exit)]
+
+#[cfg(not(all(unix, target_endian = "little", target_pointer_width = "64")))]
+compile_error!("Nearbox runs on 64-bit, little-endian Unix systems");
+
+mod disk;
+mod error;
+mod index;
+mod lock;
+mod log;
+mod model;
+mod query;
+mod store;
+mod transaction;
+mod tuning;
+mod typed;
+
+pub use error::{BoxError, Error, ErrorKind, Result};
+pub use model::{Id, Timestamp};
+pub use nearbox_derive::{Embedded, Entity};
+pub use query::Params;
+pub use store::{
+    Builder, Changes, Collection, CollectionMut, CollectionStats, Hit, Nearest, Query, Snapshot, Stats, Store, Task,
+    Transaction, Views, Watch, WatchStream,
+};
+pub use transaction::Progress;
+pub use transaction::salvage::{Loss, Salvaged};
+pub use transaction::verify::Verified;
+pub use typed::{Convert, Entity, Field, Filter, Property, Record};
+
+/// Schemas, values and objects for programs that learn a store's shape at run time.
+///
+/// ```
+/// use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Object};
+/// use nearbox::{Filter, Store};
+///
+/// let notes = EntitySchema::new("notes").with_field(FieldSchema::new("text", Kind::Text));
+/// let store = Store::builder().schema(notes).in_memory()?;
+/// let notes = store.dynamic("notes")?;
+/// notes.put(&Object::new().with("text", "milk"))?;
+/// let found = notes.query().filter(Filter::parse("text LIKE 'm%'")?).find()?;
+/// assert_eq!(found[0].get("text"), Some(&"milk".into()));
+/// # Ok::<(), nearbox::Error>(())
+/// ```
+pub mod dynamic {
+    pub use crate::model::{
+        EntitySchema, FieldSchema, IndexSchema, Kind, Metric, OnRemove, Schema, SearchEngine, Value, VectorIndex,
+    };
+    pub use crate::typed::{Object, ObjectView};
+}
+
+/// The traits and markers that make a wrong query a compile error. Programs seldom need to name them, and only
+/// Nearbox and its derive macros implement them.
+pub mod bounds {
+    pub use crate::store::{Many, One, Source, Targets};
+    pub use crate::typed::{
+        Container, Keyed, Number, Operand, Ordered, Reference, Text, VectorElement, VectorOf, Within,
+    };
+}
+
+/// What the derive macros expand to. Not part of the stable API.
+#[doc(hidden)]
+pub mod __derive {
+    pub use crate::model::conform::Misfit;
+    pub use crate::typed::{Class, Fields, Lend, Members, Optionally, RowRef, embedded_kind, map_of};
+}
+
+/// The I/O trait and the engine's thresholds, for the project's own tests. Not part of the stable API.
+#[cfg(feature = "testing")]
+#[doc(hidden)]
+pub mod testing {
+    pub use crate::disk::{Access, Disk, DiskFile, Mapping, MemoryDisk};
+    pub use crate::tuning::Tuning;
+}

@@ -1,0 +1,229 @@
+//! The writing end of the log: gathers entries into frames, starts new segments, and syncs.
+
+use std::sync::Arc;
+
+use bytemuck::bytes_of;
+
+use super::frame::{self, Action, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
+use super::head::{self, Head};
+use super::scanner::is_blank;
+use super::{HEADER_BYTES, Location, Position, Scanner, Segment, Segments, StoreId};
+use crate::disk::{Access, File, Folder};
+use crate::error::{Error, Result, error};
+use crate::tuning::Tuning;
+
+pub(crate) struct Appender {
+    folder: Folder,
+    tuning: Tuning,
+    segment: Arc<Segment>,
+    file: File,
+    head: File,
+    /// Where the next frame goes.
+    end: Position,
+    synced: Position,
+    /// The frame being gathered, behind room for its header.
+    frame: Vec<u8>,
+    /// Where the open transaction began.
+    start: Position,
+    /// Bytes past `end` are left from a crash or a failed write. They are never overwritten, because a shorter
+    /// frame could bring one of them back to life, so the next frame goes to a new segment.
+    spoiled: bool,
+    /// How many zeros were last written ahead of the tail.
+    zeros: usize,
+    /// The failure after which nothing more may be written.
+    failure: Option<Error>,
+}
+
+impl Appender {
+    /// Creates the first segment of a new store.
+    pub fn create_log(folder: &Folder, tuning: &Tuning) -> Result<()> {
+        // `resume` syncs the folder.
+        Segment::create(folder, StoreId::random(), Position::default(), tuning.segment_bytes(0)).map(drop)
+    }
+
+    /// Takes over a log that `scanner` has read to its end, and makes all that it read durable.
+    pub fn resume(folder: &Folder, tuning: Tuning, segments: &Segments, scanner: &Scanner) -> Result<Appender> {
+        let (segment, end) = (segments.last().clone(), scanner.position());
+        let file = folder.open(&Segment::name(segment.number), Access::Write)?;
+        let durable = scanner.synced().max(segment.position(HEADER_BYTES));
+        if durable < end {
+            // After a failed sync the kernel shows pages as clean that never reached the disk, and only writing
+            // them again makes the next sync cover them.
+            for offset in (durable.offset()..end.offset()).step_by(tuning.part_bytes) {
+                let bytes = segment.bytes(offset, tuning.part_bytes.min(end.offset() - offset)).unwrap_or_default();
+                file.write_at(&Vec::from(bytes), offset)?;
+            }
+            file.sync()?;
+        }
+        if end.offset() == HEADER_BYTES {
+            // Whoever created this segment may have stopped before its name was durable.
+            folder.sync()?;
+        }
+        let head = folder.open(head::NAME, Access::Write).or_else(|_| folder.open(head::NAME, Access::Create))?;
+        let appender = Appender {
+            folder: folder.clone(),
+            tuning,
+            spoiled: !is_blank(&segment, end.offset()),
+            segment,
+            file,
+            head,
+            end,
+            synced: end,
+            frame: vec![0; FRAME_HEADER_BYTES],
+            start: end,
+            zeros: 0,
+            failure: None,
+        };
+        appender.write_head();
+        Ok(appender)
+    }
+
+    pub fn end(&self) -> Position {
+        self.end
+    }
+
+    pub fn segment(&self) -> &Arc<Segment> {
+        &self.segment
+    }
+
+    /// Forgets any unfinished transaction and starts another. Its parts stay in the log, never committed.
+    pub fn begin(&mut self) -> Result<()> {
+        self.check()?;
+        self.frame.truncate(FRAME_HEADER_BYTES);
+        self.frame.shrink_to(2 * self.tuning.part_bytes);
+        self.start = self.end;
+        Ok(())
+    }
+
+    /// Whether the open transaction has any entries.
+    pub fn has_entries(&self) -> bool {
+        self.end != self.start || self.frame.len() > FRAME_HEADER_BYTES
+    }
+
+    /// Adds an entry to the open transaction. A new segment, if one is needed, joins `segments`.
+    #[inline]
+    pub fn append(
+        &mut self,
+        segments: &mut Segments,
+        action: Action,
+        entity: usize,
+        id: u64,
+        body: &[u8],
+    ) -> Result<Location> {
+        let bytes = frame::entry_bytes(body.len());
+        if self.frame.len() >= self.tuning.part_bytes || !self.has_room(bytes) {
+            self.make_room(segments, bytes)?;
+        }
+        let at = self.end.after(self.frame.len());
+        let padded = self.frame.len() + bytes;
+        self.frame.extend_from_slice(bytes_of(&EntryHeader::new(self.segment.store, at, action, entity, id, body)));
+        self.frame.extend_from_slice(body);
+        self.frame.resize(padded, 0);
+        Ok(Location::new(at, bytes))
+    }
+
+    /// Room is always kept for an empty commit frame, in case these entries go out as a part.
+    #[inline]
+    fn has_room(&self, bytes: usize) -> bool {
+        !self.spoiled && self.end.offset() + self.frame.len() + bytes + FRAME_HEADER_BYTES <= self.segment.capacity
+    }
+
+    fn make_room(&mut self, segments: &mut Segments, bytes: usize) -> Result<()> {
+        self.flush()?;
+        if self.has_room(bytes) { Ok(()) } else { self.start_segment(segments, bytes) }
+    }
+
+    /// Writes the gathered entries as a part, so that they can be read through the map.
+    pub fn flush(&mut self) -> Result<()> {
+        if self.frame.len() > FRAME_HEADER_BYTES { self.write_frame(false) } else { Ok(()) }
+    }
+
+    /// Writes the frame that commits the open transaction.
+    pub fn commit(&mut self) -> Result<()> {
+        self.write_frame(true)
+    }
+
+    fn write_frame(&mut self, commits: bool) -> Result<()> {
+        self.check()?;
+        let (room, payload) = self.frame.split_at_mut(FRAME_HEADER_BYTES);
+        let header = FrameHeader::new(self.segment.store, self.end, payload, commits, self.start, self.synced);
+        room.copy_from_slice(bytes_of(&header));
+        let end = self.end.after(self.frame.len());
+        if commits && self.end.segment() == self.start.segment() {
+            self.write_zeros_ahead(end.offset(), end.offset() - self.start.offset());
+        }
+        self.file.write_at(&self.frame, self.end.offset()).inspect_err(|_| self.spoiled = true)?;
+        self.segment.grow_to(end.offset());
+        self.end = end;
+        self.frame.truncate(FRAME_HEADER_BYTES);
+        Ok(())
+    }
+
+    /// A sync is cheaper when it need not record a new file length, so small commits land on zeros written earlier.
+    /// The stretch doubles each time, which keeps a store that is rarely written small.
+    fn write_zeros_ahead(&mut self, end: usize, commit_bytes: usize) {
+        const LEAST: usize = 4096;
+        let most = self.tuning.zero_bytes;
+        if commit_bytes <= most / 32 && end + commit_bytes > self.segment.size() {
+            self.zeros = (2 * self.zeros).clamp(LEAST.min(most), most);
+            let from = end.max(self.segment.size());
+            let to = (end + self.zeros).next_multiple_of(LEAST.min(most)).min(self.segment.capacity);
+            // Page by page, because one large write makes large pages in the cache, which each sync then walks.
+            // The commit does not need the zeros, so it goes ahead if they fail.
+            let mut at = from;
+            while at < to {
+                let next = (at + 1).next_multiple_of(LEAST).min(to);
+                if self.file.write_at(&[0; LEAST][..next - at], at).is_err() {
+                    break;
+                }
+                self.segment.grow_to(next);
+                at = next;
+            }
+        }
+    }
+
+    /// Makes all that has been written durable.
+    #[track_caller]
+    pub fn sync(&mut self) -> Result<()> {
+        self.check()?;
+        if self.synced < self.end {
+            // A second try could report success for pages that the kernel has dropped.
+            self.file.sync().inspect_err(|failure| self.failure = Some(failure.clone()))?;
+            self.synced = self.end;
+            self.write_head();
+        }
+        Ok(())
+    }
+
+    /// Ends the present segment and starts one with room for an entry of `bytes`.
+    pub fn start_segment(&mut self, segments: &mut Segments, bytes: usize) -> Result<()> {
+        self.sync()?;
+        // If this fails, the new file may exist all the same, and its header has ended the present segment.
+        self.spoiled = true;
+        let usual = self.tuning.segment_bytes(segments.distance(segments.start(), self.end));
+        let capacity = usual.max(HEADER_BYTES + 2 * FRAME_HEADER_BYTES + bytes);
+        let (segment, file) = Segment::create(&self.folder, self.segment.store, self.end, capacity)?;
+        self.folder.sync().inspect_err(|failure| self.failure = Some(failure.clone()))?;
+        let began_here = self.start == self.end;
+        (self.segment, self.file, self.spoiled) = (Arc::new(segment), file, false);
+        self.end = self.segment.position(HEADER_BYTES);
+        self.synced = self.end;
+        if began_here {
+            self.start = self.end;
+        }
+        segments.push(self.segment.clone());
+        Ok(())
+    }
+
+    /// A head that lags is still true, so a failure here harms nothing.
+    fn write_head(&self) {
+        let _ = Head::write(&self.head, self.segment.store, self.synced);
+    }
+
+    fn check(&self) -> Result<()> {
+        match &self.failure {
+            None => Ok(()),
+            Some(failure) => Err(error!(NeedsReopen, "the store takes no writes until it is reopened: {failure}")),
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! Frames, which hold a transaction, and the entries inside them.
+
+use bytemuck::{Pod, Zeroable, bytes_of};
+
+use super::{Position, Segment, StoreId, checksum, placed_checksum};
+
+pub(crate) const FRAME_HEADER_BYTES: usize = size_of::<FrameHeader>();
+pub(crate) const ENTRY_HEADER_BYTES: usize = size_of::<EntryHeader>();
+
+/// Entries written ahead of their commit, so that a transaction need not fit in memory.
+const PART: [u8; 4] = *b"PART";
+/// The last entries of a transaction. It commits them and the parts that share its `start`.
+const COMMIT: [u8; 4] = *b"DONE";
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct FrameHeader {
+    check: u32,
+    kind: [u8; 4],
+    payload_bytes: u64,
+    payload_check: u64,
+    /// Where the transaction began.
+    start: u64,
+    /// How far the log was durable when this frame was written.
+    synced: u64,
+}
+
+impl FrameHeader {
+    pub fn new(store: StoreId, at: Position, payload: &[u8], commits: bool, start: Position, synced: Position) -> Self {
+        let mut header = FrameHeader {
+            check: 0,
+            kind: if commits { COMMIT } else { PART },
+            payload_bytes: payload.len() as u64,
+            payload_check: checksum(payload),
+            start: start.0,
+            synced: synced.0,
+        };
+        header.check = placed_checksum(&bytes_of(&header)[4..], store, at.0);
+        header
+    }
+
+    /// The header at `offset`, if there is a sound one.
+    pub fn read(segment: &Segment, offset: usize) -> Option<FrameHeader> {
+        let header: FrameHeader = bytemuck::pod_read_unaligned(segment.bytes(offset, FRAME_HEADER_BYTES)?);
+        let sound = [PART, COMMIT].contains(&header.kind)
+            && header.check == placed_checksum(&bytes_of(&header)[4..], segment.store, segment.position(offset).0)
+            && header.payload_bytes.is_multiple_of(8)
+            && header.payload_bytes <= segment.capacity as u64;
+        sound.then_some(header)
+    }
+
+    /// Whether the payload of the frame at `offset` is all there and passes its checksum.
+    pub fn is_whole(&self, segment: &Segment, offset: usize) -> bool {
+        let payload = segment.bytes(offset + FRAME_HEADER_BYTES, self.payload_bytes as usize);
+        payload.is_some_and(|payload| checksum(payload) == self.payload_check)
+    }
+
+    pub fn frame_bytes(&self) -> usize {
+        FRAME_HEADER_BYTES + self.payload_bytes as usize
+    }
+
+    pub fn commits(&self) -> bool {
+        self.kind == COMMIT
+    }
+
+    pub fn start(&self) -> Position {
+        Position(self.start)
+    }
+
+    pub fn synced(&self) -> Position {
+        Position(self.synced)
+    }
+}
+
+/// What an entry does. The numbers are part of the format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Action {
+    /// The body is the object's record.
+    Put = 1,
+    Remove = 2,
+    /// Removes every object of the entity.
+    Clear = 3,
+    /// The body is the catalog.
+    Catalog = 4,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct EntryHeader {
+    check: u32,
+    body_check: u32,
+    pub id: u64,
+    body_bytes: u32,
+    entity: u16,
+    action: u16,
+}
+
+impl EntryHeader {
+    #[inline]
+    pub fn new(store: StoreId, at: Position, action: Action, entity: usize, id: u64, body: &[u8]) -> EntryHeader {
+        let mut header = EntryHeader {
+            check: 0,
+            body_check: checksum(body) as u32,
+            id,
+            body_bytes: body.len() as u32,
+            entity: entity as u16,
+            action: action as u16,
+        };
+        header.check = placed_checksum(&bytes_of(&header)[4..], store, at.0);
+        header
+    }
+
+    /// The bytes at `offset` as a header, unchecked.
+    #[inline]
+    pub fn peek(segment: &Segment, offset: usize) -> Option<EntryHeader> {
+        segment.bytes(offset, ENTRY_HEADER_BYTES).map(bytemuck::pod_read_unaligned)
+    }
+
+    #[inline]
+    pub fn is_sound(&self, segment: &Segment, offset: usize) -> bool {
+        self.check == placed_checksum(&bytes_of(self)[4..], segment.store, segment.position(offset).0)
+    }
+
+    /// The body of the entry at `offset`, unchecked.
+    #[inline]
+    pub fn body<'s>(&self, segment: &'s Segment, offset: usize) -> Option<&'s [u8]> {
+        segment.bytes(offset + ENTRY_HEADER_BYTES, self.body_bytes as usize)
+    }
+
+    #[inline]
+    pub fn vouches_for(&self, body: &[u8]) -> bool {
+        self.body_check == checksum(body) as u32
+    }
+
+    #[inline]
+    pub fn action(&self) -> Option<Action> {
+        [Action::Put, Action::Remove, Action::Clear, Action::Catalog]
+            .get(usize::from(self.action).wrapping_sub(1))
+            .copied()
+    }
+
+    #[inline]
+    pub fn entity(&self) -> usize {
+        self.entity.into()
+    }
+
+    /// The whole entry, with its padding.
+    #[inline]
+    pub fn entry_bytes(&self) -> usize {
+        entry_bytes(self.body_bytes as usize)
+    }
+}
+
+#[inline]
+pub(crate) fn entry_bytes(body_bytes: usize) -> usize {
+    ENTRY_HEADER_BYTES + body_bytes.next_multiple_of(8)
+}

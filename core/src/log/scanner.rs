@@ -1,0 +1,135 @@
+//! Reads the log forward, commit by commit, and tells a torn tail from damage.
+
+use super::frame::{Action, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
+use super::{HEADER_BYTES, Location, Position, Segment, Segments};
+use crate::error::Result;
+
+/// An entry of a frame that has passed its checksum.
+pub(crate) struct Entry<'a> {
+    pub action: Action,
+    pub entity: usize,
+    pub id: u64,
+    pub body: &'a [u8],
+    pub location: Location,
+}
+
+/// A place in the log, and the parts read before it that still wait for their commit.
+#[derive(Clone)]
+pub(crate) struct Scanner {
+    at: Position,
+    /// Where the transaction of `parts` began.
+    start: Position,
+    parts: Vec<(Position, usize)>,
+    /// The furthest that the log is known to have been durable.
+    synced: Position,
+}
+
+impl Scanner {
+    pub fn new(at: Position) -> Scanner {
+        Scanner { at, start: at, parts: Vec::new(), synced: at }
+    }
+
+    /// The end of the last sound frame.
+    pub fn position(&self) -> Position {
+        self.at
+    }
+
+    pub fn synced(&self) -> Position {
+        self.synced
+    }
+
+    pub fn expect_synced(&mut self, synced: Position) {
+        self.synced = self.synced.max(synced);
+    }
+
+    /// Passes each committed entry up to the end of the log, or to `until`, to `visit`.
+    pub fn run(
+        &mut self,
+        segments: &Segments,
+        until: Option<Position>,
+        visit: &mut dyn FnMut(Entry<'_>) -> Result<()>,
+    ) -> Result<()> {
+        while until.is_none_or(|until| self.at < until) {
+            let (segment, offset) = (segments.get(self.at.segment())?, self.at.offset());
+            let end = segments.end_of(segment.number);
+            if end == Some(offset) {
+                self.at = Position::new(segment.number + 1, HEADER_BYTES);
+                continue;
+            }
+            let fits = |frame: &FrameHeader| end.is_none_or(|end| offset + frame.frame_bytes() <= end);
+            let Some(frame) = whole_frame(segment, offset).filter(fits) else {
+                if end.is_some() || self.at < self.synced.max(until.unwrap_or_default()) {
+                    return Err(self.loss(segments, segment));
+                }
+                return if is_torn(segment, offset) { Ok(()) } else { Err(self.loss(segments, segment)) };
+            };
+            self.expect_synced(frame.synced());
+            if frame.start() != self.start {
+                self.start = frame.start();
+                self.parts.clear();
+            }
+            self.parts.push((self.at, frame.frame_bytes()));
+            self.at = self.at.after(frame.frame_bytes());
+            if frame.commits() {
+                for (at, bytes) in self.parts.drain(..) {
+                    visit_entries(segments.get(at.segment())?, at.offset(), bytes, visit)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The error for a log that stops short of where it is known to reach.
+    fn loss(&self, segments: &Segments, segment: &Segment) -> crate::Error {
+        let offset = self.at.offset();
+        let needed = FrameHeader::read(segment, offset).map_or(FRAME_HEADER_BYTES, |frame| frame.frame_bytes());
+        if self.synced.segment() > segments.last().number {
+            segments.missing(segments.last().number + 1)
+        } else if offset + needed > segment.size() {
+            segment.damaged(segment.size(), "the file ends inside committed data")
+        } else {
+            segment.damaged(offset, "a committed frame fails its checksum")
+        }
+    }
+}
+
+fn whole_frame(segment: &Segment, offset: usize) -> Option<FrameHeader> {
+    FrameHeader::read(segment, offset).filter(|frame| frame.is_whole(segment, offset))
+}
+
+/// Whether the unreadable frame at `offset` can be an unfinished write. Unsynced writes land in any order, so a later
+/// frame proves nothing by being there: only by saying that the log had been synced past this one.
+pub(crate) fn is_torn(segment: &Segment, offset: usize) -> bool {
+    let at = segment.position(offset);
+    let vouches = |later| FrameHeader::read(segment, later).is_some_and(|frame| frame.synced() > at);
+    // A writer in another process may have finished the frame, and more, since it was read.
+    is_blank(segment, offset)
+        || !(offset + 8..segment.size()).step_by(8).any(vouches)
+        || whole_frame(segment, offset).is_some()
+}
+
+/// Whether the segment holds only zeros from `offset` on.
+pub(super) fn is_blank(segment: &Segment, offset: usize) -> bool {
+    let rest = segment.bytes(offset, segment.size().saturating_sub(offset)).unwrap_or_default();
+    rest.chunks(4096).all(|chunk| chunk.iter().fold(0, |any, byte| any | byte) == 0)
+}
+
+fn visit_entries(
+    segment: &Segment,
+    frame: usize,
+    frame_bytes: usize,
+    visit: &mut dyn FnMut(Entry<'_>) -> Result<()>,
+) -> Result<()> {
+    let (mut offset, end) = (frame + FRAME_HEADER_BYTES, frame + frame_bytes);
+    while offset < end {
+        let entry = EntryHeader::peek(segment, offset).filter(|header| header.entry_bytes() <= end - offset);
+        let Some((header, action, body)) = entry.and_then(|at| Some((at, at.action()?, at.body(segment, offset)?)))
+        else {
+            return Err(segment.damaged(offset, "an entry is malformed"));
+        };
+        let location = Location::new(segment.position(offset), header.entry_bytes());
+        visit(Entry { action, entity: header.entity(), id: header.id, body, location })?;
+        offset += header.entry_bytes();
+    }
+    Ok(())
+}

@@ -1,0 +1,66 @@
+//! Where the fields of the program's structs are in the stored schema.
+
+use std::any::TypeId;
+
+use super::evolve::{Placement, evolve};
+use super::{EntitySchema, Schema};
+use crate::error::{Result, error};
+
+/// The model that a store was opened with. Positions are stable, so it holds for every later schema that fits it.
+#[derive(Default)]
+pub(crate) struct Bindings {
+    pub declared: Vec<EntitySchema>,
+    /// For each declared entity, its Rust type, if it has one, and its place.
+    pub types: Vec<(Option<TypeId>, Placement)>,
+}
+
+impl Bindings {
+    #[inline]
+    pub fn find(&self, of: TypeId) -> Option<&Placement> {
+        self.types.iter().find(|(known, _)| *known == Some(of)).map(|(_, placement)| placement)
+    }
+
+    /// Checks that the Rust structs can still be read from and written to `schema`.
+    pub fn check(&self, schema: &Schema) -> Result<()> {
+        for (declared, (_, placement)) in self.declared.iter().zip(&self.types).filter(|(_, (of, _))| of.is_some()) {
+            if place_unchanged(schema, std::slice::from_ref(declared))?.first() != Some(placement) {
+                return Err(error!(Schema, "the struct for {} no longer fits the stored schema", declared.name));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Places a model in a schema that already has all its entities and fields, whatever their indexes.
+pub(crate) fn place_unchanged(schema: &Schema, declared: &[EntitySchema]) -> Result<Vec<Placement>> {
+    let (evolved, placements) = evolve(schema, declared)?;
+    for (declared, placement) in declared.iter().zip(&placements) {
+        let (stored, evolved) = (schema.entities.get(placement.entity), &evolved.entities[placement.entity]);
+        let lacks = |what: String| {
+            error!(
+                Schema,
+                "the model declares {what}, which the stored schema would lack; they must agree in a read-only store, and a declared entity or field cannot be dropped"
+            )
+        };
+        let stored = stored.filter(|stored| stored.name == evolved.name).ok_or_else(|| lacks(declared.name.clone()))?;
+        for &at in &placement.fields {
+            let field = &evolved.fields[at];
+            if stored.fields.get(at).is_none_or(|old| old.name != field.name || !same_shape(&old.kind, &field.kind)) {
+                return Err(lacks(format!("{}.{}: {}", declared.name, field.name, field.kind)));
+            }
+        }
+    }
+    Ok(placements)
+}
+
+/// Equality that ignores defaults, which may be NaN.
+fn same_shape(a: &super::Kind, b: &super::Kind) -> bool {
+    use super::Kind::{List, Map, Optional, Set, Struct, Union};
+    match (a, b) {
+        (Optional(a), Optional(b)) | (List(a), List(b)) | (Set(a), Set(b)) | (Map(a), Map(b)) => same_shape(a, b),
+        (Struct(a), Struct(b)) | (Union(a), Union(b)) => {
+            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.name == b.name && same_shape(&a.kind, &b.kind))
+        }
+        _ => a == b,
+    }
+}

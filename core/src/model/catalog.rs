@@ -1,0 +1,154 @@
+//! The catalog: what the log holds besides objects, and its bytes.
+
+use std::sync::Arc;
+
+use rkyv::util::AlignedVec;
+
+use super::codec::{Decoder, Encoder};
+use super::record::{self, Archiver, Cell};
+use super::validate::{validate_entity, validate_schema};
+use super::{
+    EntitySchema, FieldSchema, IndexSchema, Kind, MAX_NESTING, Metric, OnRemove, Schema, SearchEngine, VectorIndex, row,
+};
+
+/// The schema and the counters that must outlive compaction. The last one in the log is in force.
+#[derive(Clone)]
+pub(crate) struct Catalog {
+    pub schema: Arc<Schema>,
+    /// For each entity, the highest id that it has ever held.
+    pub last_ids: Vec<u64>,
+    /// Segments before this one hold nothing live.
+    pub first_segment: u32,
+}
+
+// A value's position in each of these is its code in the format.
+const SIMPLE_KINDS: [Kind; 17] = {
+    use Kind::*;
+    [Bool, I8, I16, I32, I64, I128, U8, U16, U32, U64, U128, F32, F64, Text, Bytes, Timestamp, Duration]
+};
+const ON_REMOVE: [Option<OnRemove>; 4] = [None, Some(OnRemove::Clear), Some(OnRemove::Cascade), Some(OnRemove::Refuse)];
+const METRICS: [Metric; 3] = [Metric::L2, Metric::Cosine, Metric::Dot];
+const ENGINES: [SearchEngine; 2] = [SearchEngine::Tuned, SearchEngine::HnswRs];
+
+fn code<T: PartialEq>(codes: &[T], value: &T) -> usize {
+    codes.iter().position(|known| known == value).unwrap_or(codes.len())
+}
+
+fn decoded<T: Clone>(codes: &[T], input: &mut Decoder<'_>) -> Option<T> {
+    codes.get(input.number::<usize>()?).cloned()
+}
+
+impl Catalog {
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut out = Encoder::default();
+        out.number(self.first_segment.into()).list(&self.last_ids, |out, &id| _ = out.number(id));
+        out.0.extend(schema_bytes(&self.schema));
+        out.0
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Option<Catalog> {
+        let input = &mut Decoder(bytes);
+        let (first_segment, last_ids) = (input.number()?, input.list(Decoder::number)?);
+        let schema =
+            Schema { version: input.number()?, last_index: input.number()?, entities: input.list(read_entity)? };
+        validate_schema(&schema).ok()?;
+        let whole = input.0.is_empty() && last_ids.len() == schema.entities.len();
+        whole.then(|| Catalog { schema: Arc::new(schema), last_ids, first_segment })
+    }
+}
+
+/// Comparing these tells whether a schema has changed, which `==` cannot when a default is NaN.
+pub(crate) fn schema_bytes(schema: &Schema) -> Vec<u8> {
+    let mut out = Encoder::default();
+    out.number(schema.version.into()).number(schema.last_index.into()).list(&schema.entities, write_entity);
+    out.0
+}
+
+fn write_names(out: &mut Encoder, names: &[String]) {
+    out.list(names, |out, name| _ = out.text(name));
+}
+
+fn write_entity(out: &mut Encoder, entity: &EntitySchema) {
+    write_names(out.text(&entity.name), &entity.former_names);
+    out.flag(entity.dropped).list(&entity.fields, write_field).list(&entity.indexes, |out, index| {
+        out.number(index.number.into()).flag(index.unique).list(&index.positions, |out, &at| _ = out.size(at));
+    });
+}
+
+fn read_entity(input: &mut Decoder<'_>) -> Option<EntitySchema> {
+    let (name, former_names, dropped) = (input.text()?, input.list(Decoder::text)?, input.flag()?);
+    let fields = input.list(|input| read_field(input, 0))?;
+    let indexes = input.list(|input| {
+        let (number, unique, positions) = (input.number()?, input.flag()?, input.list(Decoder::number)?);
+        let name = |&at: &usize| fields.get(at).filter(|field| !field.dropped).map(|field| field.name.to_string());
+        Some(IndexSchema { fields: positions.iter().map(name).collect::<Option<_>>()?, unique, number, positions })
+    })?;
+    let mut entity = EntitySchema { name, former_names, dropped, fields, indexes };
+    validate_entity(&mut entity).ok()?;
+    Some(entity)
+}
+
+fn write_field(out: &mut Encoder, field: &FieldSchema) {
+    write_names(out.text(&field.name), &field.former_names);
+    write_kind(out.flag(field.dropped), &field.kind);
+    let mut archiver = Archiver::default();
+    out.bytes(archiver.archive(&vec![Cell::new(&field.default, &field.kind)]).unwrap_or_default());
+    out.size(code(&ON_REMOVE, &field.on_remove)).flag(field.vector.is_some());
+    if let Some(index) = &field.vector {
+        out.number(field.vector_number.into()).size(index.dims);
+        out.size(code(&METRICS, &index.metric)).size(code(&ENGINES, &index.engine));
+        out.size(index.m.unwrap_or(0)).size(index.ef_construction.unwrap_or(0));
+    }
+}
+
+fn read_field(input: &mut Decoder<'_>, depth: usize) -> Option<FieldSchema> {
+    let (name, former_names, dropped) = (input.text()?, input.list(Decoder::text)?, input.flag()?);
+    let mut field = FieldSchema { former_names, dropped, ..FieldSchema::new(name, read_kind(input, depth)?) };
+    let mut default = AlignedVec::<16>::new();
+    default.extend_from_slice(input.bytes()?);
+    field.default = row::decode(record::validate(&default)?.first()?, &field.kind).into_owned();
+    field.on_remove = decoded(&ON_REMOVE, input)?;
+    if input.flag()? {
+        field.vector_number = input.number()?;
+        field.vector = Some(VectorIndex {
+            dims: input.number()?,
+            metric: decoded(&METRICS, input)?,
+            engine: decoded(&ENGINES, input)?,
+            m: Some(input.number()?).filter(|&m| m > 0),
+            ef_construction: Some(input.number()?).filter(|&ef| ef > 0),
+        });
+    }
+    Some(field)
+}
+
+fn write_kind(out: &mut Encoder, kind: &Kind) {
+    match kind {
+        Kind::Enum(variants) => write_names(out.size(32), variants),
+        Kind::Ref(target) => _ = out.size(33).text(target),
+        Kind::Optional(inner) => write_kind(out.size(34), inner),
+        Kind::List(inner) => write_kind(out.size(35), inner),
+        Kind::Set(inner) => write_kind(out.size(36), inner),
+        Kind::Map(inner) => write_kind(out.size(37), inner),
+        Kind::Struct(fields) => _ = out.size(38).list(fields, write_field),
+        Kind::Union(variants) => _ = out.size(39).list(variants, write_field),
+        simple => _ = out.size(code(&SIMPLE_KINDS, simple)),
+    }
+}
+
+fn read_kind(input: &mut Decoder<'_>, depth: usize) -> Option<Kind> {
+    if depth > MAX_NESTING {
+        return None;
+    }
+    let inner = |input: &mut Decoder<'_>| read_kind(input, depth + 1).map(Box::new);
+    Some(match input.number::<usize>()? {
+        32 => Kind::Enum(input.list(Decoder::text)?),
+        33 => Kind::Ref(input.text()?),
+        34 => Kind::Optional(inner(input)?),
+        35 => Kind::List(inner(input)?),
+        36 => Kind::Set(inner(input)?),
+        37 => Kind::Map(inner(input)?),
+        38 => Kind::Struct(input.list(|input| read_field(input, depth + 1))?),
+        39 => Kind::Union(input.list(|input| read_field(input, depth + 1))?),
+        simple => SIMPLE_KINDS.get(simple)?.clone(),
+    })
+}

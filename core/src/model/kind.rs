@@ -1,0 +1,198 @@
+//! The type of a property.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use super::{FieldSchema, Timestamp, Value};
+
+/// The stored type of a property.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Kind {
+    /// `bool`
+    Bool,
+    /// `i8`
+    I8,
+    /// `i16`
+    I16,
+    /// `i32`
+    I32,
+    /// `i64`
+    I64,
+    /// `i128`
+    I128,
+    /// `u8`
+    U8,
+    /// `u16`
+    U16,
+    /// `u32`
+    U32,
+    /// `u64`
+    U64,
+    /// `u128`
+    U128,
+    /// `f32`
+    F32,
+    /// `f64`
+    F64,
+    /// `String`
+    Text,
+    /// `Vec<u8>`
+    Bytes,
+    /// An instant, to the nanosecond.
+    Timestamp,
+    /// A length of time, to the nanosecond.
+    Duration,
+    /// An enum without data, stored as the name of the variant.
+    Enum(Vec<String>),
+    /// A reference to an object of the named entity.
+    Ref(String),
+    /// A value or null.
+    Optional(Box<Kind>),
+    /// A list.
+    List(Box<Kind>),
+    /// A set, stored in order.
+    Set(Box<Kind>),
+    /// A map from text to values, stored in the order of its keys.
+    Map(Box<Kind>),
+    /// An embedded struct.
+    Struct(Vec<FieldSchema>),
+    /// An enum with data. Each variant is an optional field, and exactly one is not null.
+    Union(Vec<FieldSchema>),
+}
+
+impl Kind {
+    /// This type, or null.
+    pub fn optional(self) -> Kind {
+        Kind::Optional(Box::new(self))
+    }
+
+    /// A list of this type.
+    pub fn list(self) -> Kind {
+        Kind::List(Box::new(self))
+    }
+
+    /// The type without its [`Kind::Optional`].
+    #[inline]
+    pub fn required(&self) -> &Kind {
+        match self {
+            Kind::Optional(inner) => inner,
+            kind => kind,
+        }
+    }
+
+    /// Whether null is allowed.
+    pub fn is_optional(&self) -> bool {
+        matches!(self, Kind::Optional(_))
+    }
+
+    /// The type of the elements, if this is a list or a set, optional or not.
+    pub fn element(&self) -> Option<&Kind> {
+        match self.required() {
+            Kind::List(element) | Kind::Set(element) => Some(element),
+            _ => None,
+        }
+    }
+
+    /// The entity referred to, if this is a reference or a list or set of them.
+    pub fn target(&self) -> Option<&str> {
+        match self.element().unwrap_or(self.required()) {
+            Kind::Ref(target) => Some(target),
+            _ => None,
+        }
+    }
+
+    /// The fields of a struct or the variants of a union, dropped ones included; empty for other types.
+    pub(crate) fn members(&self) -> &[FieldSchema] {
+        match self.required() {
+            Kind::Struct(fields) | Kind::Union(fields) => fields,
+            _ => &[],
+        }
+    }
+
+    /// The least and greatest value of an integer type.
+    #[inline]
+    pub(crate) fn integer_range(&self) -> Option<(i128, u128)> {
+        Some(match self {
+            Kind::I8 => (i8::MIN.into(), i8::MAX as u128),
+            Kind::I16 => (i16::MIN.into(), i16::MAX as u128),
+            Kind::I32 => (i32::MIN.into(), i32::MAX as u128),
+            Kind::I64 => (i64::MIN.into(), i64::MAX as u128),
+            Kind::I128 => (i128::MIN, i128::MAX as u128),
+            Kind::U8 => (0, u8::MAX.into()),
+            Kind::U16 => (0, u16::MAX.into()),
+            Kind::U32 => (0, u32::MAX.into()),
+            Kind::U64 | Kind::Ref(_) => (0, u64::MAX.into()),
+            Kind::U128 => (0, u128::MAX),
+            _ => return None,
+        })
+    }
+
+    pub(crate) fn is_float(&self) -> bool {
+        matches!(self, Kind::F32 | Kind::F64)
+    }
+
+    pub(crate) fn is_number(&self) -> bool {
+        self.is_float() || self.integer_range().is_some()
+    }
+
+    pub(crate) fn is_text(&self) -> bool {
+        matches!(self, Kind::Text | Kind::Enum(_))
+    }
+
+    /// Whether lists of this type are stored as `i32`. Narrower types are too, so that widening them to `i32`
+    /// can lend the old records as they are.
+    pub(crate) fn packs_as_i32(&self) -> bool {
+        matches!(self, Kind::I8 | Kind::I16 | Kind::I32 | Kind::U8 | Kind::U16)
+    }
+
+    /// Whether values have an order, and so can be compared, sorted and indexed.
+    pub(crate) fn is_ordered(&self) -> bool {
+        !matches!(self.required(), Kind::List(_) | Kind::Set(_) | Kind::Map(_) | Kind::Struct(_) | Kind::Union(_))
+    }
+
+    /// What a field of this type reads as in objects stored without it, unless it declares a default.
+    pub(crate) fn zero(&self) -> Value<'static> {
+        let entry = |field: &FieldSchema, value| (Cow::Owned(field.name.to_string()), value);
+        match self {
+            Kind::Optional(_) => Value::Null,
+            Kind::Bool => Value::Bool(false),
+            Kind::F32 | Kind::F64 => Value::Float(0.0),
+            Kind::Text => "".into(),
+            Kind::Bytes => Value::Bytes(Cow::Borrowed(&[])),
+            Kind::Timestamp => Timestamp::default().into(),
+            Kind::Duration => std::time::Duration::ZERO.into(),
+            Kind::Enum(variants) => variants.first().cloned().into(),
+            Kind::List(_) | Kind::Set(_) => Value::List(Vec::new()),
+            Kind::Map(_) | Kind::Struct(_) => Value::Map(Vec::new()),
+            Kind::Union(variants) => {
+                Value::Map(variants.iter().take(1).map(|first| entry(first, first.kind.required().zero())).collect())
+            }
+            _ => Value::Int(0),
+        }
+    }
+}
+
+/// The type as Rust spells it.
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names = |fields: &[FieldSchema]| {
+            fields.iter().filter(|field| !field.dropped).map(FieldSchema::name).collect::<Vec<_>>().join(", ")
+        };
+        match self {
+            Kind::Text => f.write_str("String"),
+            Kind::Bytes => f.write_str("Vec<u8>"),
+            Kind::Timestamp => f.write_str("Timestamp"),
+            Kind::Duration => f.write_str("Duration"),
+            Kind::Enum(variants) => write!(f, "enum {{ {} }}", variants.join(", ")),
+            Kind::Ref(target) => write!(f, "Id<{target}>"),
+            Kind::Optional(inner) => write!(f, "Option<{inner}>"),
+            Kind::List(element) => write!(f, "Vec<{element}>"),
+            Kind::Set(element) => write!(f, "Set<{element}>"),
+            Kind::Map(value) => write!(f, "Map<String, {value}>"),
+            Kind::Struct(fields) => write!(f, "struct {{ {} }}", names(fields)),
+            Kind::Union(variants) => write!(f, "enum with data {{ {} }}", names(variants)),
+            primitive => f.write_str(&format!("{primitive:?}").to_ascii_lowercase()),
+        }
+    }
+}

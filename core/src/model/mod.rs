@@ -1,0 +1,30 @@
+//! What is stored: values, their types, the schema, and the record that holds an object.
+
+pub(crate) mod binding;
+pub(crate) mod catalog;
+pub(crate) mod codec;
+pub(crate) mod conform;
+pub(crate) mod evolve;
+pub(crate) mod filter;
+mod id;
+pub(crate) mod key;
+mod kind;
+pub(crate) mod names;
+pub(crate) mod record;
+pub(crate) mod row;
+mod schema;
+mod time;
+pub(crate) mod validate;
+mod value;
+
+pub use id::Id;
+pub use kind::Kind;
+pub use schema::{EntitySchema, FieldSchema, IndexSchema, Metric, OnRemove, Schema, SearchEngine, VectorIndex};
+pub use time::Timestamp;
+pub(crate) use time::duration_from_nanos;
+pub use value::Value;
+
+/// How deeply lists, maps and embedded structs may nest.
+pub(crate) const MAX_NESTING: usize = 32;
+/// The largest record. One must fit a segment, and a location must be able to describe it.
+pub(crate) const MAX_RECORD_BYTES: usize = 256 << 20;

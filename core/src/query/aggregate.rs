@@ -1,0 +1,119 @@
+//! Minimum, maximum, sum, mean and distinct values of a field over a query's results. Null and NaN are left out.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+
+use super::bind::single_place;
+use super::condition::Place;
+use super::{Matches, Spec};
+use crate::error::{Result, error};
+use crate::model::filter::Path;
+use crate::model::{Kind, Value, key};
+use crate::transaction::State;
+
+fn place<'s>(state: &'s State, spec: &Spec, path: &Path, numeric: bool) -> Result<Place<'s>> {
+    match single_place(state.schema.live(spec.entity)?, path)? {
+        place if numeric && !place.kind.required().is_number() => {
+            Err(path.error(&format!("`{path}` is {}, not a number", place.kind)))
+        }
+        place if !place.kind.is_ordered() => {
+            Err(path.error(&format!("`{path}` is {}, which has no order", place.kind)))
+        }
+        place => Ok(place),
+    }
+}
+
+fn each_value<'s>(state: &'s State, spec: &Spec, place: &Place<'_>, visit: &mut dyn FnMut(Value<'s>)) -> Result<()> {
+    for row in Matches::new(state, spec)? {
+        let value = place.value(&row?);
+        if value.compare(&value).is_some() {
+            visit(value);
+        }
+    }
+    Ok(())
+}
+
+/// The value that compares as `wanted` with all others, and its type.
+pub(crate) fn extreme<'s>(
+    state: &'s State,
+    spec: &Spec,
+    path: &Path,
+    wanted: Ordering,
+) -> Result<(Option<Value<'s>>, &'s Kind)> {
+    let (place, mut best) = (place(state, spec, path, false)?, None);
+    each_value(state, spec, &place, &mut |value| {
+        if best.as_ref().is_none_or(|best| value.compare(best) == Some(wanted)) {
+            best = Some(value);
+        }
+    })?;
+    Ok((best, place.kind))
+}
+
+/// The values in order, and their type.
+pub(crate) fn distinct<'s>(state: &'s State, spec: &Spec, path: &Path) -> Result<(Vec<Value<'s>>, &'s Kind)> {
+    let (place, mut values, mut key) = (place(state, spec, path, false)?, BTreeMap::new(), Vec::new());
+    each_value(state, spec, &place, &mut |value| {
+        key.clear();
+        key::push(&mut key, &value, place.kind);
+        if !values.contains_key(&key) {
+            values.insert(key.clone(), value);
+        }
+    })?;
+    Ok((values.into_values().collect(), place.kind))
+}
+
+/// An exact sum of integers, or a compensated one of floats.
+#[derive(Default)]
+pub(crate) struct Total {
+    count: u64,
+    is_float: bool,
+    /// The integer sum is `carries` times 2^128 plus `low`.
+    low: u128,
+    carries: i64,
+    float: f64,
+    lost: f64,
+}
+
+pub(crate) fn total(state: &State, spec: &Spec, path: &Path) -> Result<Total> {
+    let place = place(state, spec, path, true)?;
+    let mut total = Total { is_float: place.kind.required().is_float(), ..Total::default() };
+    each_value(state, spec, &place, &mut |value| total.add(&value))?;
+    Ok(total)
+}
+
+impl Total {
+    fn add(&mut self, value: &Value<'_>) {
+        self.count += 1;
+        let (bits, negative) = match *value {
+            Value::Int(number) => (number as u128, number < 0),
+            Value::UInt(number) => (number, false),
+            _ => {
+                let number = value.as_f64().unwrap_or(0.0);
+                let (large, small) =
+                    if self.float.abs() >= number.abs() { (self.float, number) } else { (number, self.float) };
+                self.float = large + small;
+                self.lost += (large - self.float) + small;
+                return;
+            }
+        };
+        let (low, carried) = self.low.overflowing_add(bits);
+        (self.low, self.carries) = (low, self.carries + i64::from(carried) - i64::from(negative));
+    }
+
+    pub fn sum(&self) -> Result<Value<'static>> {
+        match self.carries {
+            _ if self.is_float => {
+                Ok(Value::Float(if self.float.is_finite() { self.float + self.lost } else { self.float }))
+            }
+            0 => Ok(self.low.into()),
+            -1 if (self.low as i128) < 0 => Ok(Value::Int(self.low as i128)),
+            _ => Err(error!(Limit, "the sum does not fit in 128 bits")),
+        }
+    }
+
+    pub fn mean(&self) -> Option<f64> {
+        let beyond = || self.carries as f64 * u128::MAX as f64 + self.low as f64;
+        (self.count > 0)
+            .then(|| self.sum().ok().and_then(|sum| sum.as_f64()).unwrap_or_else(beyond) / self.count as f64)
+    }
+}

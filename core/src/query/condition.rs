@@ -1,0 +1,250 @@
+//! A filter bound to the fields of one state, and its evaluation in SQL's three-valued logic.
+
+use std::sync::OnceLock;
+
+use super::text::{Pattern, fold};
+use crate::error::Result;
+use crate::model::filter::Comparison;
+use crate::model::row::Row;
+use crate::model::{Kind, Value, key};
+use crate::transaction::State;
+
+/// Ordered so that `and` is the minimum and `or` the maximum.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Truth {
+    No,
+    /// The outcome of comparing with null or NaN. It stays unknown under `not`, and does not match.
+    Unknown,
+    Yes,
+}
+
+impl From<bool> for Truth {
+    #[inline]
+    fn from(holds: bool) -> Truth {
+        if holds { Truth::Yes } else { Truth::No }
+    }
+}
+
+pub(super) enum Condition<'s> {
+    All(Vec<Condition<'s>>),
+    Any(Vec<Condition<'s>>),
+    Not(Box<Condition<'s>>),
+    Test(Place<'s>, Check),
+    Link(Box<Link<'s>>),
+}
+
+/// Where a value is found in an object.
+pub(super) struct Place<'s> {
+    /// The field; `None` for the id.
+    pub position: Option<usize>,
+    /// Names of embedded fields and keys of maps. A list on the way stands for each of its elements.
+    pub steps: Vec<String>,
+    pub kind: &'s Kind,
+    /// Whether a list is on the way.
+    pub spreads: bool,
+}
+
+pub(super) enum Check {
+    Compare(Comparison, Value<'static>),
+    Between(Value<'static>, Value<'static>),
+    /// The values in order, and whether a null or NaN was listed too.
+    In(Vec<Value<'static>>, bool),
+    /// Equality of whole lists, maps or structs.
+    Same(Value<'static>),
+    IsNull,
+    IsNan,
+    Element(Box<Check>),
+    Key(Box<Check>),
+    Substring(String),
+    StartsWith(String),
+    EndsWith(String),
+    Like(Pattern),
+    /// The check, whose own text is folded already, on folded text.
+    Folded(Box<Check>),
+}
+
+/// A condition on related objects.
+pub(super) struct Link<'s> {
+    /// The entity of the related objects.
+    pub entity: usize,
+    /// The reference field: ours, or theirs if `backwards`.
+    pub position: usize,
+    pub backwards: bool,
+    pub inner: Condition<'s>,
+    /// The outcome when there is no related object.
+    pub unset: Truth,
+    /// Whether an unknown outcome on the related object stays unknown, as it does along a path like `album.year`.
+    pub transparent: bool,
+    /// For links within links that fan out: the related objects that match, found once, so that the cost of nesting
+    /// adds up and does not multiply.
+    pub matching: Option<OnceLock<Result<Vec<u64>>>>,
+}
+
+impl Condition<'_> {
+    #[inline]
+    pub fn holds(&self, state: &State, row: &Row<'_>) -> Result<bool> {
+        Ok(self.truth(state, row)? == Truth::Yes)
+    }
+
+    #[inline]
+    fn truth(&self, state: &State, row: &Row<'_>) -> Result<Truth> {
+        match self {
+            Condition::Test(place, check) if place.steps.is_empty() => Ok(check.truth(&place.root(row))),
+            compound => compound.compound_truth(state, row),
+        }
+    }
+
+    fn compound_truth(&self, state: &State, row: &Row<'_>) -> Result<Truth> {
+        match self {
+            Condition::All(parts) | Condition::Any(parts) => {
+                let decisive = Truth::from(matches!(self, Condition::Any(_)));
+                let mut outcome = negate(decisive);
+                for part in parts {
+                    match part.truth(state, row)? {
+                        Truth::Unknown => outcome = Truth::Unknown,
+                        truth if truth == decisive => return Ok(decisive),
+                        _ => {}
+                    }
+                }
+                Ok(outcome)
+            }
+            Condition::Not(inner) => inner.truth(state, row).map(negate),
+            Condition::Test(place, check) => Ok(descend(&place.root(row), &place.steps, check)),
+            Condition::Link(link) => link.truth(state, row),
+        }
+    }
+
+    pub fn has_links(&self) -> bool {
+        match self {
+            Condition::All(parts) | Condition::Any(parts) => parts.iter().any(Condition::has_links),
+            Condition::Not(inner) => inner.has_links(),
+            Condition::Test(..) => false,
+            Condition::Link(_) => true,
+        }
+    }
+}
+
+fn negate(truth: Truth) -> Truth {
+    if truth == Truth::Unknown { truth } else { (truth == Truth::No).into() }
+}
+
+impl Place<'_> {
+    #[inline]
+    fn root<'r>(&self, row: &Row<'r>) -> Value<'r> {
+        self.position.map_or(Value::Int(row.id.into()), |position| row.value(position))
+    }
+
+    /// The value at a place that does not spread.
+    #[inline]
+    pub fn value<'r>(&self, row: &Row<'r>) -> Value<'r> {
+        self.steps.iter().fold(self.root(row), |value, step| match value {
+            Value::Map(entries) => {
+                entries.into_iter().find(|(name, _)| name == step).map_or(Value::Null, |entry| entry.1)
+            }
+            _ => Value::Null,
+        })
+    }
+}
+
+fn descend(value: &Value<'_>, steps: &[String], check: &Check) -> Truth {
+    match (steps.split_first(), value) {
+        (Some((step, rest)), Value::Map(entries)) => {
+            descend(entries.iter().find(|(name, _)| name == step).map_or(&Value::Null, |entry| &entry.1), rest, check)
+        }
+        (Some(_), Value::List(items)) => items.iter().any(|item| descend(item, steps, check) == Truth::Yes).into(),
+        _ => check.truth(value),
+    }
+}
+
+impl Check {
+    #[inline]
+    fn truth(&self, value: &Value<'_>) -> Truth {
+        match self {
+            Check::Compare(comparison, operand) => compare(value, *comparison, operand),
+            Check::Between(low, high) => {
+                compare(value, Comparison::GreaterOrEqual, low).min(compare(value, Comparison::LessOrEqual, high))
+            }
+            rarer => rarer.rarer_truth(value),
+        }
+    }
+
+    fn rarer_truth(&self, value: &Value<'_>) -> Truth {
+        let is_nan = matches!(value, Value::Float(number) if number.is_nan());
+        match (self, value) {
+            (Check::IsNull, _) => value.is_null().into(),
+            (Check::IsNan, _) => is_nan.into(),
+            (Check::In(listed, false), _) if listed.is_empty() => Truth::No,
+            (Check::Folded(inner), Value::Text(text)) => inner.truth(&Value::Text(fold(text))),
+            (Check::Folded(inner), _) => inner.truth(value),
+            _ if value.is_null() || is_nan => Truth::Unknown,
+            (Check::In(listed, has_unknown), _) => {
+                match listed.binary_search_by(|item| item.compare(value).unwrap_or(std::cmp::Ordering::Less)) {
+                    Err(_) if *has_unknown => Truth::Unknown,
+                    found => found.is_ok().into(),
+                }
+            }
+            (Check::Same(operand), _) => same(value, operand).into(),
+            (Check::Element(inner), _) => value.elements().any(|item| inner.truth(&item) == Truth::Yes).into(),
+            (Check::Key(inner), Value::Map(entries)) => {
+                entries.iter().any(|(key, _)| inner.truth(&Value::from(&**key)) == Truth::Yes).into()
+            }
+            (Check::Substring(part), Value::Text(text)) => text.contains(part).into(),
+            (Check::StartsWith(part), Value::Text(text)) => text.starts_with(part).into(),
+            (Check::EndsWith(part), Value::Text(text)) => text.ends_with(part).into(),
+            (Check::Like(pattern), Value::Text(text)) => pattern.matches(text).into(),
+            _ => Truth::Unknown,
+        }
+    }
+}
+
+#[inline]
+fn compare(value: &Value<'_>, comparison: Comparison, operand: &Value<'_>) -> Truth {
+    value.compare(operand).map_or(Truth::Unknown, |order| comparison.accepts(order).into())
+}
+
+fn same(value: &Value<'_>, operand: &Value<'_>) -> bool {
+    match (value, operand) {
+        (Value::Map(entries), Value::Map(wanted)) => {
+            let has =
+                |(name, wanted): &(_, Value<'_>)| entries.iter().any(|(key, value)| key == name && same(value, wanted));
+            entries.len() == wanted.len() && wanted.iter().all(has)
+        }
+        _ if value.list_len().is_some() => {
+            value.list_len() == operand.list_len()
+                && value.elements().zip(operand.elements()).all(|(a, b)| same(&a, &b))
+        }
+        _ => value == operand,
+    }
+}
+
+impl Link<'_> {
+    fn truth(&self, state: &State, row: &Row<'_>) -> Result<Truth> {
+        let related: Vec<u64> = match self.backwards {
+            true => referrers(state, self.entity, self.position, row.id)?,
+            false => row.value(self.position).references().filter(|&id| id != 0).collect(),
+        };
+        let mut outcome = if related.is_empty() { self.unset } else { Truth::No };
+        for id in related {
+            let truth = match &self.matching {
+                Some(matching) => {
+                    let found = matching.get_or_init(|| super::matches::matching_ids(state, self.entity, &self.inner));
+                    found.as_ref().map_err(Clone::clone)?.binary_search(&id).is_ok().into()
+                }
+                None => state.row(self.entity, id)?.map_or(Ok(Truth::No), |row| self.inner.truth(state, &row))?,
+            };
+            if truth == Truth::Yes || self.transparent {
+                outcome = truth;
+                break;
+            }
+        }
+        Ok(outcome)
+    }
+}
+
+/// The objects of `entity` whose field at `position` refers to `id`, in order.
+pub(crate) fn referrers(state: &State, entity: usize, position: usize, id: u64) -> Result<Vec<u64>> {
+    match state.schema.entities[entity].index_over(position) {
+        Some(at) => state.tables[entity].ordered[at].holders(&key::of(&id.into(), &Kind::U64)),
+        None => Ok(Vec::new()),
+    }
+}

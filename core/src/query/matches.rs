@@ -1,0 +1,390 @@
+//! Runs a query: feeds candidates from its plan, tests them, and yields the matches in order, lazily.
+
+use std::collections::VecDeque;
+use std::ops::RangeInclusive;
+
+use super::Spec;
+use super::bind::bind;
+use super::condition::Condition;
+use super::order::{SortKey, Sorter, bind_order};
+use super::plan::{Access, Plan, Planner, sort_ids};
+use crate::error::Result;
+use crate::index::ids::Cursor;
+use crate::index::ordered::Span;
+use crate::log::Location;
+use crate::model::row::Row;
+use crate::transaction::State;
+
+/// How many scattered ids are located at once, so that their cache misses overlap.
+const BATCH: usize = 64;
+/// How many records ahead the cache is asked for.
+const LOOKAHEAD: usize = 8;
+/// Testing an object costs about as much as collecting and sorting this many ids from an index.
+const TEST_COST: u64 = 8;
+
+/// A query's strategy, before any work is done.
+struct Strategy<'s> {
+    condition: Option<Condition<'s>>,
+    plan: Plan<'s>,
+    keys: Vec<SortKey<'s>>,
+    order: Order,
+}
+
+enum Order {
+    Ids {
+        backwards: bool,
+    },
+    /// The plan's index gives the order of this many of the keys.
+    Index {
+        keys: usize,
+        backwards: bool,
+    },
+    Sorted,
+}
+
+impl<'s> Strategy<'s> {
+    fn choose(state: &'s State, spec: &Spec) -> Result<Strategy<'s>> {
+        let schema = state.schema.live(spec.entity)?;
+        let condition = spec.filter.as_ref().map(|filter| bind(&state.schema, spec.entity, filter)).transpose()?;
+        let (planner, keys) = (Planner::new(state, spec.entity), bind_order(schema, &spec.order)?);
+        let mut plan = condition.as_ref().map_or(Ok(planner.scan(true)), |condition| planner.plan(condition))?;
+
+        // With a limit, going through everything in the wanted order may end sooner than gathering all matches.
+        let (everything, wanted) = (planner.scan(condition.is_none()), spec.offset.saturating_add(spec.limit) as u64);
+        let steps = wanted.saturating_mul(everything.estimate / plan.estimate.max(1));
+        let serves = |at: usize, fixed: usize| {
+            let columns = &schema.indexes[at].positions[fixed..];
+            let same = |(&column, key): (&usize, &SortKey<'_>)| {
+                key.place.position == Some(column) && key.place.steps.is_empty() && key.descending == keys[0].descending
+            };
+            let in_order = !columns.is_empty() && columns.len() <= keys.len() && columns.iter().zip(&keys).all(same);
+            in_order.then(|| Order::Index { keys: columns.len(), backwards: keys[0].descending })
+        };
+        let order = if keys.first().is_none_or(|key| key.place.position.is_none()) {
+            if matches!(plan.access, Access::Index { .. } | Access::Union(_))
+                && steps.saturating_mul(TEST_COST) < plan.estimate
+            {
+                plan = everything;
+            }
+            Order::Ids { backwards: keys.first().is_some_and(|key| key.descending) }
+        } else if let Access::Index { at, fixed, .. } = plan.access
+            && let Some(order) = serves(at, fixed)
+        {
+            order
+        } else if (steps < plan.estimate || condition.is_none())
+            && let Some((at, order)) = (0..schema.indexes.len()).find_map(|at| Some((at, serves(at, 0)?)))
+        {
+            let spans = vec![state.tables[spec.entity].ordered[at].everything()];
+            plan = Plan { access: Access::Index { at, spans, fixed: 0 }, ..everything };
+            order
+        } else {
+            Order::Sorted
+        };
+        Ok(Strategy { condition: condition.filter(|_| !plan.exact), plan, keys, order })
+    }
+}
+
+/// Candidates, a batch at a time.
+struct Feed<'s> {
+    state: &'s State,
+    entity: usize,
+    source: Source<'s>,
+    batch: Vec<(u64, Location)>,
+    next: usize,
+    /// Whether the records will be read.
+    reads: bool,
+}
+
+enum Source<'s> {
+    Table(Option<Cursor<'s>>, RangeInclusive<u64>, bool),
+    Ids(std::vec::IntoIter<u64>),
+    /// An index in order. Each group of equal keys is sorted by the remaining keys.
+    Walk {
+        spans: VecDeque<Span<'s>>,
+        backwards: bool,
+        rest: Vec<SortKey<'s>>,
+        ids: std::vec::IntoIter<u64>,
+    },
+}
+
+impl<'s> Feed<'s> {
+    fn new(state: &'s State, entity: usize, source: Source<'s>, reads: bool) -> Feed<'s> {
+        Feed { state, entity, source, batch: Vec::new(), next: 0, reads }
+    }
+
+    fn by_id(state: &'s State, entity: usize, access: Access<'s>, backwards: bool, reads: bool) -> Result<Feed<'s>> {
+        let source = match access {
+            Access::Table(ids) => {
+                let cursor =
+                    state.tables[entity].ids.cursor(if backwards { *ids.end() } else { *ids.start() }, backwards);
+                Source::Table(Some(cursor), ids, backwards)
+            }
+            access => {
+                let mut ids = candidates(state, entity, access)?;
+                if backwards {
+                    ids.reverse();
+                }
+                Source::Ids(ids.into_iter())
+            }
+        };
+        Ok(Feed::new(state, entity, source, reads))
+    }
+
+    /// The next candidate that meets the condition, with its row if that had to be read.
+    #[inline]
+    fn next(&mut self, condition: Option<&Condition<'_>>) -> Result<Option<(u64, Location, Option<Row<'s>>)>> {
+        loop {
+            let Some(&(id, location)) = self.batch.get(self.next) else {
+                if self.refill()? { continue } else { return Ok(None) }
+            };
+            self.next += 1;
+            if let Some(ahead) = self.batch.get(self.next + LOOKAHEAD - 1).filter(|_| self.reads) {
+                self.state.segments.prefetch(ahead.1);
+            }
+            let Some(condition) = condition else { return Ok(Some((id, location, None))) };
+            let row = self.state.row_at(self.entity, id, location)?;
+            if condition.holds(self.state, &row)? {
+                return Ok(Some((id, location, Some(row))));
+            }
+        }
+    }
+
+    #[inline]
+    fn next_row(&mut self, condition: Option<&Condition<'_>>) -> Result<Option<Row<'s>>> {
+        let Some((id, location, row)) = self.next(condition)? else { return Ok(None) };
+        row.map_or_else(|| self.state.row_at(self.entity, id, location), Ok).map(Some)
+    }
+
+    fn refill(&mut self) -> Result<bool> {
+        self.batch.clear();
+        self.next = 0;
+        let ids = match &mut self.source {
+            Source::Table(cursor, ids, backwards) => {
+                if !cursor.as_mut().map_or(Ok(false), |cursor| cursor.next_leaf(&mut self.batch))? {
+                    return Ok(false);
+                }
+                if self.batch.last().is_some_and(|(id, _)| if *backwards { id <= ids.start() } else { id >= ids.end() })
+                {
+                    *cursor = None;
+                }
+                if ![self.batch.first(), self.batch.last()].iter().flatten().all(|(id, _)| ids.contains(id)) {
+                    self.batch.retain(|(id, _)| ids.contains(id));
+                }
+                return Ok(true);
+            }
+            Source::Ids(ids) => ids,
+            Source::Walk { spans, backwards, rest, ids } => {
+                if ids.len() == 0 {
+                    *ids = walk(self.state, self.entity, spans, *backwards, rest)?.into_iter();
+                }
+                ids
+            }
+        };
+        let (table, more) = (&self.state.tables[self.entity].ids, ids.len() > 0);
+        if ids.len() > 1 {
+            ids.as_slice().iter().take(BATCH).for_each(|&id| table.prefetch(id));
+        }
+        for id in ids.take(BATCH) {
+            self.batch.extend(table.get(id)?.map(|location| (id, location)));
+        }
+        self.batch
+            .iter()
+            .take(LOOKAHEAD)
+            .filter(|_| self.reads)
+            .for_each(|ahead| self.state.segments.prefetch(ahead.1));
+        Ok(more)
+    }
+}
+
+/// The ids of the next few groups of an index.
+fn walk(
+    state: &State,
+    entity: usize,
+    spans: &mut VecDeque<Span<'_>>,
+    backwards: bool,
+    rest: &[SortKey<'_>],
+) -> Result<Vec<u64>> {
+    let mut ids = Vec::new();
+    while let Some(span) = spans.front_mut().filter(|_| ids.len() < BATCH / 2) {
+        let start = ids.len();
+        if span.next_group(backwards, &mut ids)?.is_none() {
+            spans.pop_front();
+        } else if !rest.is_empty() && ids.len() - start > 1 {
+            let group = Feed::new(state, entity, Source::Ids(ids.split_off(start).into_iter()), true);
+            ids.extend(sorted(group, None, rest, usize::MAX)?);
+        }
+    }
+    Ok(ids)
+}
+
+fn sorted(
+    mut feed: Feed<'_>,
+    condition: Option<&Condition<'_>>,
+    keys: &[SortKey<'_>],
+    wanted: usize,
+) -> Result<Vec<u64>> {
+    let mut sorter = Sorter::new(keys, wanted);
+    while let Some(row) = feed.next_row(condition)? {
+        sorter.push(&row);
+    }
+    Ok(sorter.finish())
+}
+
+/// The ids that an access yields, in order.
+fn candidates(state: &State, entity: usize, access: Access<'_>) -> Result<Vec<u64>> {
+    let mut ids = Vec::new();
+    match access {
+        Access::Ids(listed) => return Ok(listed),
+        Access::Table(_) => return planned_ids(state, entity, Plan { access, estimate: 0, exact: true }, None),
+        Access::Index { spans, .. } => spans.into_iter().try_for_each(|span| span.collect(&mut ids))?,
+        Access::Union(plans) => {
+            plans
+                .into_iter()
+                .try_for_each(|plan| candidates(state, entity, plan.access).map(|found| ids.extend(found)))?;
+        }
+    }
+    sort_ids(&mut ids);
+    Ok(ids)
+}
+
+/// The ids of a plan's matches, in order.
+pub(super) fn planned_ids(
+    state: &State,
+    entity: usize,
+    plan: Plan<'_>,
+    condition: Option<&Condition<'_>>,
+) -> Result<Vec<u64>> {
+    if plan.exact && matches!(plan.access, Access::Index { .. }) {
+        return candidates(state, entity, plan.access);
+    }
+    let condition = condition.filter(|_| !plan.exact);
+    let (mut feed, mut ids) = (Feed::by_id(state, entity, plan.access, false, condition.is_some())?, Vec::new());
+    while let Some((id, ..)) = feed.next(condition)? {
+        ids.push(id);
+    }
+    Ok(ids)
+}
+
+pub(super) fn matching_ids(state: &State, entity: usize, condition: &Condition<'_>) -> Result<Vec<u64>> {
+    planned_ids(state, entity, Planner::new(state, entity).plan(condition)?, Some(condition))
+}
+
+/// The results of a query.
+pub(crate) struct Matches<'s> {
+    feed: Feed<'s>,
+    condition: Option<Condition<'s>>,
+    left: usize,
+}
+
+impl<'s> Matches<'s> {
+    pub fn new(state: &'s State, spec: &Spec) -> Result<Matches<'s>> {
+        Matches::start(state, spec, Strategy::choose(state, spec)?, true)
+    }
+
+    /// The objects with these ids that exist, in the order given.
+    pub fn of_ids(state: &'s State, entity: usize, ids: Vec<u64>) -> Matches<'s> {
+        Matches {
+            feed: Feed::new(state, entity, Source::Ids(ids.into_iter()), true),
+            condition: None,
+            left: usize::MAX,
+        }
+    }
+
+    fn start(state: &'s State, spec: &Spec, strategy: Strategy<'s>, reads: bool) -> Result<Matches<'s>> {
+        let Strategy { mut condition, plan, mut keys, order } = strategy;
+        let (entity, tests) = (spec.entity, condition.is_some());
+        let mut feed = match (order, plan.access) {
+            (Order::Ids { backwards }, access) => Feed::by_id(state, entity, access, backwards, tests)?,
+            (Order::Index { keys: served, backwards }, Access::Index { mut spans, .. }) => {
+                if backwards {
+                    spans.reverse();
+                }
+                let source = Source::Walk {
+                    spans: spans.into(),
+                    backwards,
+                    rest: keys.split_off(served),
+                    ids: Vec::new().into_iter(),
+                };
+                Feed::new(state, entity, source, tests)
+            }
+            (_, access) => {
+                let unsorted = Feed::by_id(state, entity, access, false, true)?;
+                let ids = sorted(unsorted, condition.take().as_ref(), &keys, spec.offset.saturating_add(spec.limit))?;
+                Feed::new(state, entity, Source::Ids(ids.into_iter()), false)
+            }
+        };
+        for _ in 0..spec.offset {
+            if feed.next(condition.as_ref())?.is_none() {
+                break;
+            }
+        }
+        feed.reads |= reads;
+        Ok(Matches { feed, condition, left: spec.limit })
+    }
+
+    fn next_id(&mut self) -> Result<Option<u64>> {
+        let Some(left) = self.left.checked_sub(1) else { return Ok(None) };
+        self.left = left;
+        Ok(self.feed.next(self.condition.as_ref())?.map(|(id, ..)| id))
+    }
+}
+
+impl<'s> Iterator for Matches<'s> {
+    type Item = Result<Row<'s>>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.left = self.left.checked_sub(1)?;
+        self.feed.next_row(self.condition.as_ref()).inspect_err(|_| self.left = 0).transpose()
+    }
+}
+
+pub(crate) fn ids(state: &State, spec: &Spec) -> Result<Vec<u64>> {
+    let strategy = Strategy::choose(state, spec)?;
+    if strategy.keys.is_empty() && (spec.offset, spec.limit) == (0, usize::MAX) {
+        return planned_ids(state, spec.entity, strategy.plan, strategy.condition.as_ref());
+    }
+    let mut matches = Matches::start(state, spec, strategy, false)?;
+    std::iter::from_fn(|| matches.next_id().transpose()).collect()
+}
+
+pub(crate) fn count(state: &State, spec: &Spec) -> Result<u64> {
+    let mut strategy = Strategy::choose(state, spec)?;
+    let schema = &state.schema.entities[spec.entity];
+    let known = match &strategy.plan.access {
+        _ if !strategy.plan.exact => None,
+        Access::Table(ids) if *ids == (0..=u64::MAX) => Some(strategy.plan.estimate),
+        // An object can be in several ranges of an index over a list.
+        Access::Index { at, spans, .. }
+            if spans.len() == 1 || schema.fields[schema.indexes[*at].positions[0]].kind.is_ordered() =>
+        {
+            spans.iter().map(Span::exact_size).sum()
+        }
+        _ => None,
+    };
+    if let Some(total) = known {
+        return Ok(total.saturating_sub(spec.offset as u64).min(spec.limit as u64));
+    }
+    strategy.order = Order::Ids { backwards: false };
+    let mut matches = Matches::start(state, spec, strategy, false)?;
+    std::iter::from_fn(|| matches.next_id().transpose()).try_fold(0, |count, id| id.map(|_| count + 1))
+}
+
+pub(crate) fn explain(state: &State, spec: &Spec) -> Result<String> {
+    let strategy = Strategy::choose(state, spec)?;
+    let mut steps = vec![strategy.plan.describe(&state.schema.entities[spec.entity])];
+    steps.extend(strategy.condition.map(|_| "test each against the filter".to_owned()));
+    let keys = |from: usize| {
+        let key = |(path, descending): &(_, bool)| format!("{path}{}", if *descending { " descending" } else { "" });
+        spec.order[from..].iter().map(key).collect::<Vec<_>>().join(", ")
+    };
+    steps.push(match strategy.order {
+        Order::Ids { .. } => "in the order of ids".to_owned(),
+        Order::Index { keys: served, .. } if served == spec.order.len() => "in the order of the index".to_owned(),
+        Order::Index { keys: served, .. } => format!("in the order of the index, sorting ties by {}", keys(served)),
+        Order::Sorted => format!("sort by {}", keys(0)),
+    });
+    steps.extend((spec.offset > 0).then(|| format!("skip {}", spec.offset)));
+    steps.extend((spec.limit < usize::MAX).then(|| format!("stop after {}", spec.limit)));
+    Ok(steps.join("\n"))
+}

@@ -1,0 +1,44 @@
+//! Queries over one state: the text syntax, binding names to fields, planning, and execution.
+
+pub(crate) mod aggregate;
+mod bind;
+mod condition;
+mod lexer;
+mod matches;
+pub(crate) mod nearest;
+mod order;
+mod parser;
+mod plan;
+mod text;
+
+pub(crate) use bind::reference;
+pub(crate) use condition::referrers;
+pub(crate) use matches::{Matches, count, explain, ids};
+pub use parser::Params;
+pub(crate) use parser::parse;
+
+use crate::model::filter::{Expr, Path};
+use crate::transaction::State;
+
+/// Which objects of a collection, in what order.
+#[derive(Clone)]
+pub(crate) struct Spec {
+    pub entity: usize,
+    pub filter: Option<Expr>,
+    /// Each key with whether it descends.
+    pub order: Vec<(Path, bool)>,
+    pub offset: usize,
+    pub limit: usize,
+}
+
+impl Spec {
+    pub fn everything(entity: usize) -> Spec {
+        Spec { entity, filter: None, order: Vec::new(), offset: 0, limit: usize::MAX }
+    }
+
+    /// The entity, if the results depend on no other.
+    pub fn sole_entity(&self, state: &State) -> Option<usize> {
+        let has_links = |filter| bind::bind(&state.schema, self.entity, filter).map_or(true, |bound| bound.has_links());
+        (!self.filter.as_ref().is_some_and(has_links)).then_some(self.entity)
+    }
+}

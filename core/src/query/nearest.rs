@@ -1,0 +1,248 @@
+//! Nearest neighbours among the matches of a filter.
+//!
+//! A narrow filter becomes a set at once. A broad one is first tested only on the objects that a search meets, and
+//! becomes a set once those tests have cost as much as making the set would. Sets are kept while the data stands.
+
+use std::sync::Arc;
+
+pub(crate) use nearbox_vector::{Effort, Hit};
+use nearbox_vector::{Selection, Vector};
+
+use super::Spec;
+use super::bind::bind;
+use super::condition::Condition;
+use super::matches::planned_ids;
+use super::plan::{Access, Plan, Planner};
+use crate::error::{Result, error};
+use crate::index::ids::IdTable;
+use crate::index::searcher::{Memory, Searcher};
+use crate::index::vector::{LogVectors, own_error};
+use crate::model::VectorIndex;
+use crate::model::filter::{Expr, Path};
+use crate::transaction::State;
+
+/// Testing an object in the middle of a walk costs as much as putting this many into a set: straight from an
+/// index, or by reading their records in order.
+const FROM_INDEX_PER_TEST: u64 = 20;
+const FROM_RECORDS_PER_TEST: u64 = 3;
+/// A walk tests about this many matching objects for each neighbour that it returns.
+const TESTS_PER_NEIGHBOUR: u64 = 6;
+/// How many related objects a search may test just to estimate its filter.
+const LINK_BUDGET: u64 = 256;
+
+/// How a search is to be done.
+#[derive(Clone)]
+pub(crate) struct Settings {
+    pub path: Path,
+    pub k: usize,
+    pub effort: Effort,
+    pub max_distance: f64,
+}
+
+/// A search bound to one state, ready for any number of query vectors on any threads.
+pub(crate) struct Search<'s> {
+    state: &'s State,
+    spec: &'s Spec,
+    settings: &'s Settings,
+    index: &'s VectorIndex,
+    source: LogVectors<'s>,
+    /// `None` if the index is new in an uncommitted transaction.
+    searcher: Option<&'s Searcher>,
+    filter: Option<(&'s Expr, Condition<'s>, Vec<u64>)>,
+    /// In an uncommitted transaction, the ids whose vectors the graph does not know as they are.
+    unlinked: Vec<u64>,
+}
+
+enum Approach {
+    Among(Arc<Selection>),
+    /// Test during the walk, at most `budget` times. `spent` tests have been made for this filter before.
+    Testing {
+        spent: u64,
+        budget: u64,
+    },
+    Selecting,
+}
+
+impl<'s> Search<'s> {
+    pub fn new(state: &'s State, spec: &'s Spec, settings: &'s Settings) -> Result<Search<'s>> {
+        let (schema, path) = (state.schema.live(spec.entity)?, &settings.path);
+        let position = schema.position(&path.field).map_err(|reason| path.error(&reason))?;
+        let (field, table) = (&schema.fields[position], &state.tables[spec.entity]);
+        let Some(index) = field.vector.as_ref().filter(|_| path.steps.is_empty()) else {
+            return Err(error!(Query, "{}.{path} has no vector index; declare one to search it", schema.name));
+        };
+        if !spec.order.is_empty() {
+            return Err(error!(Query, "nearest neighbours come in the order of their distance; take out order_by"));
+        }
+        if settings.max_distance.is_nan() {
+            return Err(error!(Query, "the maximum distance is NaN"));
+        }
+        let bind = |expr| {
+            let condition = bind(&state.schema, spec.entity, expr)?;
+            let tables = if condition.has_links() { &state.tables[..] } else { std::slice::from_ref(table) };
+            Ok((expr, condition, tables.iter().map(|table| table.version).collect()))
+        };
+        let (searcher, mut unlinked) = (table.searcher(field.vector_number).map(|searcher| &**searcher), Vec::new());
+        if searcher.is_none() || table.linked.is_some() {
+            let nothing = IdTable::default();
+            IdTable::diff(searcher.and(table.linked.as_ref()).unwrap_or(&nothing), &table.ids, &mut |change| {
+                unlinked.push(change.id);
+                Ok(())
+            })?;
+        }
+        let (source, filter) = (state.vectors(spec.entity, position), spec.filter.as_ref().map(bind).transpose()?);
+        Ok(Search { state, spec, settings, index, source, searcher, filter, unlinked })
+    }
+
+    fn name(&self) -> String {
+        format!("{}.{}", self.state.schema.entities[self.spec.entity].name, self.settings.path)
+    }
+
+    pub fn near_vector(&self, query: Vector<'_>) -> Result<Vec<Hit>> {
+        self.index.check(query).map_err(|reason| error!(InvalidValue, "the query for {}: {reason}", self.name()))?;
+        Ok(self.trim(self.search(query, self.settings.k)?))
+    }
+
+    /// The neighbours of a stored object, without the object itself.
+    pub fn near_object(&self, id: u64) -> Result<Vec<Hit>> {
+        let entity = &self.state.schema.entities[self.spec.entity].name;
+        let row = self.state.row(self.spec.entity, id)?.ok_or_else(|| error!(NotFound, "there is no {entity} {id}"))?;
+        let query = row.vector(self.source.position).filter(|&vector| self.index.check(vector).is_ok());
+        let query = query.ok_or_else(|| error!(InvalidValue, "object {id} has no vector in {}", self.name()))?;
+        let mut hits = self.search(query, self.settings.k.saturating_add(1))?;
+        hits.retain(|hit| hit.id != id);
+        Ok(self.trim(hits))
+    }
+
+    fn trim(&self, mut hits: Vec<Hit>) -> Vec<Hit> {
+        let within = hits.partition_point(|hit| hit.distance <= self.settings.max_distance);
+        hits.truncate(within.min(self.settings.k).min(self.spec.offset.saturating_add(self.spec.limit)));
+        hits.drain(..self.spec.offset.min(hits.len()));
+        hits
+    }
+
+    fn search(&self, query: Vector<'_>, k: usize) -> Result<Vec<Hit>> {
+        let mut hits =
+            self.searcher.filter(|_| k > 0).map_or(Ok(Vec::new()), |searcher| self.search_graph(searcher, query, k))?;
+        if !self.unlinked.is_empty() {
+            for &id in &self.unlinked {
+                let row = self.state.row(self.spec.entity, id)?;
+                let vector = row.and_then(|row| row.vector(self.source.position));
+                if let Some(vector) = vector.filter(|&vector| self.index.check(vector).is_ok())
+                    && self.passes(id)?
+                {
+                    hits.push(Hit {
+                        id,
+                        distance: nearbox_vector::distance(self.index.settings().metric, query, vector),
+                    });
+                }
+            }
+            hits.sort_unstable_by(|a, b| (a.distance + 0.0).total_cmp(&(b.distance + 0.0)).then(a.id.cmp(&b.id)));
+            hits.truncate(k);
+        }
+        Ok(hits)
+    }
+
+    fn passes(&self, id: u64) -> Result<bool> {
+        let Some((_, condition, _)) = &self.filter else { return Ok(true) };
+        self.state.row(self.spec.entity, id)?.map_or(Ok(false), |row| condition.holds(self.state, &row))
+    }
+
+    fn search_graph(&self, searcher: &Searcher, query: Vector<'_>, k: usize) -> Result<Vec<Hit>> {
+        let (reader, effort) = (&searcher.reader, self.settings.effort);
+        if self.filter.is_none() && self.unlinked.is_empty() {
+            return reader.search(query, k, effort, None, &self.source).map_err(own_error);
+        }
+        let selection = match self.approach(searcher)? {
+            Approach::Among(selection) => selection,
+            Approach::Selecting => self.select(searcher)?,
+            Approach::Testing { spent, budget } => {
+                let mut tests = 0;
+                let mut test = |id| {
+                    tests += 1;
+                    Ok(self.unlinked.binary_search(&id).is_err() && self.passes(id)?)
+                };
+                let budget = usize::try_from(budget).unwrap_or(usize::MAX);
+                if let Some(hits) =
+                    reader.search_where(query, k, effort, &mut test, budget, &self.source).map_err(own_error)?
+                {
+                    self.remember(searcher, Memory::Tested(spent + tests));
+                    return Ok(hits);
+                }
+                self.select(searcher)?
+            }
+        };
+        reader.search(query, k, effort, Some(&selection), &self.source).map_err(own_error)
+    }
+
+    fn plan(&self, link_budget: u64) -> Result<Plan<'s>> {
+        let planner = Planner { state: self.state, entity: self.spec.entity, link_budget };
+        self.filter.as_ref().map_or(Ok(planner.scan(true)), |(_, condition, _)| planner.plan(condition))
+    }
+
+    fn approach(&self, searcher: &Searcher) -> Result<Approach> {
+        let spent = match self.filter.as_ref().map(|(expr, _, versions)| searcher.recall(expr, versions)) {
+            Some(Memory::Selected(selection)) => return Ok(Approach::Among(selection)),
+            Some(Memory::Tested(spent)) => spent,
+            None => 0,
+        };
+        let (plan, objects) = (self.plan(LINK_BUDGET)?, self.source.ids.count());
+        let per_test = if plan.exact && !matches!(plan.access, Access::Ids(_)) {
+            FROM_INDEX_PER_TEST
+        } else {
+            FROM_RECORDS_PER_TEST
+        };
+        let budget = (plan.estimate / per_test).saturating_sub(spent);
+        let needed =
+            (self.settings.k.max(10) as u64).saturating_mul(TESTS_PER_NEIGHBOUR * objects / plan.estimate.max(1));
+        let testing = self.settings.effort != Effort::Exact && needed < budget;
+        Ok(if testing { Approach::Testing { spent, budget } } else { Approach::Selecting })
+    }
+
+    fn matching_ids(&self) -> Result<Vec<u64>> {
+        let condition = self.filter.as_ref().map(|(_, condition, _)| condition);
+        let mut ids = planned_ids(self.state, self.spec.entity, self.plan(u64::MAX)?, condition)?;
+        if !self.unlinked.is_empty() {
+            ids.retain(|id| self.unlinked.binary_search(id).is_err());
+        }
+        Ok(ids)
+    }
+
+    fn select(&self, searcher: &Searcher) -> Result<Arc<Selection>> {
+        let selection = Arc::new(searcher.reader.select(&self.matching_ids()?).map_err(own_error)?);
+        self.remember(searcher, Memory::Selected(selection.clone()));
+        Ok(selection)
+    }
+
+    fn remember(&self, searcher: &Searcher, memory: Memory) {
+        if let Some((expr, _, versions)) = &self.filter {
+            searcher.remember(expr, versions, memory);
+        }
+    }
+
+    pub fn explain(&self) -> Result<String> {
+        let (mut steps, k) = (Vec::new(), self.settings.k);
+        if let Some(searcher) = self.searcher {
+            let (name, reader) = (self.name(), &searcher.reader);
+            let among = |matches: usize| match reader.would_scan(matches, k, self.settings.effort) {
+                true => format!("scan {matches} vectors of {name} for the {k} nearest"),
+                false => format!("walk the graph of {name} for the {k} nearest among {matches} vectors"),
+            };
+            match self.filter.as_ref().map(|_| self.approach(searcher)).transpose()? {
+                None => steps.push(among(reader.len())),
+                Some(Approach::Among(selection)) => {
+                    steps.extend(["reuse the filter's matches".to_owned(), among(selection.len())])
+                }
+                Some(Approach::Testing { .. }) => {
+                    steps.push(format!("walk the graph of {name} for the {k} nearest, testing the filter on the way"));
+                }
+                Some(Approach::Selecting) => {
+                    steps.push(self.plan(u64::MAX)?.describe(&self.state.schema.entities[self.spec.entity]));
+                    steps.push(among(self.matching_ids()?.len()));
+                }
+            }
+        }
+        steps.extend((!self.unlinked.is_empty()).then(|| format!("scan {} uncommitted objects", self.unlinked.len())));
+        Ok(steps.join("\n"))
+    }
+}

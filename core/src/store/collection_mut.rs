@@ -1,0 +1,121 @@
+//! One collection inside a write transaction.
+
+use std::borrow::Borrow;
+use std::marker::PhantomData;
+
+use super::collection::{get, numbers};
+use super::{Query, Snapshot, Transaction};
+use crate::error::Result;
+use crate::model::Id;
+use crate::transaction::PutMode;
+use crate::typed::{Field, Reader, Record};
+
+/// A collection inside a [`Transaction`], whose reads see the transaction's own writes.
+///
+/// The methods are those of [`Collection`](crate::Collection). A call that fails on one object changes nothing for
+/// that object, and the transaction can go on. What a `_many` call has put before the failure stays in it.
+pub struct CollectionMut<'t, T> {
+    tx: &'t mut Transaction,
+    entity: usize,
+    record: PhantomData<fn() -> T>,
+}
+
+impl<'t, T: Record> CollectionMut<'t, T> {
+    #[inline]
+    pub(super) fn new(tx: &'t mut Transaction, entity: usize) -> Self {
+        CollectionMut { tx, entity, record: PhantomData }
+    }
+
+    #[inline]
+    fn store(&mut self, object: &T, mode: PutMode, key: Option<&str>) -> Result<Id<T>> {
+        let (entity, draft) = (self.entity, self.tx.draft());
+        let mut values = Reader::of::<T>(&draft.state).values(object, draft.state.schema.live(entity)?)?;
+        draft.attempt(|draft| {
+            let holder = key.map_or(Ok(None), |key| draft.find_by_key(entity, key, &mut values))?;
+            draft.put(entity, holder.unwrap_or(object.record_id()), mode, &mut values).map(Id::new)
+        })
+    }
+
+    fn store_many(&mut self, objects: impl IntoIterator<Item: Borrow<T>>, mode: PutMode) -> Result<Vec<Id<T>>> {
+        let store =
+            |(at, object)| self.store(Borrow::borrow(&object), mode, None).map_err(|failure| failure.in_batch(at));
+        objects.into_iter().enumerate().map(store).collect()
+    }
+
+    /// Adds or replaces an object, and returns its id.
+    pub fn put(&mut self, object: &T) -> Result<Id<T>> {
+        self.store(object, PutMode::Put, None)
+    }
+
+    /// Adds an object; fails if one has the id already.
+    pub fn insert(&mut self, object: &T) -> Result<Id<T>> {
+        self.store(object, PutMode::Insert, None)
+    }
+
+    /// Replaces an object; fails unless one has the id already.
+    pub fn update(&mut self, object: &T) -> Result<()> {
+        self.store(object, PutMode::Update, None).map(drop)
+    }
+
+    /// Replaces the object that has the same value in the unique field `key`, keeping its id, or else puts.
+    pub fn put_by<P>(&mut self, key: Field<T, P>, object: &T) -> Result<Id<T>> {
+        self.store(object, PutMode::Put, Some(&key.path.to_string()))
+    }
+
+    /// Puts each object.
+    pub fn put_many(&mut self, objects: impl IntoIterator<Item: Borrow<T>>) -> Result<Vec<Id<T>>> {
+        self.store_many(objects, PutMode::Put)
+    }
+
+    /// Inserts each object.
+    pub fn insert_many(&mut self, objects: impl IntoIterator<Item: Borrow<T>>) -> Result<Vec<Id<T>>> {
+        self.store_many(objects, PutMode::Insert)
+    }
+
+    /// Updates each object.
+    pub fn update_many(&mut self, objects: impl IntoIterator<Item: Borrow<T>>) -> Result<()> {
+        self.store_many(objects, PutMode::Update).map(drop)
+    }
+
+    /// Removes an object, and returns whether it existed.
+    pub fn remove(&mut self, id: Id<T>) -> Result<bool> {
+        self.remove_numbers(&[id.get()]).map(|count| count > 0)
+    }
+
+    /// Removes all the objects or, if one is refused, none. Returns how many existed.
+    pub fn remove_many(&mut self, ids: impl IntoIterator<Item: Borrow<Id<T>>>) -> Result<u64> {
+        self.remove_numbers(&numbers(ids))
+    }
+
+    pub(super) fn remove_numbers(&mut self, ids: &[u64]) -> Result<u64> {
+        self.tx.draft().attempt(|draft| draft.remove(self.entity, ids))
+    }
+
+    /// Removes every object, and returns how many there were.
+    pub fn remove_all(&mut self) -> Result<u64> {
+        self.tx.draft().attempt(|draft| draft.remove_all(self.entity))
+    }
+
+    /// A copy of an object.
+    pub fn get(&mut self, id: Id<T>) -> Result<Option<T>> {
+        self.tx.draft().attempt(|draft| get(draft.state_with(self.entity, id.get())?, self.entity, id))
+    }
+
+    /// Whether an object has this id.
+    pub fn contains(&mut self, id: Id<T>) -> Result<bool> {
+        let state = &self.tx.draft().state;
+        state.schema.live(self.entity)?;
+        Ok(state.tables[self.entity].ids.get(id.get())?.is_some())
+    }
+
+    /// The number of objects.
+    pub fn count(&mut self) -> Result<u64> {
+        let state = &self.tx.draft().state;
+        state.schema.live(self.entity).map(|_| state.tables[self.entity].ids.count())
+    }
+
+    /// Starts a query over the transaction as it is at this call.
+    pub fn query(&mut self) -> Result<Query<T, Snapshot>> {
+        Ok(Query::new(self.tx.snapshot()?, self.entity))
+    }
+}

@@ -1,0 +1,32 @@
+//! What users hold: the store, its collections, snapshots, transactions, queries, watches and tasks.
+
+mod builder;
+mod collection;
+mod collection_mut;
+mod engine;
+mod handle;
+mod hub;
+mod nearest;
+mod query;
+mod queue;
+mod snapshot;
+mod source;
+mod stats;
+mod task;
+mod transaction;
+mod upkeep;
+mod watch;
+
+pub use builder::Builder;
+pub use collection::Collection;
+pub use collection_mut::CollectionMut;
+pub use handle::Store;
+pub use hub::Changes;
+pub use nearest::{Hit, Many, Nearest, One, Targets};
+pub use query::{Query, Views};
+pub use snapshot::Snapshot;
+pub use source::Source;
+pub use stats::{CollectionStats, Stats};
+pub use task::Task;
+pub use transaction::Transaction;
+pub use watch::{Watch, WatchStream};

@@ -1,0 +1,64 @@
+//! Sizes and counts.
+
+use super::Store;
+use crate::error::Error;
+use crate::index::column::Usage;
+use crate::lock::lock;
+use crate::log::FORMAT_VERSION;
+
+/// The sizes of a store, from [`Store::stats`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The version of the file format.
+    pub format_version: u32,
+    /// The bytes of the log, replaced and removed objects included.
+    pub log_bytes: u64,
+    /// The bytes of the index files.
+    pub index_file_bytes: u64,
+    /// The collections, oldest first.
+    pub collections: Vec<CollectionStats>,
+    /// Why the last automatic checkpoint or compaction failed, until one succeeds. Commits are not affected.
+    pub upkeep_failure: Option<Error>,
+}
+
+/// The sizes of one collection.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CollectionStats {
+    /// The name.
+    pub name: String,
+    /// The number of objects.
+    pub objects: u64,
+    /// The bytes of their records, at most an eighth too high.
+    pub object_bytes: u64,
+    /// The bytes of the id table and the ordered indexes.
+    pub index_bytes: u64,
+    /// The bytes of the vector indexes: codes and links.
+    pub vector_index_bytes: u64,
+}
+
+impl Store {
+    /// The store's present sizes and counts. No object is read.
+    pub fn stats(&self) -> Stats {
+        let state = self.engine().state();
+        let describe = |(at, entity): (usize, &crate::model::EntitySchema)| {
+            let (table, mut usage) = (&state.tables[at], Usage::default());
+            table.tally(&mut usage);
+            CollectionStats {
+                name: entity.name.clone(),
+                objects: table.ids.count(),
+                object_bytes: table.ids.live_bytes(),
+                index_bytes: usage.total(),
+                vector_index_bytes: table.searchers.iter().map(|searcher| searcher.reader.memory_bytes() as u64).sum(),
+            }
+        };
+        Stats {
+            format_version: FORMAT_VERSION,
+            log_bytes: state.log_bytes(),
+            index_file_bytes: state.index_files.iter().map(|file| file.size() as u64).sum(),
+            collections: state.entities().map(describe).collect(),
+            upkeep_failure: lock(&self.engine().upkeep_failure).clone(),
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! Work on another thread, as a future for any executor that can also simply be waited for.
+
+use std::fmt;
+use std::future::Future;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::Pin;
+use std::sync::{Arc, Condvar, Mutex, Weak};
+use std::task::{Context, Poll, Waker};
+
+use super::engine::Engine;
+use crate::error::{Result, error};
+use crate::lock::{lock, wait};
+use crate::transaction::State;
+
+/// Work that is under way on another thread. Await it on any executor, or [`wait`](Task::wait) for it.
+///
+/// Dropping a task does not cancel the work.
+pub struct Task<T>(Arc<Shared<T>>);
+
+/// The working end of a task. If it is dropped unkept, the work has panicked.
+pub(super) struct Promise<T>(Option<Arc<Shared<T>>>);
+
+struct Shared<T> {
+    slot: Mutex<Slot<T>>,
+    done: Condvar,
+    /// For a queued write, its store.
+    queue: Weak<Engine>,
+}
+
+struct Slot<T> {
+    result: Option<Result<T>>,
+    waker: Option<Waker>,
+    blocked: bool,
+}
+
+impl<T> Drop for Shared<T> {
+    /// The failure of a write that nobody has looked at goes to the next `drain`.
+    fn drop(&mut self) {
+        if let Some(Err(failure)) = lock(&self.slot).result.take()
+            && let Some(engine) = self.queue.upgrade()
+        {
+            engine.queue.note_unclaimed(failure);
+        }
+    }
+}
+
+impl<T> Promise<T> {
+    pub fn keep(mut self, result: Result<T>) {
+        self.resolve(|| result);
+    }
+
+    fn resolve(&mut self, result: impl FnOnce() -> Result<T>) {
+        let Some(shared) = self.0.take() else { return };
+        let mut slot = lock(&shared.slot);
+        slot.result = Some(result());
+        let (waker, blocked) = (slot.waker.take(), slot.blocked);
+        drop(slot);
+        if blocked {
+            shared.done.notify_one();
+        }
+        waker.into_iter().for_each(Waker::wake);
+    }
+}
+
+impl<T> Drop for Promise<T> {
+    fn drop(&mut self) {
+        self.resolve(|| Err(error!(Panicked, "the work panicked, and nothing of it was stored")));
+    }
+}
+
+impl<T> Task<T> {
+    pub(super) fn new(queue: Weak<Engine>) -> (Promise<T>, Task<T>) {
+        let slot = Mutex::new(Slot { result: None, waker: None, blocked: false });
+        let shared = Arc::new(Shared { slot, done: Condvar::new(), queue });
+        (Promise(Some(shared.clone())), Task(shared))
+    }
+
+    /// Blocks until the work is done.
+    pub fn wait(self) -> Result<T> {
+        let mut slot = lock(&self.0.slot);
+        if slot.result.is_none() {
+            self.0.queue.upgrade().map_or(Ok(()), |engine| engine.check_not_holder())?;
+        }
+        loop {
+            if let Some(result) = slot.result.take() {
+                return result;
+            }
+            slot.blocked = true;
+            slot = wait(&self.0.done, slot);
+        }
+    }
+}
+
+impl<T: Send + 'static> Task<T> {
+    pub(super) fn spawn(work: impl FnOnce() -> Result<T> + Send + 'static) -> Task<T> {
+        let (promise, task) = Task::new(Weak::new());
+        let run = move || _ = catch_unwind(AssertUnwindSafe(|| promise.keep(work())));
+        // A worker that waited for its own pool could wait for ever.
+        if rayon::current_thread_index().is_some() {
+            run()
+        } else {
+            rayon::spawn(run)
+        }
+        task
+    }
+
+    pub(super) fn reading(engine: &Arc<Engine>, read: impl Fn(&State) -> Result<T> + Send + 'static) -> Task<T> {
+        let engine = engine.check_open().map(|()| engine.clone());
+        Task::spawn(move || engine?.reading(read))
+    }
+}
+
+impl<T> Future for Task<T> {
+    type Output = Result<T>;
+
+    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<T>> {
+        let mut slot = lock(&self.0.slot);
+        slot.result.take().map(Poll::Ready).unwrap_or_else(|| {
+            slot.waker = Some(context.waker().clone());
+            Poll::Pending
+        })
+    }
+}
+
+impl<T> fmt::Debug for Task<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Task").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,158 @@
+//! A write transaction, as users hold it.
+
+use std::borrow::Borrow;
+use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::engine::{Engine, Role, Turn};
+use super::{CollectionMut, Query, Snapshot, Store};
+use crate::error::Result;
+use crate::model::evolve::{self, evolve};
+use crate::model::{EntitySchema, Id, Schema};
+use crate::transaction::{Draft, OnProgress, Progress};
+use crate::typed::{Entity, Object, Reader};
+
+/// Changes to any collections that are committed together or not at all. Dropping it undoes them.
+///
+/// A transaction need not fit in memory. Objects may refer to each other in any order: references are checked at the
+/// commit. Other writers wait while it is open; on the thread that began it, they fail instead.
+pub struct Transaction {
+    /// `None` only while the transaction ends.
+    draft: Option<Draft>,
+    turn: Turn,
+    /// Keeps the store open, and so is dropped after the turn.
+    _store: Option<Store>,
+}
+
+impl Transaction {
+    pub(super) fn begin(engine: &Arc<Engine>, store: Option<Store>) -> Result<Transaction> {
+        let mut turn = engine.writer_turn()?;
+        let Some(Role::Writer(writer)) = turn.role.take() else { return Err(engine.read_only_error()) };
+        match Draft::begin(writer) {
+            Ok(draft) => Ok(Transaction { draft: Some(draft), turn, _store: store }),
+            Err((writer, failure)) => {
+                turn.role = Some(Role::Writer(writer));
+                Err(failure)
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn draft(&mut self) -> &mut Draft {
+        self.draft.as_mut().expect("a transaction has its draft until it ends")
+    }
+
+    /// The collection of a declared entity.
+    #[inline]
+    pub fn collection<T: Entity>(&mut self) -> Result<CollectionMut<'_, T>> {
+        let entity = Reader::entity::<T>(&self.draft().state)?;
+        Ok(CollectionMut::new(self, entity))
+    }
+
+    /// Any stored collection, by name.
+    pub fn dynamic(&mut self, name: &str) -> Result<CollectionMut<'_, Object>> {
+        let entity = self.draft().state.schema.position(name)?;
+        Ok(CollectionMut::new(self, entity))
+    }
+
+    /// Adds or replaces an object, and returns its id.
+    pub fn put<T: Entity>(&mut self, object: &T) -> Result<Id<T>> {
+        self.collection()?.put(object)
+    }
+
+    /// Adds an object; fails if one has the id already.
+    pub fn insert<T: Entity>(&mut self, object: &T) -> Result<Id<T>> {
+        self.collection()?.insert(object)
+    }
+
+    /// Replaces an object; fails unless one has the id already.
+    pub fn update<T: Entity>(&mut self, object: &T) -> Result<()> {
+        self.collection()?.update(object)
+    }
+
+    /// Removes an object, and returns whether it existed.
+    pub fn remove<T: Entity>(&mut self, id: Id<T>) -> Result<bool> {
+        self.collection()?.remove(id)
+    }
+
+    /// A copy of an object, with this transaction's changes.
+    pub fn get<T: Entity>(&mut self, id: Id<T>) -> Result<Option<T>> {
+        self.collection()?.get(id)
+    }
+
+    /// Starts a query over the transaction as it is at this call.
+    pub fn query<T: Entity>(&mut self) -> Result<Query<T, Snapshot>> {
+        self.collection()?.query()
+    }
+
+    /// The store with this transaction's changes so far. Later changes, and a rollback, leave the snapshot as it is.
+    pub fn snapshot(&mut self) -> Result<Snapshot> {
+        self.draft().attempt(Draft::freeze).map(|state| Snapshot::new(Arc::new(state)))
+    }
+
+    /// Creates or evolves entities, by the rules that [`Builder`](crate::Builder) follows at open.
+    pub fn declare(&mut self, entities: impl IntoIterator<Item: Borrow<EntitySchema>>) -> Result<()> {
+        let declared: Vec<EntitySchema> = entities.into_iter().map(|entity| entity.borrow().clone()).collect();
+        self.alter(&|schema| evolve(schema, &declared).map(|(evolved, _)| *schema = evolved))
+    }
+
+    /// Deletes a field and its values for good. `"address.zip"` names a field of an embedded struct.
+    ///
+    /// No struct of the open model may still have it. Its bytes leave the files as they are compacted.
+    pub fn drop_field(&mut self, entity: &str, field: &str) -> Result<()> {
+        self.alter(&|schema| schema.position(entity).and_then(|at| evolve::drop_field(&mut schema.entities[at], field)))
+    }
+
+    /// Deletes a collection and its objects for good. No struct of the open model may be for it.
+    pub fn drop_entity(&mut self, entity: &str) -> Result<()> {
+        self.alter(&|schema| schema.position(entity).and_then(|at| evolve::drop_entity(schema, at)))
+    }
+
+    fn alter(&mut self, change: &dyn Fn(&mut Schema) -> Result<()>) -> Result<()> {
+        let mut schema = Schema::clone(&self.draft().state.schema);
+        change(&mut schema)?;
+        self.draft().attempt(|draft| draft.set_schema(schema))
+    }
+
+    /// Makes the changes visible and durable.
+    ///
+    /// After an error the open store does not have them. Only if the error came from writing or syncing the commit
+    /// itself may they still be there, whole, when the store is next opened.
+    pub fn commit(self) -> Result<()> {
+        self.commit_with(|_| ControlFlow::Continue(()))
+    }
+
+    /// Commits, and calls `progress` while new vectors are linked. If that breaks, nothing is stored.
+    pub fn commit_with(self, mut progress: impl FnMut(Progress<'_>) -> ControlFlow<()>) -> Result<()> {
+        self.finish(&mut |report| progress(report).is_continue())
+    }
+
+    fn finish(mut self, progress: OnProgress<'_>) -> Result<()> {
+        let engine = self.turn.engine.clone();
+        self.draft().commit(&mut |report| engine.report(report) && progress(report))?;
+        self.end();
+        let writer = self.turn.writer()?;
+        engine.publish(&writer.state);
+        engine.keep_up(writer, false);
+        Ok(())
+    }
+
+    fn end(&mut self) {
+        if let Some(draft) = self.draft.take() {
+            self.turn.role = Some(Role::Writer(draft.end()));
+        }
+    }
+}
+
+impl Drop for Transaction {
+    fn drop(&mut self) {
+        self.end();
+    }
+}
+
+impl fmt::Debug for Transaction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Transaction").field(&self.turn.engine.path).finish()
+    }
+}

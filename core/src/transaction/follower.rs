@@ -1,0 +1,81 @@
+//! A read-only view of a store that another process may be writing.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::State;
+use super::derive::OnProgress;
+use super::recovery::{Recovered, open_next, recover};
+use crate::disk::{Access, Folder, file_numbers};
+use crate::error::{ErrorKind, Result};
+use crate::index::file::{self, Alarm};
+use crate::log::head::Head;
+use crate::log::{self, Segment};
+
+/// The writer may add and remove files while they are being opened. Each try starts from a fresh listing.
+const TRIES: usize = 20;
+
+pub(crate) struct Follower {
+    folder: Folder,
+    pub alarm: Alarm,
+    /// `None` after a failure, which leaves it half moved.
+    recovered: Option<Recovered>,
+}
+
+impl Follower {
+    pub fn new(folder: Folder) -> Follower {
+        Follower { folder, alarm: Alarm::default(), recovered: None }
+    }
+
+    /// The state at the present end of the log.
+    pub fn catch_up(&mut self, progress: OnProgress<'_>) -> Result<State> {
+        let followed = self.recovered.take().and_then(|recovered| self.follow(recovered, progress).ok().flatten());
+        let recovered = followed.map_or_else(|| self.load(progress), Ok)?;
+        Ok(self.recovered.insert(recovered).state.clone())
+    }
+
+    fn load(&self, progress: OnProgress<'_>) -> Result<Recovered> {
+        let mut tries = 1;
+        loop {
+            let names = self.folder.list()?;
+            match recover(&self.folder, &self.alarm, None, progress) {
+                Err(failure)
+                    if failure.kind() != ErrorKind::Cancelled && tries < TRIES && self.folder.list()? != names =>
+                {
+                    tries += 1
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// Replays what is new. `None` if it is better to start again: a new checkpoint frees the heap and saves linking.
+    fn follow(&self, mut recovered: Recovered, progress: OnProgress<'_>) -> Result<Option<Recovered>> {
+        let segments = &mut recovered.state.segments;
+        let head = Head::read(&self.folder);
+        let names = self.folder.list()?;
+        let checkpoint = file_numbers(&names, file::SUFFIX).last().copied().unwrap_or(0);
+        let replaced = head.is_some_and(|head| head.store != segments.last().store);
+        if checkpoint != recovered.last_index_file || replaced || self.alarm.load(Ordering::Relaxed) {
+            return Ok(None);
+        }
+        // The size must be that of the very file that is mapped, or reading up to it could raise SIGBUS.
+        let last = segments.last().clone();
+        let size = self.folder.open(&Segment::name(last.number), Access::Read)?.size()?;
+        if Segment::open(&self.folder, last.number)?.store != last.store {
+            return Ok(None);
+        }
+        last.grow_to(size);
+        for number in file_numbers(&names, log::SUFFIX).into_iter().filter(|&number| number > last.number) {
+            let previous = segments.last();
+            let next = open_next(&self.folder, Some(previous), previous.number + 1)?;
+            // The writer has disowned a frame that was read here, because it saw its write fail.
+            if next.number != number || previous.position(next.previous_end) < recovered.scanner.position() {
+                return Ok(None);
+            }
+            segments.push(Arc::new(next));
+        }
+        recovered.advance(head.map(|head| head.synced()).unwrap_or_default(), None, progress)?;
+        Ok(Some(recovered))
+    }
+}

@@ -1,0 +1,153 @@
+//! Which operations each field type allows.
+
+use super::{Entity, Property};
+use crate::model::{Id, Value};
+
+/// A value that a field of type `P` can be compared with: a `P`, a reference to one, or `&str` for a `String`.
+#[diagnostic::on_unimplemented(message = "a field of type `{P}` cannot be compared with `{Self}`")]
+pub trait Operand<P> {
+    #[doc(hidden)]
+    fn into_value(self) -> Value<'static>;
+}
+
+impl<P: Property> Operand<P> for P {
+    fn into_value(self) -> Value<'static> {
+        self.to_value().into_owned()
+    }
+}
+
+impl<P: Property> Operand<P> for &P {
+    fn into_value(self) -> Value<'static> {
+        self.to_value().into_owned()
+    }
+}
+
+impl Operand<String> for &str {
+    fn into_value(self) -> Value<'static> {
+        self.to_owned().into()
+    }
+}
+
+/// A field type whose values have an order: it can be compared with `<`, sorted by and indexed.
+#[diagnostic::on_unimplemented(message = "values of `{Self}` have no order")]
+pub trait Ordered {}
+
+impl Ordered for String {}
+impl Ordered for Vec<u8> {}
+impl<const N: usize> Ordered for [u8; N] {}
+impl Ordered for Value<'static> {}
+impl<T> Ordered for Id<T> {}
+
+/// A field type that is text.
+#[diagnostic::on_unimplemented(message = "`{Self}` is not text")]
+pub trait Text {}
+
+impl Text for String {}
+impl Text for Value<'static> {}
+
+/// A field type that contains things: text its parts, a list or set its elements, a map its keys.
+#[diagnostic::on_unimplemented(message = "`{Self}` is not text, a list, a set or a map")]
+pub trait Container {
+    /// What it contains.
+    type Item;
+}
+
+impl Container for String {
+    type Item = String;
+}
+
+impl Container for Value<'static> {
+    type Item = Value<'static>;
+}
+
+/// A field type that is a map.
+pub trait Keyed {
+    /// The type of its values.
+    type Entry: Property;
+}
+
+impl Keyed for Value<'static> {
+    type Entry = Value<'static>;
+}
+
+/// A field type that can be summed.
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a number")]
+pub trait Number {
+    /// The type of a sum: `f64` for floats, `u128` for `u128`, and `i128` for other integers.
+    type Sum: Property;
+}
+
+macro_rules! numbers {
+    ($sum:ty: $($type:ty),*) => {$(
+        impl Number for $type {
+            type Sum = $sum;
+        }
+    )*};
+}
+
+numbers!(i128: i8, i16, i32, i64, i128, isize, u8, u16, u32, u64, usize);
+numbers!(u128: u128);
+numbers!(f64: f32, f64);
+numbers!(Value<'static>: Value<'static>);
+
+/// An embedded struct, or a list of them.
+pub trait Within {
+    /// The struct.
+    type Struct;
+}
+
+/// A field type that refers to objects.
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a reference")]
+pub trait Reference: Property {
+    /// The entity referred to.
+    type Target: Entity;
+    /// What loading gives: a `Target`, an `Option` of it, or a `Vec` of it.
+    type Loaded;
+
+    #[doc(hidden)]
+    fn gather(targets: Vec<Self::Target>) -> Option<Self::Loaded>;
+}
+
+impl<T: Entity> Reference for Id<T> {
+    type Target = T;
+    type Loaded = T;
+
+    fn gather(mut targets: Vec<T>) -> Option<T> {
+        targets.pop()
+    }
+}
+
+impl<T: Entity> Reference for Option<Id<T>> {
+    type Target = T;
+    type Loaded = Option<T>;
+
+    fn gather(mut targets: Vec<T>) -> Option<Option<T>> {
+        Some(targets.pop())
+    }
+}
+
+/// What vectors are made of: `f32` or `i32`.
+pub trait VectorElement: Copy + 'static {
+    #[doc(hidden)]
+    fn vector(elements: Vec<Self>) -> Value<'static>;
+}
+
+impl VectorElement for f32 {
+    fn vector(elements: Vec<f32>) -> Value<'static> {
+        elements.into()
+    }
+}
+
+impl VectorElement for i32 {
+    fn vector(elements: Vec<i32>) -> Value<'static> {
+        elements.into()
+    }
+}
+
+/// A field type that can be searched with a vector of `E`.
+#[diagnostic::on_unimplemented(message = "a field of type `{Self}` cannot be searched with a vector of `{E}`")]
+pub trait VectorOf<E> {}
+
+impl<E: VectorElement> VectorOf<E> for Vec<E> {}
+impl<E: VectorElement, const N: usize> VectorOf<E> for [E; N] {}
+impl<E: VectorElement> VectorOf<E> for Value<'static> {}

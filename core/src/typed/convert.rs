@@ -1,0 +1,139 @@
+//! Storing a type as another.
+
+use std::marker::PhantomData;
+use std::time::SystemTime;
+
+use super::{Class, Ordered, Property};
+use crate::error::{BoxError, Result};
+use crate::model::conform::Misfit;
+use crate::model::{Kind, Timestamp, Value};
+
+/// Stores a type of your own as one that Nearbox knows. Filters, sorting and indexes work on the stored form.
+///
+/// Implement it on your own type, and use that type in any field:
+///
+/// ```
+/// struct Cents(i64);
+///
+/// impl nearbox::Convert for Cents {
+///     type Stored = i64;
+///     fn to_stored(value: &Cents) -> i64 { value.0 }
+///     fn from_stored(stored: i64) -> Result<Cents, nearbox::BoxError> { Ok(Cents(stored)) }
+/// }
+/// ```
+///
+/// For another crate's type, such as a UUID or a URL, implement it on a marker and name that in the field. The
+/// field may be an `Option` too, and its filters take the stored type.
+///
+/// ```
+/// # use nearbox::{BoxError, Convert, Entity, Id};
+/// use std::net::IpAddr;
+///
+/// struct AsText;
+///
+/// impl Convert<IpAddr> for AsText {
+///     type Stored = String;
+///     fn to_stored(value: &IpAddr) -> String { value.to_string() }
+///     fn from_stored(stored: String) -> Result<IpAddr, BoxError> { Ok(stored.parse()?) }
+/// }
+///
+/// #[derive(Entity)]
+/// struct Visit {
+///     id: Id<Visit>,
+///     #[nearbox(with = AsText)]
+///     from: IpAddr,
+/// }
+/// ```
+pub trait Convert<T = Self> {
+    /// What is stored.
+    type Stored: Property;
+
+    /// The value to store.
+    fn to_stored(value: &T) -> Self::Stored;
+
+    /// The value back. An error fails the read, with the object and field named.
+    fn from_stored(stored: Self::Stored) -> Result<T, BoxError>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Convert + 'static> Property for T {
+    type Plain = Self;
+    const CLASS: Class = Class { vector_element: false, ..T::Stored::CLASS };
+
+    fn kind() -> Result<Kind> {
+        T::Stored::kind()
+    }
+
+    fn to_value(&self) -> Value<'_> {
+        T::to_stored(self).to_value().into_owned()
+    }
+
+    fn from_value(value: Value<'_>, kind: &Kind) -> Result<Self, Misfit> {
+        T::from_stored(T::Stored::from_value(value, kind)?).map_err(Misfit::from)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Convert<Stored: Ordered>> Ordered for T {}
+
+impl From<BoxError> for Misfit {
+    fn from(cause: BoxError) -> Misfit {
+        Misfit::new(cause.to_string())
+    }
+}
+
+/// Applies the converter `C` inside an `Option`.
+pub struct Optionally<C>(PhantomData<C>);
+
+impl<T, C: Convert<T>> Convert<Option<T>> for Optionally<C> {
+    type Stored = Option<C::Stored>;
+
+    fn to_stored(value: &Option<T>) -> Self::Stored {
+        value.as_ref().map(C::to_stored)
+    }
+
+    fn from_stored(stored: Self::Stored) -> Result<Option<T>, BoxError> {
+        stored.map(C::from_stored).transpose()
+    }
+}
+
+macro_rules! convert {
+    ($type:ty as $stored:ty, $to:expr, $from:expr) => {
+        impl Convert for $type {
+            type Stored = $stored;
+
+            fn to_stored(value: &$type) -> $stored {
+                ($to)(*value)
+            }
+
+            fn from_stored(stored: $stored) -> Result<$type, BoxError> {
+                ($from)(stored.clone())
+                    .ok_or_else(|| format!("{stored:?} does not fit in {}", stringify!($type)).into())
+            }
+        }
+    };
+}
+
+convert!(usize as u64, |size| size as u64, |size| usize::try_from(size).ok());
+convert!(isize as i64, |size| size as i64, |size| isize::try_from(size).ok());
+convert!(char as String, String::from, |text: String| text.parse().ok());
+convert!(SystemTime as Timestamp, Timestamp::from, Timestamp::to_system_time);
+
+#[cfg(feature = "jiff")]
+convert!(
+    jiff::Timestamp as Timestamp,
+    |instant: jiff::Timestamp| Timestamp::from_unix_nanos(instant.as_nanosecond()),
+    |instant: Timestamp| jiff::Timestamp::from_nanosecond(instant.unix_nanos()).ok()
+);
+
+#[cfg(feature = "chrono")]
+convert!(
+    chrono::DateTime<chrono::Utc> as Timestamp,
+    |instant: chrono::DateTime<chrono::Utc>| {
+        Timestamp::from_unix_nanos(i128::from(instant.timestamp()) * 1_000_000_000 + i128::from(instant.timestamp_subsec_nanos()))
+    },
+    |instant: Timestamp| {
+        let (seconds, nanos) = (instant.unix_nanos().div_euclid(1_000_000_000), instant.unix_nanos().rem_euclid(1_000_000_000));
+        chrono::DateTime::from_timestamp(seconds.try_into().ok()?, nanos as u32)
+    }
+);

@@ -1,0 +1,23 @@
+//! The thin layer that ties Rust types to the engine's values, and makes a wrong filter a compile error.
+
+mod bounds;
+mod collections;
+mod convert;
+mod embedded;
+mod field;
+mod filter;
+mod lend;
+mod object;
+mod property;
+mod record;
+
+pub use bounds::{Container, Keyed, Number, Operand, Ordered, Reference, Text, VectorElement, VectorOf, Within};
+pub use convert::{Convert, Optionally};
+pub use embedded::{Members, embedded_kind, map_of};
+pub use field::Field;
+pub use filter::Filter;
+pub use lend::Lend;
+pub use object::{Object, ObjectView};
+pub use property::{Class, Property};
+pub(crate) use record::Reader;
+pub use record::{Entity, Fields, Record, RowRef};

@@ -1,0 +1,259 @@
+//! The types that a field can have, and the single values among them.
+
+use std::time::Duration;
+
+use super::Entity;
+use crate::error::{Result, error};
+use crate::model::conform::Misfit;
+use crate::model::{Id, Kind, Timestamp, Value};
+
+/// A type that a field can have.
+///
+/// | | |
+/// |---|---|
+/// | Numbers | every integer type, `f32`, `f64`, `bool` |
+/// | Text and bytes | `String`, `char`, `Vec<u8>` |
+/// | Time | `SystemTime`, [`Timestamp`], `Duration`; with their features, `jiff::Timestamp` and `chrono::DateTime<Utc>` |
+/// | References | [`Id<T>`], and an `Option`, `Vec` or set of it |
+/// | Containers | `Option`, `Vec`, arrays, `BTreeSet`, `HashSet`, and `BTreeMap` or `HashMap` with `String` keys |
+/// | Structs and enums | with [`#[derive(Embedded)]`](derive@crate::Embedded) |
+/// | Anything else | through [`Convert`](crate::Convert) |
+///
+/// Do not implement this trait by hand: its items are not part of the stable API.
+#[diagnostic::on_unimplemented(
+    message = "Nearbox cannot store a `{Self}`",
+    note = "derive `nearbox::Embedded` for it, implement `nearbox::Convert`, or mark the field `#[nearbox(skip)]`"
+)]
+pub trait Property: Sized + 'static {
+    /// The type without its `Option`.
+    type Plain: Property;
+
+    #[doc(hidden)]
+    const CLASS: Class;
+
+    #[doc(hidden)]
+    fn kind() -> Result<Kind>;
+
+    #[doc(hidden)]
+    fn to_value(&self) -> Value<'_>;
+
+    /// `kind` is the stored type, in which an embedded struct finds its fields.
+    #[doc(hidden)]
+    fn from_value(value: Value<'_>, kind: &Kind) -> Result<Self, Misfit>;
+
+    // The element type decides how its lists are stored, since Rust cannot specialise `Vec<T>`.
+    #[doc(hidden)]
+    fn list_kind() -> Result<Kind> {
+        Self::kind().map(Kind::list)
+    }
+
+    #[doc(hidden)]
+    fn list_to_value(items: &[Self]) -> Value<'_> {
+        Value::List(items.iter().map(Self::to_value).collect())
+    }
+
+    #[doc(hidden)]
+    fn list_from_value(value: Value<'_>, kind: &Kind) -> Result<Vec<Self>, Misfit> {
+        elements_from_value(value, kind)
+    }
+}
+
+fn elements_from_value<T: Property>(value: Value<'_>, kind: &Kind) -> Result<Vec<T>, Misfit> {
+    let (items, element) =
+        (value.into_list().map_err(|other| Misfit::expected(&"a list", &other))?, kind.element().unwrap_or(kind));
+    let convert = |(at, item)| T::from_value(item, element).map_err(|misfit| misfit.within(format_args!("[{at}]")));
+    items.into_iter().enumerate().map(convert).collect()
+}
+
+/// What the derive macro may ask of a type at compile time, to refuse an attribute that does not suit it.
+#[derive(Clone, Copy)]
+pub struct Class {
+    /// Its values have an order.
+    pub ordered: bool,
+    /// It has an order, or is a list of values that have.
+    pub indexable: bool,
+    /// It is `f32` or `i32`.
+    pub vector_element: bool,
+    /// It is a list of `f32` or `i32`.
+    pub vector: bool,
+    /// It is a reference, or a list of them.
+    pub refers: bool,
+    /// It can be null or empty.
+    pub clearable: bool,
+}
+
+impl Class {
+    /// A struct, or an enum with data.
+    pub const OPAQUE: Class = Class {
+        ordered: false,
+        indexable: false,
+        vector_element: false,
+        vector: false,
+        refers: false,
+        clearable: false,
+    };
+    /// A single value with an order.
+    pub const ORDERED: Class = Class { ordered: true, indexable: true, ..Class::OPAQUE };
+
+    pub(super) const fn list(self) -> Class {
+        Class {
+            indexable: self.ordered,
+            vector: self.vector_element,
+            refers: self.refers,
+            clearable: true,
+            ..Class::OPAQUE
+        }
+    }
+}
+
+macro_rules! property {
+    ($type:ty, $kind:ident, $class:expr, $($pattern:pat => $read:expr),+; $($lists:item)*) => {
+        impl Property for $type {
+            type Plain = Self;
+            const CLASS: Class = $class;
+
+            fn kind() -> Result<Kind> {
+                Ok(Kind::$kind)
+            }
+
+            #[inline]
+            fn to_value(&self) -> Value<'_> {
+                (*self).into()
+            }
+
+            #[inline]
+            fn from_value(value: Value<'_>, _: &Kind) -> Result<Self, Misfit> {
+                let read = match value {
+                    $($pattern => $read,)+
+                    _ => None,
+                };
+                read.ok_or_else(|| Misfit::expected(&Kind::$kind, &value))
+            }
+
+            $($lists)*
+        }
+
+        impl super::Ordered for $type {}
+    };
+}
+
+macro_rules! integers {
+    ($($type:ty => $kind:ident),*) => {$(
+        property!($type, $kind, Class::ORDERED, Value::Int(number) => Self::try_from(number).ok(););
+    )*};
+}
+
+/// A type whose lists are stored packed and lent from the map.
+macro_rules! packed {
+    ($type:ty, $kind:ident, $class:expr, $variant:ident, $list_kind:expr, $pattern:pat => $read:expr) => {
+        property!($type, $kind, $class, $pattern => $read;
+            fn list_kind() -> Result<Kind> {
+                Ok($list_kind)
+            }
+
+            #[inline]
+            fn list_to_value(items: &[Self]) -> Value<'_> {
+                items.into()
+            }
+
+            #[inline]
+            fn list_from_value(value: Value<'_>, kind: &Kind) -> Result<Vec<Self>, Misfit> {
+                match value {
+                    Value::$variant(items) => Ok(items.into_owned()),
+                    other => elements_from_value(other, kind),
+                }
+            }
+        );
+    };
+}
+
+const VECTOR_ELEMENT: Class = Class { vector_element: true, ..Class::ORDERED };
+
+integers!(i8 => I8, i16 => I16, i64 => I64, u16 => U16, u32 => U32, u64 => U64);
+packed!(u8, U8, Class::ORDERED, Bytes, Kind::Bytes, Value::Int(number) => Self::try_from(number).ok());
+packed!(i32, I32, VECTOR_ELEMENT, I32s, Kind::I32.list(), Value::Int(number) => Self::try_from(number).ok());
+packed!(f32, F32, VECTOR_ELEMENT, F32s, Kind::F32.list(), Value::Float(number) => Some(number as f32));
+property!(i128, I128, Class::ORDERED, Value::Int(number) => Some(number););
+property!(u128, U128, Class::ORDERED, Value::Int(number) => Self::try_from(number).ok(), Value::UInt(number) => Some(number););
+property!(f64, F64, Class::ORDERED, Value::Float(number) => Some(number););
+property!(bool, Bool, Class::ORDERED, Value::Bool(flag) => Some(flag););
+property!(Timestamp, Timestamp, Class::ORDERED, Value::Timestamp(instant) => Some(instant););
+property!(Duration, Duration, Class::ORDERED, Value::Duration(length) => Some(length););
+
+impl Property for String {
+    type Plain = Self;
+    const CLASS: Class = Class::ORDERED;
+
+    fn kind() -> Result<Kind> {
+        Ok(Kind::Text)
+    }
+
+    #[inline]
+    fn to_value(&self) -> Value<'_> {
+        self.as_str().into()
+    }
+
+    #[inline]
+    fn from_value(value: Value<'_>, _: &Kind) -> Result<Self, Misfit> {
+        match value {
+            Value::Text(text) => Ok(text.into_owned()),
+            other => Err(Misfit::expected(&Kind::Text, &other)),
+        }
+    }
+}
+
+impl<T: Entity> Property for Id<T> {
+    type Plain = Self;
+    const CLASS: Class = Class { refers: true, ..Class::ORDERED };
+
+    fn kind() -> Result<Kind> {
+        Ok(Kind::Ref(T::NAME.to_owned()))
+    }
+
+    #[inline]
+    fn to_value(&self) -> Value<'_> {
+        (*self).into()
+    }
+
+    #[inline]
+    fn from_value(value: Value<'_>, kind: &Kind) -> Result<Self, Misfit> {
+        u64::from_value(value, kind).map(Id::new)
+    }
+}
+
+impl<T: Property> Property for Option<T> {
+    type Plain = T;
+    const CLASS: Class = Class { clearable: true, vector_element: false, ..T::CLASS };
+
+    fn kind() -> Result<Kind> {
+        T::kind().map(Kind::optional)
+    }
+
+    #[inline]
+    fn to_value(&self) -> Value<'_> {
+        self.as_ref().map_or(Value::Null, T::to_value)
+    }
+
+    #[inline]
+    fn from_value(value: Value<'_>, kind: &Kind) -> Result<Self, Misfit> {
+        if value.is_null() { Ok(None) } else { T::from_value(value, kind).map(Some) }
+    }
+}
+
+/// The type of every field of an [`Object`](crate::dynamic::Object). A struct cannot have one.
+impl Property for Value<'static> {
+    type Plain = Self;
+    const CLASS: Class = Class::OPAQUE;
+
+    fn kind() -> Result<Kind> {
+        Err(error!(Schema, "a field needs a definite type, and Value is any; use an enum that derives Embedded"))
+    }
+
+    fn to_value(&self) -> Value<'_> {
+        self.clone()
+    }
+
+    fn from_value(value: Value<'_>, _: &Kind) -> Result<Self, Misfit> {
+        Ok(value.into_owned())
+    }
+}

@@ -1,0 +1,161 @@
+//! One field of an entity, an embedded struct or a variant, and the code that describes and converts it.
+
+use proc_macro2::{Span, TokenStream, TokenTree};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
+use syn::ext::IdentExt;
+use syn::spanned::Spanned;
+use syn::{Expr, GenericArgument, Ident, Lit, Member, PathArguments, Result, Type, Visibility};
+
+use crate::attributes::Attributes;
+
+pub struct Field {
+    pub member: Member,
+    pub visibility: Visibility,
+    pub ty: Type,
+    /// The stored name.
+    pub name: String,
+    pub attributes: Attributes,
+}
+
+/// Parses the fields of the type `owner`.
+pub fn parse_all(fields: &syn::Fields, owner: &Ident, allowed: &[&str]) -> Result<Vec<Field>> {
+    let mut parsed: Vec<Field> = Vec::new();
+    for (field, member) in fields.iter().zip(fields.members()) {
+        let attributes = Attributes::parse(&field.attrs, allowed)?;
+        if let Some(span) = attributes.skip.filter(|_| attributes.count > 1) {
+            return Err(syn::Error::new(span, "a skipped field is not stored, so it takes no other attribute"));
+        }
+        let name = match (&attributes.name, &member) {
+            (Some(name), _) => name.value(),
+            (None, Member::Named(ident)) => ident.unraw().to_string(),
+            (None, Member::Unnamed(index)) => index.index.to_string(),
+        };
+        if attributes.skip.is_none() && parsed.iter().any(|other| other.is_stored() && other.name == name) {
+            return Err(syn::Error::new(field.span(), format!("two fields are stored as `{name}`")));
+        }
+        let ty = syn::parse2(name_self(field.ty.to_token_stream(), owner))?;
+        parsed.push(Field { member, visibility: field.vis.clone(), ty, name, attributes });
+    }
+    Ok(parsed)
+}
+
+/// The generated code uses a field's type where `Self` means something else.
+fn name_self(tokens: TokenStream, owner: &Ident) -> TokenStream {
+    let rename = |token| match token {
+        TokenTree::Ident(ident) if ident == "Self" => Ident::new(&owner.unraw().to_string(), ident.span()).into(),
+        TokenTree::Group(group) => proc_macro2::Group::new(group.delimiter(), name_self(group.stream(), owner)).into(),
+        other => other,
+    };
+    tokens.into_iter().map(rename).collect()
+}
+
+/// The last name in a type's path, and its one type argument.
+fn spelling(ty: &Type) -> Option<(String, Option<&Type>)> {
+    let last = match ty {
+        Type::Path(path) => path.path.segments.last()?,
+        Type::Group(group) => return spelling(&group.elem),
+        _ => return None,
+    };
+    let argument = match &last.arguments {
+        PathArguments::AngleBracketed(arguments) => match arguments.args.first() {
+            Some(GenericArgument::Type(argument)) => Some(argument),
+            _ => None,
+        },
+        _ => None,
+    };
+    Some((last.ident.to_string(), argument))
+}
+
+/// Whether a view can lend the type. A macro sees only its spelling, so an alias is read as an owned value.
+fn is_lent(ty: &Type) -> bool {
+    const PLAIN: &[&str] =
+        &["bool", "i8", "i16", "i32", "i64", "i128", "u8", "u16", "u32", "u64", "u128", "f32", "f64", "String"];
+    match spelling(ty).as_ref().map(|(name, argument)| (name.as_str(), *argument)) {
+        Some(("Option", Some(inner))) => is_lent(inner),
+        Some(("Vec", Some(element))) => {
+            spelling(element).is_some_and(|(name, _)| ["u8", "i32", "f32"].contains(&name.as_str()))
+        }
+        Some(("Id", Some(_))) => true,
+        Some((name, None)) => PLAIN.contains(&name),
+        _ => false,
+    }
+}
+
+impl Field {
+    pub fn is_stored(&self) -> bool {
+        self.attributes.skip.is_none()
+    }
+
+    pub fn is_lent(&self) -> bool {
+        self.attributes.with.is_none() && is_lent(&self.ty)
+    }
+
+    pub fn converter(&self) -> Option<TokenStream> {
+        let with = self.attributes.with.as_ref()?;
+        let is_optional = spelling(&self.ty).is_some_and(|(name, _)| name == "Option");
+        Some(if is_optional { quote!(::nearbox::__derive::Optionally<#with>) } else { quote!(#with) })
+    }
+
+    /// The converter as an implementation of `Convert` for this field's type.
+    pub fn conversion(&self) -> Option<TokenStream> {
+        let ty = &self.ty;
+        self.converter().map(|converter| quote_spanned!(ty.span()=> <#converter as ::nearbox::Convert<#ty>>))
+    }
+
+    pub fn stored_type(&self) -> TokenStream {
+        self.conversion().map_or(self.ty.to_token_stream(), |conversion| quote!(#conversion::Stored))
+    }
+
+    /// The stored type as an implementation of `Property`, spanned so that an unstorable type is reported here.
+    fn property(&self) -> TokenStream {
+        let stored = self.stored_type();
+        quote_spanned!(self.ty.span()=> <#stored as ::nearbox::Property>)
+    }
+
+    /// The `Value` of `reference`, a reference to the field.
+    pub fn value(&self, reference: TokenStream) -> TokenStream {
+        let property = self.property();
+        match self.conversion() {
+            Some(conversion) => quote!(#property::to_value(&#conversion::to_stored(#reference)).into_owned()),
+            None => quote!(#property::to_value(#reference)),
+        }
+    }
+
+    /// The `FieldSchema`.
+    pub fn schema(&self) -> TokenStream {
+        let (name, property, ty, attributes) = (&self.name, self.property(), &self.ty, &self.attributes);
+        let default = attributes.default.iter().map(|default| {
+            let value = match default {
+                Some(text @ Expr::Lit(syn::ExprLit { lit: Lit::Str(_), .. })) => {
+                    quote_spanned!(text.span()=> ::core::convert::Into::into(#text))
+                }
+                Some(expr) => expr.to_token_stream(),
+                None => quote_spanned!(ty.span()=> ::core::default::Default::default()),
+            };
+            let stored = self.value(quote!(&value));
+            quote!({ let value: #ty = #value; let stored = #stored.into_owned(); stored })
+        });
+        let (former, on_remove) = (&attributes.renamed_from, attributes.on_remove.iter());
+        let vector = attributes.vector.iter().map(|vector| &vector.1);
+        quote! {
+            ::nearbox::dynamic::FieldSchema::new(#name, #property::kind()?)
+                #(.with_default(#default))* #(.renamed_from(#former))* #(.with_vector_index(#vector))*
+                #(.with_on_remove(::nearbox::dynamic::OnRemove::#on_remove))*
+        }
+    }
+
+    /// A compile-time check that the type has a quality, reported at `span`.
+    pub fn require(&self, span: Span, quality: TokenStream, message: &str) -> TokenStream {
+        let (property, class) = (self.property(), Ident::new("class", Span::call_site()));
+        quote_spanned!(span=> const _: () = { let #class = #property::CLASS; ::core::assert!(#quality, #message) };)
+    }
+
+    /// The constant that names the field in queries.
+    pub fn constant(&self, owner: &Ident, name: &str) -> TokenStream {
+        let Member::Named(ident) = &self.member else { return TokenStream::new() };
+        let (visibility, stored) = (&self.visibility, self.stored_type());
+        let constant = format_ident!("{}", ident.unraw().to_string().to_uppercase(), span = ident.span());
+        let doc = format!("The field `{}`, for use in queries.", ident.unraw());
+        quote!(#[doc = #doc] #visibility const #constant: ::nearbox::Field<#owner, #stored> = ::nearbox::Field::named(#name);)
+    }
+}

@@ -1,0 +1,54 @@
+//! The derive macros of Nearbox. Use them through the `nearbox` crate.
+
+mod attributes;
+mod embedded;
+mod entity;
+mod field;
+
+use proc_macro::TokenStream;
+use syn::{DeriveInput, parse_macro_input};
+
+/// Makes a struct an entity, stored in a collection of its own.
+///
+/// The struct needs a field `id: Id<Self>`. For a struct `Photo` the macro adds a constant for each field, such as
+/// `Photo::LABEL`, to use in queries, and a type `PhotoView` with a method for each field. Numbers, `bool`, ids,
+/// `String`, `Vec<u8>`, `Vec<i32>`, `Vec<f32>` and `Option`s of these are lent without a copy; the other methods
+/// return a `Result` of an owned value.
+///
+/// | On a field | |
+/// |---|---|
+/// | `index` | An ordered index; on a list or set, over its elements. |
+/// | `unique` | The same, and no two objects may have one value. Nulls are exempt. |
+/// | `vector(dims = 384, metric = "cosine")` | A vector index on a `Vec<f32>` or `Vec<i32>`, optional or not. Metrics: `"cosine"` (the default), `"l2"`, `"dot"`. Seldom needed: `m`, `ef_construction`, `engine = "hnsw_rs"`. |
+/// | `on_remove = "cascade"` | For a reference, what removing its target does: `"clear"`, `"cascade"` or `"refuse"`. The default is to clear, or to refuse if the field cannot be empty. |
+/// | `default = 5`, `default` | What objects stored before the field existed read as: the expression, or `Default::default()`. Otherwise it is `None`, zero, empty or the first variant. |
+/// | `renamed_from = "old"` | Takes over the values of a field's earlier name. |
+/// | `name = "stored name"` | Stores the field under another name. |
+/// | `with = Converter` | Stores another crate's type through an implementation of `Convert`. |
+/// | `skip` | Not stored; reads as `Default::default()`. |
+/// | `id` | Marks the id field, if it has another name. |
+///
+/// | On the struct | |
+/// |---|---|
+/// | `index(a, b)`, `unique(a, b)` | A composite index. |
+/// | `name = "photos"` | The name of the collection, if not that of the struct. |
+/// | `renamed_from = "Old"` | Takes over the objects of an earlier name. |
+///
+/// All go inside `#[nearbox(...)]`.
+#[proc_macro_derive(Entity, attributes(nearbox))]
+pub fn derive_entity(input: TokenStream) -> TokenStream {
+    entity::expand(&parse_macro_input!(input as DeriveInput)).unwrap_or_else(syn::Error::into_compile_error).into()
+}
+
+/// Lets a struct or enum be the type of a field.
+///
+/// A struct can gain, lose and rename fields as an entity can, and gets the same constants, for paths such as
+/// `Person::ADDRESS.then(Address::CITY)`. Its fields take `default`, `renamed_from`, `name`, `with` and `skip`.
+///
+/// An enum is stored by the names of its variants, so they can be reordered and added to. `#[nearbox(name = "Old")]`
+/// keeps a variant's stored name. An enum whose variants carry no data can be compared and indexed; giving it a
+/// variant with data changes its stored type.
+#[proc_macro_derive(Embedded, attributes(nearbox))]
+pub fn derive_embedded(input: TokenStream) -> TokenStream {
+    embedded::expand(&parse_macro_input!(input as DeriveInput)).unwrap_or_else(syn::Error::into_compile_error).into()
+}
