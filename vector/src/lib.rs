@@ -125,7 +125,7 @@ pub enum Effort {
 }
 
 #[doc(hidden)]
-pub static TUNE: [std::sync::atomic::AtomicU32; 32] = [const { std::sync::atomic::AtomicU32::new(u32::MAX) }; 32];
+pub static TUNE: [std::sync::atomic::AtomicU32; 64] = [const { std::sync::atomic::AtomicU32::new(u32::MAX) }; 64];
 #[inline(always)]
 pub(crate) fn tune(i: usize, default: f32) -> f32 {
     let v = TUNE[i].load(std::sync::atomic::Ordering::Relaxed);

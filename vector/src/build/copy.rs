@@ -54,7 +54,7 @@ pub(super) fn copy(
 ) -> Result<(Graph, State)> {
     let (mut order, orphans) = tree_order(old, before.horizon, job)?;
     let live = order.len() as u32;
-    let linked = |&slot: &u32| !old.ledger.sees(slot, before.horizon) && !(before.is_swept() && before.is_doomed(slot));
+    let linked = |&slot: &u32| !(old.ledger.sees(slot, before.horizon) || before.is_swept() && before.is_doomed(slot));
     order.extend((0..before.horizon.slots).filter(linked));
     let mut moved = vec![DROPPED; before.horizon.slots as usize];
     order.iter().zip(0..).for_each(|(&slot, new)| moved[slot as usize] = new);
@@ -65,7 +65,7 @@ pub(super) fn copy(
     let horizon = Horizon { slots, removals: u32::from(live < slots), live };
     let mut state = State { horizon, doomed: live, copied: slots, unreviewed: before.unreviewed, ..State::default() };
     for (&slot, new) in order.iter().zip(0..) {
-        if new as usize % STRIDE == 0 {
+        if (new as usize).is_multiple_of(STRIDE) {
             job.tick()?;
         }
         let record = old.ledger.record(slot);

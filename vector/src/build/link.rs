@@ -8,7 +8,8 @@ use crate::Metric;
 use crate::codes::{Plane, Probe};
 use crate::error::Result;
 use crate::graph::{CHILD, Graph, State, TARGET, View};
-use crate::search::{Goal, Patience, Reach, Walker, key_of, pack};
+use crate::random::mix;
+use crate::search::{Goal, Measure, Patience, Reach, Walker, key_of, pack};
 
 /// Rows share this many locks, which makes a clash between a few dozen workers rare.
 const LOCKS: usize = 256;
@@ -51,51 +52,73 @@ pub(super) struct Ruler {
 impl Ruler {
     pub fn aim<'a>(&'a mut self, view: &'a View<'a>, from: u32) -> Result<Goal<'a>> {
         self.probe.aim_at_code(view.codec, view.code(Plane::Fine, from)?);
-        Ok(Goal { view, probe: &self.probe, among: None, inverted: view.codec.metric == Metric::Dot })
+        let measure = if view.codec.metric == Metric::Dot { Measure::Product } else { Measure::Keys };
+        Ok(Goal { view, probe: &self.probe, among: None, measure })
     }
 
-    fn measure(&mut self, view: &View<'_>, from: u32, links: impl Iterator<Item = u32>) -> Result<&[f32]> {
+    /// With `spread`, measures in a way that tells directions apart, which products do not.
+    fn measure(
+        &mut self,
+        view: &View<'_>,
+        from: u32,
+        links: impl Iterator<Item = u32>,
+        spread: bool,
+    ) -> Result<&[f32]> {
         let (mut slots, mut keys) = (std::mem::take(&mut self.slots), std::mem::take(&mut self.keys));
         slots.clear();
         keys.clear();
         slots.extend(links.map(|link| link & TARGET));
-        self.aim(view, from)?.score(Plane::Fine, &slots, &mut keys)?;
+        let goal = self.aim(view, from & TARGET)?;
+        let measure = if spread && goal.measure == Measure::Product { Measure::Angle } else { goal.measure };
+        Goal { measure, ..goal }.score(Plane::Fine, &slots, &mut keys)?;
         (self.slots, self.keys) = (slots, keys);
         Ok(&self.keys)
     }
 
-    /// Packs `links` with their distances from `from`, nearest first.
+    /// Sorts `links`, best for `from` first, and packs each with its distance for [`Ruler::shade`].
     pub fn sort(&mut self, view: &View<'_>, from: u32, links: &[u32], sorted: &mut Vec<u64>) -> Result<()> {
-        let keys = self.measure(view, from, links.iter().copied())?;
+        let keys = self.measure(view, from, links.iter().copied(), false)?;
         sorted.clear();
         sorted.extend(keys.iter().zip(links).map(|(&key, &link)| pack(key, link)));
         sorted.sort_unstable();
+        if view.codec.metric == Metric::Dot {
+            let angles = self.measure(view, from, sorted.iter().map(|&packed| packed as u32), true)?;
+            sorted.iter_mut().zip(angles).for_each(|(packed, &angle)| *packed = pack(angle, *packed as u32));
+        }
         Ok(())
     }
 
-    /// Drops the unmarked candidates that are better reached by way of `kept`.
-    pub fn shade(&mut self, view: &View<'_>, kept: u32, candidates: &mut Vec<u64>) -> Result<()> {
+    /// Drops the unmarked candidates that are nearer to `kept`, by a factor of `slack`, than to the node itself.
+    pub fn shade(&mut self, view: &View<'_>, kept: u32, slack: f32, candidates: &mut Vec<u64>) -> Result<()> {
         if candidates.is_empty() {
             return Ok(());
         }
-        let slack = crate::tune(14, 1.1);
-        let mut keys = self.measure(view, kept & TARGET, candidates.iter().map(|&packed| packed as u32))?.iter();
-        candidates.retain(|&packed| {
-            let via = keys.next().copied().unwrap_or(0.0);
-            is_marked(packed as u32) || (via > 0.0 && slack * via >= key_of(packed))
-        });
+        let keys = self.measure(view, kept, candidates.iter().map(|&packed| packed as u32), true)?;
+        let mut count = 0;
+        for (i, &via) in keys.iter().enumerate() {
+            let packed = candidates[i];
+            candidates[count] = packed;
+            count += usize::from(is_marked(packed as u32) | (via > 0.0) & (slack * via >= key_of(packed)));
+        }
+        candidates.truncate(count);
         Ok(())
     }
 
     /// Picks at most `limit` of the sorted candidates: the marked ones, and others that lead in different directions.
-    fn prune(&mut self, view: &View<'_>, candidates: &mut Vec<u64>, limit: usize, kept: &mut Vec<u32>) -> Result<()> {
+    fn prune(
+        &mut self,
+        view: &View<'_>,
+        candidates: &mut Vec<u64>,
+        (limit, slack): (usize, f32),
+        kept: &mut Vec<u32>,
+    ) -> Result<()> {
         let mut free = limit.saturating_sub(candidates.iter().filter(|&&packed| is_marked(packed as u32)).count());
         kept.clear();
         while free > 0 && !candidates.is_empty() {
             let link = candidates.remove(0) as u32;
             free -= usize::from(!is_marked(link));
             kept.push(link);
-            self.shade(view, link, candidates)?;
+            self.shade(view, link, slack, candidates)?;
         }
         kept.extend(candidates.iter().map(|&packed| packed as u32).filter(|&link| is_marked(link)));
         Ok(())
@@ -137,7 +160,12 @@ impl Editor {
             let view = site.view();
             self.ruler.sort(&view, from, &self.row, &mut self.sorted)?;
             self.sorted.retain(|&packed| !site.state.is_doomed(packed as u32 & TARGET));
-            self.ruler.prune(&view, &mut self.sorted, width, &mut self.row)?;
+            self.ruler.prune(
+                &view,
+                &mut self.sorted,
+                (width - width * crate::tune(26, 4.0) as usize / 32, crate::tune(25, 1.05)),
+                &mut self.row,
+            )?;
         }
         graph.set_links(from, layer, &self.row);
         Ok(true)
@@ -184,9 +212,28 @@ impl Linker {
             editor.ruler.sort(&view, slot, slots, near)?;
             candidates.clone_from(near);
             let limit = if layer == 0 { crate::tune(15, 24.0) as usize * graph.width / 32 } else { graph.width / 2 };
-            editor.ruler.prune(&view, candidates, limit, slots)?;
+            editor.ruler.prune(&view, candidates, (limit, crate::tune(14, 1.1)), slots)?;
             editor.connect(site, slot, layer, slots, 0)?;
-            slots.iter().for_each(|&neighbour| graph.prefetch_row(neighbour));
+        }
+        let is_copy = |&other: &u32| view.is_copy(other, slot);
+        if let Some(mut parent) = near.iter().take(4).map(|&packed| packed as u32).find(is_copy) {
+            // Copies hang in a binary tree under the first of them, and nothing else links to them. A walk can then
+            // pass over surplus copies and lose no way onward.
+            for depth in 0..u64::BITS {
+                let mut copies =
+                    graph.links(parent, 0).filter(|link| link & CHILD != 0).map(|link| link & TARGET).filter(is_copy);
+                let Some((left, right)) = copies.next().zip(copies.next()) else { break };
+                parent = if mix(slot.into()) >> depth & 1 == 0 { left } else { right };
+            }
+            near.insert(0, parent.into());
+            return editor.anchor(site, slot, near);
+        }
+        // Only now does the node become visible, with all its own rows in place.
+        for layer in 0..=level {
+            slots.clear();
+            slots.extend(
+                graph.links(slot, layer).map(|link| link & TARGET).inspect(|&neighbour| graph.prefetch_row(neighbour)),
+            );
             for &neighbour in slots.iter() {
                 editor.connect(site, neighbour, layer, &[slot], 0)?;
             }

@@ -40,7 +40,7 @@ pub(crate) fn width(settings: Settings) -> usize {
 
 /// Each layer has a sixteenth of the nodes of the one below.
 fn level(id: u64) -> u32 {
-    (mix(id).leading_zeros() / 4).min(15)
+    mix(id).leading_zeros() / 4 % 16
 }
 
 /// The nodes and upper rows that `ids` take.

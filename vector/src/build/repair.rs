@@ -1,6 +1,7 @@
 //! Keeps a graph good as it changes: routes links around removed nodes, and rescues nodes that searches miss.
 
 use super::link::{Linker, Site};
+use crate::Metric;
 use crate::error::Result;
 use crate::graph::{RESCUE, TARGET};
 use crate::search::{Patience, Reach};
@@ -34,18 +35,13 @@ impl Linker {
             editor.ruler.sort(&view, slot, options, candidates)?;
             candidates.dedup();
             candidates.truncate(crate::tune(16, 8.0) as usize + 4 * lost.len());
-            editor.ruler.sort(&view, slot, &editor.row, &mut editor.sorted)?;
-            for &kept in &editor.sorted {
-                // Only a nearer neighbour can stand in for a candidate.
-                let nearer = candidates.partition_point(|&candidate| candidate < kept);
-                let mut farther = candidates.split_off(nearer);
-                editor.ruler.shade(&view, kept as u32, &mut farther)?;
-                candidates.append(&mut farther);
+            for &kept in &editor.row {
+                editor.ruler.shade(&view, kept, crate::tune(27, 1.1), candidates)?;
             }
             options.clear();
             while options.len() < lost.len() && !candidates.is_empty() {
                 options.push(candidates.remove(0) as u32);
-                editor.ruler.shade(&view, options[options.len() - 1], candidates)?;
+                editor.ruler.shade(&view, options[options.len() - 1], crate::tune(27, 1.1), candidates)?;
             }
             editor.row.extend_from_slice(options);
             graph.set_links(slot, layer, &editor.row);
@@ -61,7 +57,8 @@ impl Linker {
 
     /// Looks for a node with a narrow walk. If that misses it, the nearest node found gets a lasting link to it.
     pub fn revisit(&mut self, site: &Site<'_>, slot: u32) -> Result<()> {
-        if !site.is_live(slot) {
+        // Under the dot metric a vector is not its own nearest.
+        if !site.is_live(slot) || site.graph.codec.metric == Metric::Dot {
             return Ok(());
         }
         let Linker { own, walker, editor, slots, near, .. } = self;
@@ -78,9 +75,7 @@ impl Linker {
         editor.ruler.sort(&view, slot, slots, near)?;
         for &packed in near.iter() {
             // Finding an exact copy is as good.
-            let copy = site.graph.code(crate::codes::Plane::Fine, packed as u32)
-                == site.graph.code(crate::codes::Plane::Fine, slot);
-            if copy || editor.connect(site, packed as u32, 0, &[slot], RESCUE)? {
+            if view.is_copy(packed as u32, slot) || editor.connect(site, packed as u32, 0, &[slot], RESCUE)? {
                 break;
             }
         }

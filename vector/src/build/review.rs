@@ -189,6 +189,12 @@ pub(super) fn review(
     shuffle_front(&mut ids, compared);
     let sample = rows(settings, &ids[..count.min(CENTRE_SAMPLE)], source)?;
     let mut frame = fit(&sample);
+    // Products depend on where the origin is, so it stays.
+    if settings.metric == Metric::Dot {
+        let origin = vec![0.0; settings.dims];
+        let length = (square_distance(&frame.centre, &origin) + frame.scale.powi(-2)).sqrt();
+        frame = Frame { centre: origin, scale: length.recip() };
+    }
 
     let (mut bits, mut spoilt) = (Bits::Float, false);
     if count >= FEWEST_FOR_CODES && ladder(settings).next().is_some() {
@@ -207,14 +213,14 @@ pub(super) fn review(
             old.walk.bits != Bits::Float && blur(old.walk.bits, &old.frame.centre) > 3.0 * most_blur
         });
     }
-    // Under the dot metric the links depend on the centre, which therefore has to be the mean.
+
     if bits == Bits::Float && settings.metric != Metric::Dot {
         frame.centre = nearest_zero(&sample);
     }
     let Some(old) = current else { return Ok(Verdict::Relink(Arc::new(Codec::new(settings.metric, bits, frame)))) };
     let drift = square_distance(&old.frame.centre, &frame.centre) * frame.scale * frame.scale;
     let rescaled = !(1.0 / MOST_RESCALE..MOST_RESCALE).contains(&(frame.scale / old.frame.scale));
-    let most_drift = if bits == Bits::Float && settings.metric != Metric::Dot { MOST_RESCALE } else { MOST_DRIFT };
+    let most_drift = if bits == Bits::Float { MOST_RESCALE } else { MOST_DRIFT };
     if bits == old.walk.bits && drift <= most_drift && !rescaled {
         return Ok(Verdict::Keep);
     }

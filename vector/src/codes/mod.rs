@@ -12,7 +12,8 @@ use crate::Metric;
 use crate::kernel::{Bits, LAST_LINE, LINE};
 use rotation::Rotation;
 
-/// Where the data lies: a point is `(vector - centre) * scale`, after normalising under cosine.
+/// Where the data lies: a point is `(vector - centre) * scale`, after normalising under cosine. Under the dot
+/// metric the centre is zero.
 #[derive(Clone, Debug)]
 pub(crate) struct Frame {
     pub centre: Vec<f64>,

@@ -1,7 +1,9 @@
 //! Turns a vector into a point, and a point into codes.
 
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
+
 use super::{Codec, Layout, Plane};
-use crate::kernel::{Bits, LAST_LINE, LINE, Trailer, sum_pairs, widest};
+use crate::kernel::{Bits, LAST_LINE, LINE, Line, Trailer, sum_pairs, widest};
 use crate::{Metric, Vector};
 
 /// Longer points are shortened to this, so that their squares fit an `f32`. The frame makes the usual length 1.
@@ -28,7 +30,9 @@ pub(super) fn largest_size(values: &[f32]) -> f32 {
 /// A vector in a codec's frame, with the buffers to encode it.
 #[derive(Default)]
 pub(crate) struct Point {
-    pub(super) values: Vec<f32>,
+    /// The values, aligned, because the rotation passes over them many times.
+    lines: Vec<Line>,
+    count: usize,
     /// The squared length.
     pub(super) square: f32,
     /// How far `values` can be from the true point; infinite if it was shortened.
@@ -44,23 +48,22 @@ impl Point {
         self.transform(codec, vector, false);
     }
 
-    /// Becomes the unit vector along `vector`. Returns the length of `vector` and its product with the centre.
-    pub(super) fn place_direction(&mut self, codec: &Codec, vector: Vector<'_>) -> (f64, f64) {
+    /// Becomes the unit vector along `vector`. Returns the length of `vector`.
+    pub(super) fn place_direction(&mut self, codec: &Codec, vector: Vector<'_>) -> f64 {
         self.transform(codec, vector, true)
     }
 
-    fn transform(&mut self, codec: &Codec, vector: Vector<'_>, direction: bool) -> (f64, f64) {
+    fn transform(&mut self, codec: &Codec, vector: Vector<'_>, direction: bool) -> f64 {
         self.wide.resize(codec.dims(), 0.0);
-        self.values.resize(codec.fine.values, 0.0);
-        let (wide, values, centre) = (&mut self.wide[..], &mut self.values[..], &codec.frame.centre[..]);
-        let (length, along_centre, square, shortened) = widest(
+        self.count = codec.fine.values;
+        self.lines.resize(self.count.div_ceil(LINE / 4), Line::zeroed());
+        let (wide, values, centre) =
+            (&mut self.wide[..], &mut cast_slice_mut::<_, f32>(&mut self.lines)[..self.count], &codec.frame.centre[..]);
+        let (length, square, shortened) = widest(
             #[inline(always)]
             || {
                 vector.widen(wide);
-                let mut along_centre = 0.0;
-                if direction {
-                    along_centre = sum_pairs(wide, centre, |x, c| x * c);
-                } else {
+                if !direction {
                     let unit = codec.metric == Metric::Cosine;
                     let factor = if unit { sum_pairs(wide, wide, |x, _| x * x).sqrt().recip() } else { 1.0 };
                     wide.iter_mut().zip(centre).for_each(|(x, c)| *x = *x * factor - c);
@@ -73,13 +76,17 @@ impl Point {
                 if let Some(rotation) = &codec.rotation {
                     rotation.apply(values);
                 }
-                (length, along_centre, (length * scale).powi(2) as f32, scale < wanted)
+                (length, (length * scale).powi(2) as f32, scale < wanted)
             },
         );
         let share = if codec.rotation.is_some() { ROTATION_ERROR } else { CONVERSION_ERROR };
         self.square = square;
         self.error = if shortened { f32::INFINITY } else { share * square.sqrt() + SHORTEST };
-        (length, along_centre)
+        length
+    }
+
+    pub(super) fn values(&self) -> &[f32] {
+        &cast_slice(&self.lines)[..self.count]
     }
 
     /// The point's code.
@@ -89,7 +96,7 @@ impl Point {
         self.code.resize(layout.bytes(), 0);
         let mut trailer = Trailer { error: self.error, step: 0.0, square: self.square };
         if layout.bits == Bits::Float {
-            self.code[..4 * layout.values].copy_from_slice(bytemuck::cast_slice(&self.values));
+            self.code[..4 * layout.values].copy_from_slice(&cast_slice(&self.lines)[..4 * layout.values]);
         } else if self.square > SHORTEST * SHORTEST {
             let (step, error) = widest(
                 #[inline(always)]
@@ -105,8 +112,8 @@ impl Point {
     /// Fills in the levels. Returns the step and the error.
     #[inline(always)]
     fn quantise(&mut self, layout: Layout) -> (f32, f32) {
-        let (held, left_out) = self.values.split_at(layout.values);
-        let (middle, deviation) = (layout.middle(), (self.square / self.values.len() as f32).sqrt());
+        let (held, left_out) = cast_slice::<_, f32>(&self.lines)[..self.count].split_at(layout.values);
+        let (middle, deviation) = (layout.middle(), (self.square / self.count as f32).sqrt());
         // The even steps that lose least on a normal variable; eight bits have room for the extremes.
         let per_step = match layout.bits {
             Bits::Two => (0.996 * deviation).recip(),

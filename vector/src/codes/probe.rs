@@ -25,8 +25,8 @@ pub(crate) struct Probe {
     length: f32,
     /// How far the weights can be from the true point.
     error: f32,
-    /// A real distance (squared, under L2) times the first, plus the second, is a key.
-    to_key: (f64, f64),
+    /// A real distance (squared, under L2) times this is a key.
+    to_key: f64,
 }
 
 impl Probe {
@@ -35,15 +35,13 @@ impl Probe {
         let scale = codec.frame.scale;
         self.product = codec.metric == Metric::Dot;
         self.to_key = if self.product {
-            let (length, along_centre) = self.point.place_direction(codec, query);
-            let factor = if length > 0.0 { scale / length } else { 0.0 };
-            (factor, along_centre * factor)
+            scale / self.point.place_direction(codec, query).max(1e-100)
         } else {
             self.point.place(codec, query);
-            (scale * scale * if codec.metric == Metric::Cosine { 2.0 } else { 1.0 }, 0.0)
+            scale * scale * if codec.metric == Metric::Cosine { 2.0 } else { 1.0 }
         };
         self.clear_weights(codec);
-        let (values, weights) = (&self.point.values[..], &mut self.weights[..]);
+        let (values, weights) = (self.point.values(), &mut self.weights[..]);
         let (step, missed) = widest(
             #[inline(always)]
             || {
@@ -147,7 +145,7 @@ impl Probe {
 
     /// The key that a perfect code at this real distance would have.
     pub fn key_at(&self, metric: Metric, distance: f64) -> f64 {
-        (if metric == Metric::L2 { distance * distance } else { distance }) * self.to_key.0 + self.to_key.1
+        (if metric == Metric::L2 { distance * distance } else { distance }) * self.to_key
     }
 
     /// For a code, `(a, b)` such that its key is within `2 * a * distance + b` of the truth. That always holds for a

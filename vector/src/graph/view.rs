@@ -115,6 +115,12 @@ impl<'a> View<'a> {
         }
     }
 
+    /// Whether two nodes have the same code, and so almost surely the same vector.
+    #[inline(never)]
+    pub fn is_copy(&self, a: u32, b: u32) -> bool {
+        matches!((self.code(Plane::Fine, a), self.code(Plane::Fine, b)), (Ok(a), Ok(b)) if a == b)
+    }
+
     #[inline(always)]
     pub fn trailer(&self, plane: Plane, slot: u32) -> Result<Trailer> {
         self.code(plane, slot).map(Trailer::of)
@@ -127,7 +133,12 @@ impl<'a> View<'a> {
         match self.nodes {
             Nodes::Memory(graph) => {
                 let table = graph.table(Part::codes(self.codec, plane));
-                assert!(slots.iter().fold(true, |fits, &slot| fits & (slot < table.capacity() as u32)));
+                assert!(
+                    slots
+                        .iter()
+                        .fold(0, |highest, &slot| highest | (table.capacity() as u32 - 1).wrapping_sub(slot) | slot)
+                        < 1 << 31
+                );
                 // SAFETY: the slots are in the table, whose items have the scorer's layout, and a code is written
                 // once, before any state or link names its slot.
                 unsafe { isa.score(&scorer, table.start(), slots, keys) };

@@ -110,7 +110,7 @@ impl Saved {
         }
         let (mut live, mut upper_rows) = (0, 0);
         for slot in 0..state.horizon.slots {
-            if slot as usize % (16 * STRIDE) == 0 {
+            if (slot as usize).is_multiple_of(16 * STRIDE) {
                 tick()?;
             }
             let record = graph.ledger.record(slot);

@@ -14,6 +14,8 @@ use std::sync::OnceLock;
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::random::mix;
+
 /// The bytes in a cache line.
 pub(crate) const LINE: usize = 64;
 /// The bytes of values in a code's last line.
@@ -127,12 +129,20 @@ impl Isa {
         found
     }
 
+    /// The fastest that gives right answers on this machine.
     #[inline]
     pub fn chosen() -> Isa {
         static CHOSEN: OnceLock<Isa> = OnceLock::new();
         *CHOSEN.get_or_init(|| {
             let (all, cap) = (Isa::available(), std::env::var_os("NEARBOX_KERNEL").unwrap_or_default());
-            all.iter().copied().find(|isa| cap == isa.name()).unwrap_or(all[all.len() - 1])
+            let allowed = all.iter().position(|isa| cap == isa.name()).map_or(&all[..], |last| &all[..=last]);
+            allowed
+                .iter()
+                .copied()
+                .rfind(|&isa| {
+                    agrees_with_portable(&|scorer, codes, slots, keys| isa.score_slice(scorer, codes, slots, keys))
+                })
+                .unwrap_or(Isa(Level::Portable))
         })
     }
 
@@ -154,11 +164,14 @@ impl Isa {
     #[inline]
     pub unsafe fn score(self, scorer: &Scorer<'_>, table: *const u8, slots: &[u32], keys: &mut Vec<f32>) {
         assert!(scorer.lines > 0 && scorer.weights.len() >= scorer.lines * scorer.bits.weight_lines());
-        let start = keys.len();
-        keys.reserve(slots.len());
-        let out = &mut keys.spare_capacity_mut()[..slots.len()];
+        if slots.is_empty() {
+            return;
+        }
+        let (start, room) = (keys.len(), slots.len().next_multiple_of(4));
+        keys.reserve(room);
+        let out = &mut keys.spare_capacity_mut()[..room];
         // SAFETY: the caller vouches for the codes, the assertion for the weights and `available` for the
-        // instructions. Every kernel fills all of `out`.
+        // instructions. Every kernel writes a key for each slot.
         unsafe {
             match self.0 {
                 Level::Portable => portable::score(scorer, table, slots, out),
@@ -190,6 +203,29 @@ impl Isa {
             Level::Avx2 | Level::Avx512 => unsafe { x86::hadamard(values, factors) },
         }
     }
+}
+
+type Score<'a> = &'a dyn Fn(&Scorer<'_>, &[u8], &[u32], &mut Vec<f32>);
+
+/// Whether `score` gives the portable keys for a fixed input of every kind. A processor or an emulator can announce
+/// instructions that it gets wrong, and wrong keys would spoil searches without any error.
+#[cold]
+fn agrees_with_portable(score: Score<'_>) -> bool {
+    const LINES: usize = 3;
+    const SLOTS: [u32; 5] = [4, 0, 3, 1, 2];
+    // As floats these words lie between 1 and 2, and as integers they are mixed.
+    let word = |i: usize| mix(i as u64) as u32 >> 9 | 1f32.to_bits();
+    let codes: Vec<u32> = (0..SLOTS.len() * LINES * LINE / 4).map(word).collect();
+    Bits::ALL.into_iter().flat_map(|bits| [(bits, 0.0), (bits, 1.0)]).all(|(bits, square)| {
+        let mut weights = vec![Line::zeroed(); LINES * bits.weight_lines()];
+        let words = (LINES * LINE - size_of::<Trailer>()) * bits.weight_lines() / 4;
+        bytemuck::cast_slice_mut(&mut weights)[..words].iter_mut().zip(1000..).for_each(|(w, i)| *w = word(i));
+        let terms = Terms { base: 1.0, square, gain: -2.0, shift: 3.0 };
+        let (scorer, mut keys, mut right) = (Scorer { bits, lines: LINES, weights: &weights, terms }, vec![], vec![]);
+        score(&scorer, bytemuck::cast_slice(&codes), &SLOTS, &mut keys);
+        Isa(Level::Portable).score_slice(&scorer, bytemuck::cast_slice(&codes), &SLOTS, &mut right);
+        keys.iter().zip(right).all(|(key, right)| (key - right).abs() <= 1e-4 * right.abs())
+    })
 }
 
 /// The instruction set that the code kernels use: `avx512`, `avx2` or `portable`. The environment variable

@@ -1,1 +1,163 @@
-//! Every kernel against scalar arithmetic.
+//! Every kernel against scalar arithmetic, and the error bounds against true distances.
+
+use bytemuck::{Zeroable, cast_slice_mut};
+
+use super::{Bits, Isa, LAST_LINE, LINE, Line, Scorer, Terms, Trailer, WIDE_WEIGHT, agrees_with_portable};
+use crate::codes::{Codec, Frame, Layout, Point, Probe};
+use crate::random::mix;
+use crate::{MAX_DIMS, Metric, Vector, distance};
+
+const LENGTHS: [usize; 14] = [1, 3, 13, 14, 47, 49, 97, 129, 255, 385, 777, 1281, 4099, MAX_DIMS];
+
+/// Where the code format puts value `i`: a byte, and a shift within it.
+fn place(bits: usize, lines: usize, i: usize) -> (usize, usize) {
+    let per_line = LINE * 8 / bits;
+    let (line, within) = (i / per_line, i % per_line);
+    let bytes = if line + 1 == lines { LAST_LINE } else { LINE };
+    (line * LINE + within % bytes, within / bytes * bits)
+}
+
+/// Packs `levels` and `weights`, and checks every instruction set's key against plain `f64` arithmetic.
+fn check_kernels(layout: Layout, levels: &[f64], weights: &[f64], square: f32) {
+    let (bits, lines) = (layout.bits, layout.lines);
+    let (mut code, mut packed) = (vec![0; layout.bytes()], vec![Line::zeroed(); lines * bits.weight_lines()]);
+    for (i, (&level, &weight)) in levels.iter().zip(weights).enumerate() {
+        if bits == Bits::Float {
+            code[4 * i..4 * i + 4].copy_from_slice(&(level as f32).to_le_bytes());
+            cast_slice_mut(&mut packed)[i] = weight as f32;
+            continue;
+        }
+        let (byte, shift) = place(bits as usize, lines, i);
+        code[byte] |= (level as u8) << shift;
+        match bits {
+            Bits::Eight => cast_slice_mut(&mut packed)[i] = weight as i16,
+            _ => cast_slice_mut(&mut packed)[i] = weight as i8,
+        }
+    }
+    let trailer = Trailer { error: f32::INFINITY, step: 0.75, square: 9.0 };
+    code[layout.bytes() - size_of::<Trailer>()..].copy_from_slice(bytemuck::bytes_of(&trailer));
+    let sum = |term: fn(f64, f64) -> f64| levels.iter().zip(weights).map(|(&x, &w)| term(x, w)).sum::<f64>();
+    let (expected, size) = match bits {
+        Bits::Float if square == 0.0 => (-sum(|x, w| x * w), sum(|x, w| (x * w).abs())),
+        Bits::Float => (sum(|x, w| (x - w).powi(2)), sum(|x, w| (x - w).powi(2))),
+        _ => (5.0 + 9.0 * f64::from(square) + 0.75 * (3.0 - 2.0 * sum(|x, w| x * w)), sum(|x, w| x * w).abs()),
+    };
+    let scorer = Scorer { bits, lines, weights: &packed, terms: Terms { base: 5.0, square, gain: -2.0, shift: 3.0 } };
+    // The code is the second of a table that starts at an odd address.
+    let table = [&vec![0; code.len() + 1], &code[..]].concat();
+    for isa in Isa::available() {
+        let mut keys = Vec::new();
+        isa.score_slice(&scorer, &table[1..], &[1, 0, 1], &mut keys);
+        let close = (f64::from(keys[0]) - expected).abs() <= 3e-5 * size + 1e-3;
+        assert!(close && keys[2] == keys[0], "{} {layout:?}: {keys:?}, not {expected}", isa.name());
+    }
+}
+
+#[test]
+fn kernels_agree_with_scalar_arithmetic() {
+    for bits in Bits::ALL {
+        let top_level = ((1u32 << (bits as u32).min(8)) - 1) as u64;
+        let top_weight = if bits == Bits::Eight { WIDE_WEIGHT as u64 } else { 127 };
+        for dims in LENGTHS {
+            let layout = Layout::pair(bits, dims).0;
+            let values = 0..layout.values as u64;
+            let levels: Vec<f64> = values.clone().map(|i| (mix(i) % (top_level + 1)) as f64).collect();
+            let weights: Vec<f64> =
+                values.map(|i| (mix(!i) % (2 * top_weight + 1)) as f64 - top_weight as f64).collect();
+            check_kernels(layout, &levels, &weights, 1.0);
+            check_kernels(layout, &levels, &weights, 0.0);
+            for extreme in [top_weight as f64, -(top_weight as f64)] {
+                check_kernels(layout, &vec![top_level as f64; layout.values], &vec![extreme; layout.values], 1.0);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_check_at_start_passes_sound_kernels_and_catches_a_wrong_one() {
+    for isa in Isa::available() {
+        assert!(agrees_with_portable(&|scorer, codes, slots, keys| isa.score_slice(scorer, codes, slots, keys)));
+        for wrong in Bits::ALL {
+            assert!(!agrees_with_portable(&|scorer, codes, slots, keys| {
+                isa.score_slice(scorer, codes, slots, keys);
+                keys[4] *= if scorer.bits == wrong { 1.001 } else { 1.0 };
+            }));
+        }
+    }
+}
+
+#[test]
+fn hadamard_is_the_matrix_product_and_the_same_everywhere() {
+    for len in [16, 32, 64, 128, 512, 1024] {
+        let values: Vec<f32> = (0..len).map(|i| mix(i) as i16 as f32 / 7.0).collect();
+        let factors: Vec<f32> = (0..len).map(|i| if mix(!i) & 1 == 0 { 0.3 } else { -0.3 }).collect();
+        let transform = |isa: Isa| {
+            let mut out = values.clone();
+            isa.hadamard(&mut out, &factors);
+            out
+        };
+        let results: Vec<Vec<f32>> = Isa::available().into_iter().map(transform).collect();
+        assert!(results.iter().all(|result| *result == results[0]));
+        for (row, &got) in results[0].iter().enumerate() {
+            let sign = |column: usize| if (row & column).count_ones() & 1 == 0 { 1.0 } else { -1.0 };
+            let expected: f64 = (0..values.len()).map(|i| sign(i) * f64::from(values[i] * factors[i])).sum();
+            assert!((f64::from(got) - expected).abs() < 0.1, "{len}: {got}, not {expected}");
+        }
+    }
+}
+
+#[test]
+fn true_distances_lie_within_the_bounds_of_their_keys() {
+    for (metric, bits) in [Metric::L2, Metric::Cosine, Metric::Dot].into_iter().flat_map(|m| Bits::ALL.map(|b| (m, b)))
+    {
+        for dims in LENGTHS {
+            let value = |seed: u64, i: usize| f32::from(mix(seed << 32 | i as u64) as i16) + 0.5;
+            let dense = |seed, size: f32| (0..dims).map(|i| value(seed, i) * size).collect::<Vec<_>>();
+            let spike = |at: usize| (0..dims).map(|i| if i == at { 3e4 } else { 0.0 }).collect::<Vec<_>>();
+            let vectors = [
+                dense(1, 1.0),
+                dense(1, 1.001),
+                dense(2, 1.0),
+                dense(3, 1e-25),
+                dense(4, 1e25),
+                spike(0),
+                spike(dims - 1),
+            ];
+            let scale = if metric == Metric::Cosine { 1.0 } else { 1e-5 };
+            let codec = Codec::new(metric, bits, Frame { centre: vec![0.0; dims], scale });
+            let (mut point, mut probe) = (Point::default(), Probe::default());
+            for (query, stored) in
+                vectors.iter().flat_map(|a| vectors.iter().map(move |b| (Vector::F32(a), Vector::F32(b))))
+            {
+                probe.aim(&codec, query);
+                point.place(&codec, stored);
+                let truth = probe.key_at(metric, distance(metric, query, stored));
+                for &plane in codec.planes().iter().filter(|_| !probe.is_blind()) {
+                    let (code, mut keys) = (point.encode(&codec, plane), Vec::new());
+                    Isa::chosen().score_slice(&probe.scorer(&codec, plane), code, &[0], &mut keys);
+                    let least = f64::from(probe.at_least(keys[0], Trailer::of(code), 1.0));
+                    let most = f64::from(probe.at_most(keys[0], Trailer::of(code), 1.0));
+                    let slack = 1e-4 * truth.abs() + 1e-36;
+                    assert!(
+                        least <= truth + slack && truth - slack <= most,
+                        "{metric:?} {bits:?} {dims}: {truth} not in {least}..{most}"
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn the_rotation_spreads_a_single_value_evenly() {
+    for dims in [97, 385, 777, 1281, 4099] {
+        let codec = Codec::new(Metric::L2, Bits::Four, Frame { centre: vec![0.0; dims], scale: 1.0 });
+        for at in (0..dims).step_by(dims / 40) {
+            let (mut spike, mut point) = (vec![0.0; dims], Point::default());
+            spike[at] = 1.0;
+            point.place(&codec, Vector::F32(&spike));
+            let error = Trailer::of(point.encode(&codec, crate::codes::Plane::Walk)).error;
+            assert!(error < 2.0 * Bits::Four.usual_error(), "{dims} at {at}: {error}");
+        }
+    }
+}

@@ -3,7 +3,10 @@
 use std::arch::x86_64::*;
 use std::mem::MaybeUninit;
 
-use super::{Bits, LAST_LINE, LINE, Scorer, Trailer, prefetch_address};
+use super::{Bits, LAST_LINE, LINE, Scorer, Terms, prefetch_address};
+
+/// How many codes ahead to prefetch, by the lines in a code: some 24 lines, a little more than can be under way.
+const CODES_AHEAD: [u8; 13] = [0, 16, 12, 8, 6, 5, 4, 4, 3, 3, 3, 3, 2];
 
 /// Clears the trailer from a code's last line.
 static VALUES_ONLY: [u8; LINE] = {
@@ -20,9 +23,10 @@ static VALUES_ONLY: [u8; LINE] = {
 macro_rules! kernel {
     ($name:ident, $features:literal, $width:literal, $load:ident, $load_half:ident, $zero:ident, $bytes:ident,
      $words:ident, $and:ident, $shift:ident, $mul_bytes:ident, $mul_words:ident, $add_words:ident, $add:ident,
-     $widen:ident, $to_float:ident, $as_float:ident, $sub_float:ident, $fma:ident, $total:ident) => {
+     $widen:ident, $to_float:ident, $as_float:ident, $sub_float:ident, $fma:ident, $fold:ident) => {
         /// # Safety
-        /// As for [`super::Isa::score`], on a processor with these features.
+        /// As for [`super::Isa::score`], on a processor with these features. There is at least one slot, and `out`
+        /// has room for a multiple of four keys.
         #[target_feature(enable = $features)]
         pub(super) unsafe fn $name(scorer: &Scorer<'_>, table: *const u8, slots: &[u32], out: &mut [MaybeUninit<f32>]) {
             /// Scores every slot. `BITS` is 0 for the float product and 32 for the float difference.
@@ -33,17 +37,17 @@ macro_rules! kernel {
                 slots: &[u32],
                 out: &mut [MaybeUninit<f32>],
             ) {
-                let (lines, terms) = (scorer.lines, scorer.terms);
-                let address = |slot: u32| table.wrapping_add(slot as usize * lines * LINE);
-                let ahead = (crate::tune(0, 20.0) as usize).div_ceil(lines);
-                for &slot in slots.iter().take(ahead) {
+                let (lines, last) = (scorer.lines, slots.len() - 1);
+                let address = |i: usize| table.wrapping_add(slots[i.min(last)] as usize * lines * LINE);
+                let ahead = usize::from(CODES_AHEAD[lines.min(CODES_AHEAD.len() - 1)]);
+                for code in (0..ahead.min(slots.len())).map(address) {
                     for line in 0..lines {
-                        prefetch_address(address(slot).wrapping_add(line * LINE));
+                        prefetch_address(code.wrapping_add(line * LINE));
                     }
                 }
-                for (i, (&slot, out)) in slots.iter().zip(out).enumerate() {
-                    let mut code = address(slot);
-                    let mut next = address(slots[(i + ahead).min(slots.len() - 1)]);
+                let mut group = [[_mm_setzero_ps(); 2]; 4];
+                for i in 0..slots.len() {
+                    let (mut code, mut next) = (address(i), address(i + ahead));
                     let mut weights = scorer.weights.as_ptr().cast::<u8>();
                     let (mut sum, mut float_sum) = ($zero(), $as_float($zero()));
                     // Adds one line, which has `$used` bytes of values.
@@ -80,7 +84,7 @@ macro_rules! kernel {
                         };
                     }
                     // SAFETY: the loads stay within the code's lines and the weights that belong to them.
-                    let trailer = unsafe {
+                    let end = unsafe {
                         for _ in 1..lines {
                             add_line!(LINE);
                             code = code.add(LINE);
@@ -92,13 +96,15 @@ macro_rules! kernel {
                             });
                         }
                         add_line!(LAST_LINE);
-                        code.add(LAST_LINE).cast::<Trailer>().read_unaligned()
+                        _mm_loadu_ps(code.add(LINE - 16).cast())
                     };
-                    out.write(match BITS {
-                        0 => -$total(float_sum),
-                        32 => $total(float_sum),
-                        _ => terms.key($total($to_float(sum)), trailer),
-                    });
+                    group[i % 4] = [$fold(if BITS == 0 || BITS == 32 { float_sum } else { $to_float(sum) }), end];
+                    if i % 4 == 3 || i == last {
+                        // SAFETY: `out` has room for whole groups of four.
+                        unsafe {
+                            _mm_storeu_ps(out.as_mut_ptr().add(i & !3).cast(), keys::<BITS>(&group, &scorer.terms))
+                        };
+                    }
                 }
             }
             // SAFETY: the caller's promises are passed on.
@@ -119,22 +125,45 @@ kernel! {
     score_avx2, "avx2,fma", 32, _mm256_loadu_si256, _mm_loadu_si128, _mm256_setzero_si256, _mm256_set1_epi8,
     _mm256_set1_epi16, _mm256_and_si256, _mm256_srli_epi16, _mm256_maddubs_epi16, _mm256_madd_epi16, _mm256_add_epi16,
     _mm256_add_epi32, _mm256_cvtepu8_epi16, _mm256_cvtepi32_ps, _mm256_castsi256_ps, _mm256_sub_ps, _mm256_fmadd_ps,
-    total_of_eight
+    fold_eight
 }
 
 kernel! {
     score_avx512, "avx512f,avx512bw", 64, _mm512_loadu_si512, _mm256_loadu_si256, _mm512_setzero_si512,
     _mm512_set1_epi8, _mm512_set1_epi16, _mm512_and_si512, _mm512_srli_epi16, _mm512_maddubs_epi16, _mm512_madd_epi16,
     _mm512_add_epi16, _mm512_add_epi32, _mm512_cvtepu8_epi16, _mm512_cvtepi32_ps, _mm512_castsi512_ps, _mm512_sub_ps,
-    _mm512_fmadd_ps, _mm512_reduce_add_ps
+    _mm512_fmadd_ps, fold_sixteen
 }
 
 #[inline]
 #[target_feature(enable = "avx2")]
-fn total_of_eight(lanes: __m256) -> f32 {
-    let four = _mm_add_ps(_mm256_castps256_ps128(lanes), _mm256_extractf128_ps::<1>(lanes));
-    let two = _mm_add_ps(four, _mm_movehl_ps(four, four));
-    _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)))
+fn fold_eight(lanes: __m256) -> __m128 {
+    _mm_add_ps(_mm256_castps256_ps128(lanes), _mm256_extractf128_ps::<1>(lanes))
+}
+
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn fold_sixteen(lanes: __m512) -> __m128 {
+    let high = _mm256_castpd_ps(_mm512_extractf64x4_pd::<1>(_mm512_castps_pd(lanes)));
+    fold_eight(_mm256_add_ps(_mm512_castps512_ps256(lanes), high))
+}
+
+/// The keys of four codes, each given as four partial sums and its last sixteen bytes. For short codes, finishing
+/// them one at a time would cost as much as summing them.
+#[inline]
+#[target_feature(enable = "avx2,fma")]
+fn keys<const BITS: usize>(&[a, b, c, d]: &[[__m128; 2]; 4], terms: &Terms) -> __m128 {
+    let sums = _mm_hadd_ps(_mm_hadd_ps(a[0], b[0]), _mm_hadd_ps(c[0], d[0]));
+    match BITS {
+        0 => _mm_sub_ps(_mm_setzero_ps(), sums),
+        32 => sums,
+        _ => {
+            let (front, back) = (_mm_unpackhi_ps(a[1], b[1]), _mm_unpackhi_ps(c[1], d[1]));
+            let (steps, squares) = (_mm_movelh_ps(front, back), _mm_movehl_ps(back, front));
+            let product = _mm_fmadd_ps(sums, _mm_set1_ps(terms.gain), _mm_set1_ps(terms.shift));
+            _mm_fmadd_ps(steps, product, _mm_fmadd_ps(squares, _mm_set1_ps(terms.square), _mm_set1_ps(terms.base)))
+        }
+    }
 }
 
 #[target_feature(enable = "avx2,fma")]

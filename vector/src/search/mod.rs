@@ -11,7 +11,7 @@ use std::cell::Cell;
 pub(crate) use nearest::Nearest;
 pub(crate) use pool::{Reach, key_of, pack};
 pub use selection::Selection;
-pub(crate) use walk::{Goal, Patience, Walker};
+pub(crate) use walk::{Goal, Measure, Patience, Walker};
 
 use crate::codes::Probe;
 use crate::error::Result;
@@ -65,13 +65,21 @@ pub(crate) fn would_scan(view: &View<'_>, matches: usize, k: usize, effort: Effo
 fn reach(goal: &Goal<'_>, k: usize, effort: Effort) -> Reach {
     let (codec, ef) = (goal.view.codec, ef_of(k, effort));
     if effort != Effort::Default {
-        return Reach::fixed(ef, k);
+        let more = (ef - k) as f32 / k as f32;
+        let stretch = crate::tune(23, 0.085) * (1.0 + more).ln();
+        return Reach {
+            ef: k + ((ef - k) as f32 * crate::tune(24, 0.15)) as usize,
+            k,
+            stretch,
+            most: 4 * ef,
+            ..Reach::default()
+        };
     }
     // Nodes that the codes cannot tell from the `k`-th are followed too, taking them to be as long as the query.
     let doubt = crate::tune(9, 2.0) * codec.typical_share();
     let error = codec.walk.bits.usual_error() * goal.probe.square().sqrt();
     let (stretch, slope, floor) = match codec.metric {
-        Metric::Dot => (crate::tune(10, 0.3), 0.0, 0.0),
+        Metric::Dot => (crate::tune(10, 0.15), 0.0, 0.0),
         _ => (crate::tune(11, 0.1), 2.0 * doubt * error, doubt * goal.probe.rounding()),
     };
     Reach { ef, k, stretch, slope, floor, most: WIDEST_POOL.max(4 * ef) }
@@ -83,7 +91,7 @@ fn caution(k: usize, effort: Effort) -> Caution {
         Effort::Default => Caution::Deviations(3.0),
         // A short walk misses more than the codes do, so a close look would be wasted on it.
         Effort::Ef(ef) => {
-            Caution::Deviations((crate::tune(12, 1.0) + crate::tune(13, 0.25) * ef.max(k) as f32 / k as f32).min(4.0))
+            Caution::Deviations((crate::tune(12, 1.2) + crate::tune(13, 0.12) * ef.max(k) as f32 / k as f32).min(4.0))
         }
     }
 }
@@ -139,7 +147,7 @@ pub(crate) fn search(
 ) -> Result<()> {
     with_scratch(|Scratch { probe, walker, ranker }| {
         probe.aim(view.codec, nearest.query);
-        let (goal, k) = (Goal { view, probe, among, inverted: false }, nearest.k);
+        let (goal, k) = (Goal { view, probe, among, measure: Measure::Keys }, nearest.k);
         let effort = if probe.is_blind() { Effort::Exact } else { effort };
         let matches = among.map_or(view.state.horizon.live as usize, Selection::len);
         let (caution, scored) = (caution(k, effort), matches / WALK_COST);
@@ -187,7 +195,7 @@ pub(crate) fn search_where(
     with_scratch(|Scratch { probe, walker, ranker }| {
         probe.aim(view.codec, nearest.query);
         let (goal, k, live) =
-            (Goal { view, probe, among: None, inverted: false }, nearest.k, view.state.horizon.live as usize);
+            (Goal { view, probe, among: None, measure: Measure::Keys }, nearest.k, view.state.horizon.live as usize);
         // Ascending by id.
         let mut answers: Vec<(u64, bool)> = Vec::new();
         let mut ask = |id: u64| match answers.binary_search_by_key(&id, |answer| answer.0) {

@@ -21,8 +21,8 @@ const HIDDEN: u64 = 2;
 pub(crate) struct Reach {
     /// Always the best `ef` visible nodes, and the hidden ones among them.
     pub ef: usize,
-    /// The number of results wanted, at most `ef`. No more than this many nodes with one key are kept, so that copies
-    /// of one vector cannot crowd out everything else.
+    /// The number of results wanted, at most `ef`. No more than this many copies of one vector are kept, so that
+    /// they cannot crowd out everything else.
     pub k: usize,
     /// Also any node whose key is within `stretch * key + slope * sqrt(key) + floor` of the `k`-th key.
     pub stretch: f32,
@@ -48,21 +48,25 @@ pub(crate) struct Pool {
     reach: Reach,
     /// A node is worth offering only if its key is below this.
     pub bound: f32,
+    /// The key of a perfect match, from which the margin is measured.
+    pub origin: f32,
 }
 
 impl Pool {
     pub fn reset(&mut self, reach: Reach) {
         self.entries.clear();
+        self.origin = 0.0;
         (self.cursor, self.visible, self.reach, self.bound) = (0, 0, reach, f32::INFINITY);
     }
 
+    /// `is_copy` is asked about a slot with the same key: far from the query, different nodes can round to one key.
     #[inline(always)]
-    pub fn insert(&mut self, key: f32, slot: u32, visible: bool) {
+    pub fn insert(&mut self, key: f32, slot: u32, visible: bool, is_copy: impl FnOnce(u32) -> bool) {
         let entry = pack(key, slot << 2) | if visible { 0 } else { HIDDEN };
         // Among equal keys, hidden entries go first and visible ones last.
         let limit = if visible { entry | u64::from(u32::MAX) } else { (entry >> 32 << 32).saturating_sub(1) };
         let at = self.entries.partition_point(|&other| other <= limit);
-        let twin = |other: u64| other >> 32 == entry >> 32 && other & HIDDEN == 0;
+        let twin = |other: u64| other >> 32 == entry >> 32 && other & HIDDEN == 0 && is_copy(other as u32 >> 2);
         if self.entries.get(at.wrapping_sub(self.reach.k)).is_some_and(|&other| twin(other)) {
             return;
         }
@@ -85,7 +89,8 @@ impl Pool {
             } else {
                 self.visible().nth(k - 1).map(|(key, _)| key)
             };
-            margin = kth.map_or(margin, |key| key + stretch * key.abs() + slope * key.abs().sqrt() + floor);
+            margin =
+                kth.map_or(margin, |key| key + stretch * (key - self.origin).abs() + slope * key.abs().sqrt() + floor);
         }
         while let Some(&last) = self.entries.last() {
             let (key, visible) = (key_of(last), last & HIDDEN == 0);
@@ -98,17 +103,25 @@ impl Pool {
         }
     }
 
-    /// The best node that is not expanded yet, which now counts as expanded.
+    /// The key and slot of the best node that is not expanded yet.
+    #[inline(always)]
+    pub fn upcoming(&mut self) -> Option<(f32, u32)> {
+        loop {
+            let entry = *self.entries.get(self.cursor)?;
+            if entry & EXPANDED == 0 {
+                return Some((key_of(entry), entry as u32 >> 2));
+            }
+            self.cursor += 1;
+        }
+    }
+
+    /// Takes that node for expansion.
     #[inline(always)]
     pub fn next(&mut self) -> Option<u32> {
-        loop {
-            let entry = self.entries.get_mut(self.cursor)?;
-            self.cursor += 1;
-            if *entry & EXPANDED == 0 {
-                *entry |= EXPANDED;
-                return Some(*entry as u32 >> 2);
-            }
-        }
+        let (_, slot) = self.upcoming()?;
+        self.entries[self.cursor] |= EXPANDED;
+        self.cursor += 1;
+        Some(slot)
     }
 
     /// The keys and slots of the visible nodes, best first.

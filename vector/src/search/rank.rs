@@ -54,17 +54,23 @@ impl Ranker {
         (slots, keys): (&[u32], &[f32]),
         caution: Caution,
     ) -> Result<()> {
-        let (share, mut limit) = (caution.share(goal) * crate::tune(5, 1.0), f32::NEG_INFINITY);
+        let (share, mut limit) = (caution.share(goal) * crate::tune(5, 1.2), f32::NEG_INFINITY);
         for (key, slot) in best {
             limit = limit.max(key).max(goal.probe.at_most(key, goal.view.trailer(Plane::Walk, slot)?, share));
         }
-        self.slots.clear();
+        // Sifting first spares the processor a branch per node that it cannot predict.
+        self.slots.resize(slots.len(), 0);
+        let mut count = 0;
         for (&slot, &key) in slots.iter().zip(keys) {
-            if key <= limit && goal.sees(slot)? {
-                goal.view.prefetch_record(slot);
-                self.slots.push(slot);
-            }
+            self.slots[count] = slot;
+            count += usize::from(key <= limit);
         }
+        let mut kept = 0;
+        for i in 0..count {
+            self.slots[kept] = self.slots[i];
+            kept += usize::from(goal.sees(self.slots[i])?);
+        }
+        self.slots.truncate(kept);
         Ok(())
     }
 
@@ -101,6 +107,9 @@ impl Ranker {
     ) -> Result<()> {
         let (share, k) = (caution.share(goal), nearest.k);
         self.order.clear();
+        if crate::tune(31, 0.0) > 0.0 {
+            crate::TUNE[32].fetch_add(self.slots.len() as u32, std::sync::atomic::Ordering::Relaxed);
+        }
         for slots in self.slots.chunks(if self.slots.len() > 4 * BLOCK { BLOCK } else { 4 * BLOCK }) {
             self.keys.clear();
             goal.score(Plane::Fine, slots, &mut self.keys)?;
@@ -110,6 +119,7 @@ impl Ranker {
         }
         // Most of a long list is out of the question once its front is measured, so only the front is sorted at first.
         let mut sorted = bring_forward(&mut self.order, 4 * k + BATCH);
+        self.order.iter().take(k + k / 4 + 2).for_each(|&packed| goal.view.prefetch_record(packed as u32));
         let (mut next, mut measured) = (0, 0);
         loop {
             let slack = if matches!(caution, Caution::Total) { DISTANCE_ERROR * nearest.radius.abs() } else { 0.0 };

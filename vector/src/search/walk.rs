@@ -1,15 +1,25 @@
 //! Best-first walks over the graph, for searches and for insertions.
 
-use super::pool::{Pool, Reach};
+use super::pool::{Pool, Reach, pack};
 use super::selection::Selection;
+use crate::Metric;
 use crate::codes::{Plane, Probe};
 use crate::error::Result;
 use crate::graph::{TARGET, View};
 
 /// Room for the new links of a full row (at most 256) on top of a batch. A power of two.
 const FRESH: usize = 512;
-/// Keeps the inversion finite for a point at the centre.
-const SMALLEST_SQUARE: f32 = 1e-12;
+
+/// What to make of a probe's keys. Under the dot metric, a probe that stands for a node gives squared distances,
+/// from which the other two follow.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Measure {
+    Keys,
+    /// Twice the negated product.
+    Product,
+    /// The squared distance between the unit vectors.
+    Angle,
+}
 
 /// What a walk is looking for.
 #[derive(Clone, Copy)]
@@ -18,9 +28,7 @@ pub(crate) struct Goal<'a> {
     pub probe: &'a Probe,
     /// If set, only these nodes are visible.
     pub among: Option<&'a Selection>,
-    /// Whether to measure between the points' inversions in the unit sphere. That is how a graph for the dot metric
-    /// is linked: it makes neighbours of the long vectors, which win under that metric.
-    pub inverted: bool,
+    pub measure: Measure,
 }
 
 impl Goal<'_> {
@@ -29,15 +37,40 @@ impl Goal<'_> {
         self.among.map_or_else(|| self.view.sees(slot), |among| Ok(among.contains(slot)))
     }
 
+    #[inline(always)]
+    fn admit(&self, pool: &mut Pool, key: f32, slot: u32) -> Result<()> {
+        pool.insert(key, slot, self.sees(slot)?, |other| self.view.is_copy(slot, other));
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn trim(&self, pool: &mut Pool) -> Result<()> {
+        // A product has no natural zero. The nearest thing is the key that the best node would have, were it in line
+        // with the query.
+        if self.view.codec.metric == Metric::Dot {
+            let best = pool.visible().next();
+            if let Some((_, best)) = best {
+                pool.origin = -self.view.trailer(Plane::Walk, best)?.square.sqrt();
+            }
+        }
+        pool.trim();
+        Ok(())
+    }
+
     /// Appends the key of each slot to `keys`.
     #[inline]
     pub fn score(&self, plane: Plane, slots: &[u32], keys: &mut Vec<f32>) -> Result<()> {
         let start = keys.len();
         self.view.score(self.probe, plane, slots, keys)?;
-        if self.inverted {
+        if self.measure != Measure::Keys {
             for (key, &slot) in keys[start..].iter_mut().zip(slots) {
                 let (a, b) = (self.probe.square(), self.view.trailer(plane, slot)?.square);
-                *key = *key / a.max(b).max(SMALLEST_SQUARE) / a.min(b).max(SMALLEST_SQUARE);
+                *key = match self.measure {
+                    Measure::Angle => {
+                        (*key - (a.sqrt() - b.sqrt()).powi(2)) / (a.sqrt() * b.sqrt()).max(f32::MIN_POSITIVE)
+                    }
+                    _ => *key - a - b,
+                };
             }
         }
         Ok(())
@@ -59,77 +92,86 @@ impl Patience {
     pub const ENDLESS: Patience = Patience { scored: usize::MAX, hidden: usize::MAX, meeting: None };
 }
 
+/// The slots that a walk has met: those that bear its stamp. Testing a byte takes half the work of testing a bit.
+#[derive(Default)]
+struct Seen {
+    stamps: Vec<u8>,
+    stamp: u8,
+}
+
+impl Seen {
+    /// Forgets everything, and makes room for `slots`.
+    fn clear(&mut self, slots: usize) {
+        if self.stamps.len() < slots {
+            self.stamps = vec![0; slots];
+        } else if self.stamp == u8::MAX {
+            self.stamps.fill(0);
+        }
+        self.stamp = self.stamp % u8::MAX + 1;
+    }
+
+    #[inline(always)]
+    fn first_visit(&mut self, slot: u32) -> bool {
+        std::mem::replace(&mut self.stamps[slot as usize], self.stamp) != self.stamp
+    }
+}
+
 /// The memory of a walk, reused from one to the next.
 #[derive(Default)]
 pub(crate) struct Walker {
-    /// One bit per slot, so that even a million slots stay in the cache. Slot 0 is always set.
-    seen: Vec<u32>,
+    seen: Seen,
     /// The nodes scored so far, and their keys.
     pub trail: Vec<u32>,
     pub keys: Vec<f32>,
-    /// The nodes marked as seen but not scored.
-    passed: Vec<u32>,
+    /// The nodes outside a selection that the current step leads through.
+    bridges: Vec<u32>,
     fresh: Vec<u32>,
     pub pool: Pool,
-}
-
-/// Sets a bit, and tells whether it was clear.
-#[inline(always)]
-fn first_visit(seen: &mut [u32], slot: u32) -> bool {
-    let (word, bit) = (&mut seen[slot as usize / 32], 1 << (slot % 32));
-    let before = *word;
-    *word = before | bit;
-    before & bit == 0
 }
 
 impl Walker {
     /// Forgets the last walk and scores the entry node. Returns its level. The walk never meets `except`.
     pub fn start(&mut self, goal: &Goal<'_>, except: Option<u32>) -> Result<usize> {
-        for slot in self.trail.drain(..).chain(self.passed.drain(..)) {
-            self.seen[slot as usize / 32] = 0;
-        }
+        self.seen.clear(goal.view.slot_limit());
+        self.trail.clear();
         self.keys.clear();
         self.fresh.resize(FRESH, 0);
-        let words = goal.view.slot_limit().div_ceil(32);
-        if self.seen.len() < words {
-            self.seen = vec![0; words];
-        }
         let entry = goal.view.state.entry;
         self.trail.push(entry);
-        self.passed.extend(except);
+
         for slot in [0, entry, except.unwrap_or(0)] {
-            first_visit(&mut self.seen, slot);
+            self.seen.first_visit(slot);
         }
         goal.score(Plane::Walk, &[entry], &mut self.keys)?;
         Ok(goal.view.record(entry)?.level())
     }
 
     pub fn has_met(&self, slot: u32) -> bool {
-        self.seen[slot as usize / 32] >> (slot % 32) & 1 != 0
+        self.seen.stamps[slot as usize] == self.seen.stamp
     }
 
     /// Adds the unseen neighbours of `slot` to the first `count` fresh nodes, and returns the new count.
     #[inline(always)]
     fn gather(&mut self, view: &View<'_>, slot: u32, layer: usize, mut count: usize) -> Result<usize> {
-        let (seen, fresh) = (&mut self.seen[..], &mut self.fresh[..FRESH]);
+        let (stamps, stamp, fresh) = (&mut self.seen.stamps[..], self.seen.stamp, &mut self.fresh[..FRESH]);
         view.for_links(slot, layer, |link| {
             fresh[count % FRESH] = link & TARGET;
-            count += usize::from(first_visit(seen, link & TARGET));
+            count += usize::from(std::mem::replace(&mut stamps[(link & TARGET) as usize], stamp) != stamp);
         })?;
         Ok(count)
     }
 
     /// Moves greedily down through the layers from `top` to just above `bottom`.
     pub fn descend(&mut self, goal: &Goal<'_>, top: usize, bottom: usize) -> Result<()> {
-        let mut best = 0;
+        let mut best = pack(self.keys[0], 0);
         for layer in (bottom + 1..=top).rev() {
             loop {
                 let (from, start) = (best, self.trail.len());
-                let count = self.gather(goal.view, self.trail[best], layer, 0)?;
+                let count = self.gather(goal.view, self.trail[best as u32 as usize], layer, 0)?;
                 self.trail.extend_from_slice(&self.fresh[..count]);
                 goal.score(Plane::Walk, &self.trail[start..], &mut self.keys)?;
-                best = (start..self.keys.len())
-                    .fold(best, |best, i| if self.keys[i] < self.keys[best] { i } else { best });
+                best =
+                    self.keys[start..].iter().zip(start as u32..).fold(best, |best, (&key, i)| best.min(pack(key, i)));
                 if best == from {
                     break;
                 }
@@ -148,9 +190,8 @@ impl Walker {
         // The latest are the nearest, and tighten the bound soonest.
         for (&slot, &key) in self.trail.iter().zip(&self.keys).rev() {
             if key <= self.pool.bound {
-                goal.view.prefetch_row(slot);
-                self.pool.insert(key, slot, goal.sees(slot)?);
-                self.pool.trim();
+                goal.admit(&mut self.pool, key, slot)?;
+                goal.trim(&mut self.pool)?;
             }
         }
         Ok(())
@@ -168,15 +209,16 @@ impl Walker {
                 near[count % FRESH] = i as u32;
                 count += usize::from(key <= bound);
             }
+            let soon = self.pool.upcoming().map_or(f32::INFINITY, |(key, _)| key);
             for &i in &near[..count] {
-                goal.view.prefetch_row(slots[i as usize]);
+                // The others are not expanded next, and may never be.
+                goal.view.prefetch_row(if keys[i as usize] < soon { slots[i as usize] } else { 0 });
             }
             for &i in &near[..count] {
-                self.pool.insert(keys[i as usize], slots[i as usize], goal.sees(slots[i as usize])?);
+                goal.admit(&mut self.pool, keys[i as usize], slots[i as usize])?;
             }
         }
-        self.pool.trim();
-        Ok(())
+        goal.trim(&mut self.pool)
     }
 
     /// Expands the pool on one layer until nothing in reach is left. Returns false if it gave up.
@@ -191,6 +233,7 @@ impl Walker {
             if count == 0 {
                 return Ok(true);
             }
+            self.pool.upcoming().inspect(|&(_, slot)| goal.view.prefetch_row(slot));
             let start = self.trail.len();
             self.trail.extend_from_slice(&self.fresh[..count]);
             if start > patience.scored
@@ -208,34 +251,33 @@ impl Walker {
         let near = self.pool.bound;
         self.pool.reset(reach);
         for (&slot, &key) in self.trail.iter().zip(&self.keys).rev() {
-            let visible = goal.sees(slot)?;
-            if visible || key <= near {
-                self.pool.insert(key, slot, visible);
+            if goal.sees(slot)? || key <= near {
+                goal.admit(&mut self.pool, key, slot)?;
             } else if slot != 0 {
                 // It has to be able to serve as a bridge.
-                self.seen[slot as usize / 32] &= !(1 << (slot % 32));
+                self.seen.stamps[slot as usize] = 0;
             }
         }
-        self.pool.trim();
-        Ok(())
+        goal.trim(&mut self.pool)
     }
 
     /// Like [`Walker::explore`] on the bottom layer, but steps over the nodes outside `among` without scoring them.
     pub fn leap(&mut self, goal: &Goal<'_>, among: &Selection, most_scored: usize) -> Result<bool> {
         while let Some(slot) = self.pool.next() {
-            let (start, bridges) = (self.trail.len(), self.passed.len());
+            let start = self.trail.len();
+            self.bridges.clear();
             let count = self.gather(goal.view, slot, 0, 0)?;
             for &next in &self.fresh[..count] {
                 goal.view.prefetch_row(next);
-                if among.contains(next) { self.trail.push(next) } else { self.passed.push(next) }
+                if among.contains(next) { self.trail.push(next) } else { self.bridges.push(next) }
             }
-            for &bridge in &self.passed[bridges..] {
+            for &bridge in &self.bridges {
                 let (mut count, fresh) = (0, &mut self.fresh[..FRESH]);
                 goal.view.for_links(bridge, 0, |link| {
                     fresh[count % FRESH] = link & TARGET;
                     count += usize::from(among.contains(link & TARGET));
                 })?;
-                self.trail.extend(fresh[..count].iter().filter(|&&next| first_visit(&mut self.seen, next)));
+                self.trail.extend(fresh[..count].iter().filter(|&&next| self.seen.first_visit(next)));
             }
             if start > most_scored {
                 return Ok(false);

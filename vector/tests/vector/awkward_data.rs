@@ -107,3 +107,8 @@ pub const KINDS: &[Kind] = &[
     }),
     kind("sparse", Metric::L2, |row, _, _| map(row, |x| if x > 1.2 { 1.0 } else { 0.0 })),
 ];
+
+/// Ordinary vectors, and queries like them.
+pub fn plain(count: usize, queries: usize, dims: usize) -> (Rows, Rows) {
+    KINDS[0].make(count, queries, dims)
+}

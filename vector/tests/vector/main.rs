@@ -1,0 +1,11 @@
+//! The vector index through its public interface, checked against brute force.
+
+mod awkward;
+mod awkward_data;
+mod cases;
+mod concurrency;
+mod distances;
+mod filters;
+mod images;
+mod model;
+mod store;
