@@ -16,7 +16,6 @@ use crate::transaction::State;
 use crate::typed::{Field, Filter, Property, Reader, Record, VectorElement, VectorOf};
 
 /// One result of a search: the id of a `T`, its distance, and the object, its view or `()`.
-#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Hit<T, O = T> {
     /// The object's id.
@@ -25,6 +24,26 @@ pub struct Hit<T, O = T> {
     pub distance: f64,
     /// The object.
     pub object: O,
+}
+
+// Deriving these would ask the same of `T`, which a hit of ids does not hold.
+impl<T, O: Clone> Clone for Hit<T, O> {
+    fn clone(&self) -> Self {
+        Hit { id: self.id, distance: self.distance, object: self.object.clone() }
+    }
+}
+
+impl<T, O: PartialEq> PartialEq for Hit<T, O> {
+    fn eq(&self, other: &Self) -> bool {
+        (self.id, self.distance, &self.object) == (other.id, other.distance, &other.object)
+    }
+}
+
+impl<T, O: fmt::Debug> fmt::Debug for Hit<T, O> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Hit { id, distance, object } = self;
+        f.debug_struct("Hit").field("id", id).field("distance", distance).field("object", object).finish()
+    }
 }
 
 /// A search for the `k` objects nearest to a vector, among those that match the query's filter.
