@@ -1,0 +1,5 @@
+//! The program that `minimal` is compared with.
+
+fn main() {
+    println!("Hello");
+}
