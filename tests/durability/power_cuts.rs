@@ -1,0 +1,132 @@
+//! Cuts the power before every call that changes the disk, and opens what is left.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+
+use fastrand::Rng;
+use nearbox::Store;
+use nearbox_tests::{Files, memory_disk, scale, tiny};
+
+use crate::simulated_disk::SimulatedDisk;
+use crate::workload::{Model, Promise, Workload};
+
+#[derive(Default)]
+struct Tally {
+    states: u64,
+    states_in_recovery: u64,
+    failure: Option<String>,
+    sync_sites: BTreeSet<String>,
+}
+
+/// Has `inspect` look at one outcome of a power cut before each change to `disk`, and at several more when the
+/// returned closure is called. It stops at the first failure.
+fn watch(
+    disk: &Arc<SimulatedDisk>,
+    seed: u64,
+    tally: &Arc<Mutex<Tally>>,
+    inspect: impl Fn(&Files, &mut Rng) -> Result<(), String> + Send + 'static,
+) -> Box<dyn FnOnce()> {
+    let (counts, mut random) = (tally.clone(), Rng::with_seed(seed));
+    disk.controls().observer = Some(Box::new(move |platters| {
+        if counts.lock().unwrap().failure.is_none() {
+            let outcome = inspect(&platters.after_power_cut(&mut random), &mut random);
+            let mut counts = counts.lock().unwrap();
+            counts.states += 1;
+            counts.failure = counts.failure.take().or(outcome.err().map(|failure| format!("seed {seed}: {failure}")));
+        }
+    }));
+    let (disk, tally) = (disk.clone(), tally.clone());
+    Box::new(move || {
+        let mut controls = disk.controls();
+        let mut observer = controls.observer.take().unwrap();
+        (0..4).for_each(|_| observer(&controls.platters));
+        tally.lock().unwrap().sync_sites.extend(controls.sync_sites.clone());
+    })
+}
+
+/// Cuts the power again, all through the recovery from a power cut.
+fn cut_during_recovery(files: &Files, promise: Promise, seed: u64, tally: &Arc<Mutex<Tally>>) {
+    let (disk, before) = (SimulatedDisk::holding(files), tally.lock().unwrap().states);
+    let finish = watch(&disk, seed, tally, move |files, _| promise.check(memory_disk(files), false));
+    drop(Store::builder().open_on(disk.clone(), tiny()));
+    finish();
+    let mut tally = tally.lock().unwrap();
+    tally.states_in_recovery += tally.states - before;
+}
+
+/// An unfinished backup must not open as some older state, and a finished one must last.
+fn cut_during_backup(store: &Store, model: &Model, removed_sync: Option<&str>, seed: u64, tally: &Arc<Mutex<Tally>>) {
+    let (disk, finished) = (SimulatedDisk::holding(&Files::new()), Arc::new(Mutex::new(false)));
+    disk.controls().removed_sync = removed_sync.map(str::to_owned);
+    let (model, is_finished) = (model.clone(), finished.clone());
+    let finish = watch(&disk, seed, tally, move |files, _| {
+        match Store::builder()
+            .must_exist()
+            .open_on(memory_disk(files), tiny())
+            .and_then(|copy| Model::read(&copy.read()))
+        {
+            Ok(found) if found != model => Err("a backup opens as another state".to_owned()),
+            Err(error) if *is_finished.lock().unwrap() => Err(format!("a finished backup is lost: {error}")),
+            _ => Ok(()),
+        }
+    });
+    store.backup_on(disk.clone()).unwrap();
+    *finished.lock().unwrap() = true;
+    finish();
+}
+
+fn run(seed: u64, removed_sync: Option<&str>, tally: &Arc<Mutex<Tally>>) {
+    let mut workload = Workload::new(seed);
+    workload.disk.controls().removed_sync = removed_sync.map(str::to_owned);
+    let (promise, counts, recurse) = (workload.promise.clone(), tally.clone(), removed_sync.is_none());
+    let finish = watch(&workload.disk, seed, tally, move |files, random| {
+        let promise = promise.lock().unwrap().clone();
+        if recurse && random.u8(..25) == 0 {
+            cut_during_recovery(files, promise.clone(), random.u64(..), &counts);
+        }
+        promise.check(memory_disk(files), true)
+    });
+    workload.run(60);
+    if let Some(store) = workload.store() {
+        cut_during_backup(store, &workload.model, removed_sync, seed, tally);
+    }
+    workload.close().unwrap();
+    finish();
+    assert_eq!(workload.errors, 0);
+}
+
+#[test]
+fn a_power_cut_keeps_every_acknowledged_commit_and_no_part_of_another() {
+    let (tally, seeds) = (Arc::default(), 4 * scale());
+    (0..seeds).for_each(|seed| run(seed, None, &tally));
+    let Tally { states, states_in_recovery, failure, .. } = &*tally.lock().unwrap();
+    assert_eq!(*failure, None);
+    println!("{seeds} workloads, {states} crash states, {states_in_recovery} of them during a recovery");
+}
+
+/// The places in the engine that sync: the calls of `sync` in the log and transaction floors.
+const SYNC_SITES: usize = 15;
+
+#[test]
+fn with_any_one_sync_removed_the_simulation_finds_a_loss() {
+    let mut sites = BTreeSet::new();
+    for seed in 0..8 {
+        let (mut workload, backup) = (Workload::new(seed), SimulatedDisk::holding(&Files::new()));
+        workload.run(60);
+        workload.store().inspect(|store| store.backup_on(backup.clone()).unwrap());
+        workload.close().unwrap();
+        sites.extend([&workload.disk, &backup].into_iter().flat_map(|disk| disk.controls().sync_sites.clone()));
+    }
+    let is_caught = |site: &&String| {
+        // Most of these syncs matter only in the relaxed mode, which odd seeds use.
+        (1..80).any(|seed| {
+            let tally = Arc::default();
+            run(seed, Some(site), &tally);
+            let failure = tally.lock().unwrap().failure.take();
+            failure.inspect(|failure| println!("without the sync at {site}, {failure}")).is_some()
+        })
+    };
+    let unnoticed: Vec<&String> = sites.iter().filter(|site| !is_caught(site)).collect();
+    assert!(unnoticed.is_empty(), "{unnoticed:?}");
+    assert_eq!(sites.len(), SYNC_SITES, "{sites:?}");
+}

@@ -1,0 +1,258 @@
+//! A disk that knows what has been synced, so that it can show what a power cut may leave, and that fails on cue.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+use std::panic::Location;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+
+use fastrand::Rng;
+use nearbox::testing::{Access, Disk, DiskFile, Mapping, MemoryDisk};
+use nearbox_tests::{Files, memory_disk};
+
+/// Far smaller than a real sector, so that even a short frame tears.
+const SECTOR: usize = 32;
+
+#[derive(Clone, Default)]
+struct Inode {
+    synced: Vec<u8>,
+    unsynced: Vec<(usize, Vec<u8>)>,
+    size: usize,
+}
+
+/// What is on the platters, and what is still on its way there.
+#[derive(Clone, Default)]
+pub struct Platters {
+    inodes: Vec<Inode>,
+    names: BTreeMap<String, usize>,
+    synced_names: BTreeMap<String, usize>,
+    /// Each change of the folder is atomic: the name that goes, and the name and inode that come.
+    unsynced_names: Vec<(Option<String>, Option<(String, usize)>)>,
+}
+
+fn put(bytes: &mut Vec<u8>, offset: usize, data: &[u8]) {
+    bytes.resize(bytes.len().max(offset + data.len()), 0);
+    bytes[offset..offset + data.len()].copy_from_slice(data);
+}
+
+impl Platters {
+    /// One outcome of a power cut: any of the unsynced sectors, lengths and folder entries have landed.
+    pub fn after_power_cut(&self, random: &mut Rng) -> Files {
+        let chance = |random: &mut Rng| [0.0, 0.5, 0.95, 1.0][random.usize(..4)];
+        let (mut names, landed) = (self.synced_names.clone(), chance(random));
+        for (gone, come) in self.unsynced_names.iter().filter(|_| random.f64() < landed) {
+            gone.iter().for_each(|name| _ = names.remove(name));
+            names.extend(come.clone());
+        }
+        let contents = |(name, inode): (String, usize)| {
+            let Inode { synced, unsynced, size } = &self.inodes[inode];
+            let mut bytes = synced.clone();
+            // A length can land before its data, and show whatever the blocks held.
+            let stale = random.u8(..4) == 0;
+            bytes.resize_with(*size, || if stale { random.u8(..) } else { 0 });
+            for (offset, data) in unsynced {
+                let (landed, mut at) = (chance(random), *offset);
+                while at < offset + data.len() {
+                    let end = (at + 1).next_multiple_of(SECTOR).min(offset + data.len());
+                    if random.f64() < landed {
+                        put(&mut bytes, at, &data[at - offset..end - offset]);
+                    }
+                    at = end;
+                }
+            }
+            bytes.truncate([synced.len(), random.usize(synced.len()..=*size), *size, *size][random.usize(..4)]);
+            (name, bytes)
+        };
+        names.into_iter().map(contents).collect()
+    }
+
+    fn change_names(&mut self, gone: Option<&str>, come: Option<(&str, usize)>) {
+        let come = come.map(|(name, inode)| (name.to_owned(), inode));
+        gone.iter().for_each(|name| _ = self.names.remove(*name));
+        self.names.extend(come.clone());
+        self.unsynced_names.push((gone.map(str::to_owned), come));
+    }
+}
+
+/// How the disk misbehaves from its Nth call.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fault {
+    Once,
+    ForGood,
+    /// Whatever needs more space fails.
+    Full,
+}
+
+pub type Observer = Box<dyn FnMut(&Platters) + Send>;
+
+#[derive(Default)]
+pub struct Controls {
+    pub platters: Platters,
+    pub calls: usize,
+    pub fault: Option<(usize, Fault)>,
+    /// Nothing gets through, as when the process has been killed.
+    pub dead: bool,
+    /// The places in the engine's source that have asked for a sync, and one whose syncs are to do nothing.
+    pub sync_sites: BTreeSet<String>,
+    pub removed_sync: Option<String>,
+    /// Called before each call that changes anything.
+    pub observer: Option<Observer>,
+}
+
+impl Controls {
+    fn enter(&mut self, changes: bool, grows: bool) -> io::Result<()> {
+        if self.dead {
+            return Err(io::Error::other("the process is dead"));
+        }
+        if let Some(observer) = self.observer.as_mut().filter(|_| changes) {
+            observer(&self.platters);
+        }
+        self.calls += 1;
+        match self.fault {
+            Some((at, Fault::Once)) if at == self.calls => Err(io::Error::other("injected")),
+            Some((at, Fault::ForGood)) if at <= self.calls => Err(io::Error::other("injected")),
+            Some((at, Fault::Full)) if at <= self.calls && grows => Err(io::ErrorKind::StorageFull.into()),
+            _ => Ok(()),
+        }
+    }
+
+    fn syncs_at(&mut self, site: &Location<'_>) -> bool {
+        self.sync_sites.insert(site.to_string());
+        self.removed_sync != Some(site.to_string())
+    }
+}
+
+/// The in-memory disk plays the page cache.
+pub struct SimulatedDisk {
+    cache: Arc<MemoryDisk>,
+    pub controls: Arc<Mutex<Controls>>,
+}
+
+impl SimulatedDisk {
+    pub fn holding(files: &Files) -> Arc<SimulatedDisk> {
+        let names: BTreeMap<String, usize> = files.keys().cloned().zip(0..).collect();
+        let inodes = files
+            .values()
+            .map(|bytes| Inode { synced: bytes.clone(), unsynced: Vec::new(), size: bytes.len() })
+            .collect();
+        let platters = Platters { inodes, synced_names: names.clone(), names, unsynced_names: Vec::new() };
+        Arc::new(SimulatedDisk {
+            cache: memory_disk(files),
+            controls: Arc::new(Mutex::new(Controls { platters, ..Controls::default() })),
+        })
+    }
+
+    pub fn controls(&self) -> std::sync::MutexGuard<'_, Controls> {
+        self.controls.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+    }
+
+    pub fn cached_files(&self) -> Files {
+        nearbox_tests::disk_files(&*self.cache)
+    }
+}
+
+impl Disk for SimulatedDisk {
+    fn path(&self, name: &str) -> PathBuf {
+        self.cache.path(name)
+    }
+
+    fn list(&self) -> io::Result<Vec<String>> {
+        self.controls().enter(false, false).and_then(|()| self.cache.list())
+    }
+
+    fn open(&self, name: &str, access: Access) -> io::Result<Box<dyn DiskFile>> {
+        let (mut controls, creates) = (self.controls(), access == Access::Create);
+        controls.enter(creates, creates)?;
+        let (cache, platters) = (self.cache.open(name, access)?, &mut controls.platters);
+        if creates {
+            platters.inodes.push(Inode::default());
+            platters.change_names(None, Some((name, platters.inodes.len() - 1)));
+        }
+        Ok(Box::new(File { cache, inode: platters.names[name], controls: self.controls.clone() }))
+    }
+
+    fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        let mut controls = self.controls();
+        controls.enter(true, false).and_then(|()| self.cache.rename(from, to))?;
+        let inode = controls.platters.names[from];
+        controls.platters.change_names(Some(from), Some((to, inode)));
+        Ok(())
+    }
+
+    fn remove(&self, name: &str) -> io::Result<()> {
+        let mut controls = self.controls();
+        controls.enter(true, false).and_then(|()| self.cache.remove(name))?;
+        controls.platters.change_names(Some(name), None);
+        Ok(())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        let mut controls = self.controls();
+        controls.enter(true, false)?;
+        if controls.syncs_at(Location::caller()) {
+            controls.platters.synced_names = controls.platters.names.clone();
+            controls.platters.unsynced_names.clear();
+        }
+        Ok(())
+    }
+
+    fn lock(&self) -> io::Result<Option<Box<dyn Send + Sync>>> {
+        self.controls().enter(false, false).and_then(|()| self.cache.lock())
+    }
+}
+
+struct File {
+    cache: Box<dyn DiskFile>,
+    inode: usize,
+    controls: Arc<Mutex<Controls>>,
+}
+
+impl File {
+    fn reading(&self) -> io::Result<&dyn DiskFile> {
+        self.controls.lock().unwrap().enter(false, false).map(|()| &*self.cache)
+    }
+}
+
+impl DiskFile for File {
+    fn size(&self) -> io::Result<u64> {
+        self.reading()?.size()
+    }
+
+    fn read_at(&self, bytes: &mut [u8], offset: u64) -> io::Result<()> {
+        self.reading()?.read_at(bytes, offset)
+    }
+
+    fn map(&self, capacity: usize) -> io::Result<Mapping> {
+        self.reading()?.map(capacity)
+    }
+
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        let mut controls = self.controls.lock().unwrap();
+        let grows = offset as usize + bytes.len() > controls.platters.inodes[self.inode].size;
+        let outcome = controls.enter(true, grows);
+        // A write that fails may have done none, half or all of its work.
+        let done = if outcome.is_ok() { bytes } else { &bytes[..bytes.len() * (controls.calls % 3) / 2] };
+        if !controls.dead && !done.is_empty() {
+            self.cache.write_at(done, offset)?;
+            let inode = &mut controls.platters.inodes[self.inode];
+            inode.size = inode.size.max(offset as usize + done.len());
+            inode.unsynced.push((offset as usize, done.to_vec()));
+        }
+        outcome
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        let mut controls = self.controls.lock().unwrap();
+        let outcome = controls.enter(true, false);
+        if !controls.dead && controls.syncs_at(Location::caller()) {
+            let Inode { synced, unsynced, size } = &mut controls.platters.inodes[self.inode];
+            // As on Linux, a failed sync forgets the writes while the cache goes on showing them.
+            let writes = std::mem::take(unsynced);
+            if outcome.is_ok() {
+                synced.resize(*size, 0);
+                writes.iter().for_each(|(offset, data)| put(synced, *offset, data));
+            }
+        }
+        outcome
+    }
+}

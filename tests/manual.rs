@@ -1,0 +1,26 @@
+//! Runs the README's program, and the guide's snippets as one program. They make their own assertions.
+
+mod readme {
+    include!(concat!(env!("OUT_DIR"), "/readme.rs"));
+
+    pub fn run() {
+        main().unwrap();
+    }
+}
+
+fn guide() -> Result<(), nearbox::BoxError> {
+    include!(concat!(env!("OUT_DIR"), "/guide.rs"));
+    Ok(())
+}
+
+/// One test, because the snippets use the working directory.
+#[test]
+fn the_snippets_run() {
+    let folder = tempfile::tempdir().unwrap();
+    std::env::set_current_dir(&folder).unwrap();
+    readme::run();
+    guide().unwrap();
+    assert!(
+        ["photos.nearbox", "shop.nearbox", "shop-backup.nearbox"].iter().all(|name| folder.path().join(name).exists())
+    );
+}

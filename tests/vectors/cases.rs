@@ -1,0 +1,114 @@
+//! Faults that users of other vector stores have reported.
+
+use nearbox::dynamic::{Metric, Object, SearchEngine, VectorIndex};
+use nearbox::{Filter, Id};
+
+use crate::{ENGINES, builder, ids, judge, nearest, point, points, random_vector};
+
+#[test]
+fn a_removed_vector_is_not_found_and_a_replaced_one_is_found_once() {
+    for engine in ENGINES {
+        let points = points(2, Metric::L2, engine);
+        points.put_many([point(1, &[0.0, 0.0]), point(2, &[0.0, 5.0]), point(3, &[3.0, 0.0])]).unwrap();
+        points.remove(Id::new(1)).unwrap();
+        assert_eq!(ids(&nearest(&points, &[0.0, 0.0], 1)), [3]);
+        points.put(&point(3, &[6.0, 8.0])).unwrap();
+        let hits = nearest(&points, &[0.0, 0.0], 10);
+        assert_eq!(hits.iter().map(|hit| (hit.id.get(), hit.distance)).collect::<Vec<_>>(), [(2, 5.0), (3, 10.0)]);
+    }
+}
+
+#[test]
+fn filling_and_emptying_again_and_again_always_gives_live_hits() {
+    for engine in ENGINES {
+        let (points, random) = (points(16, Metric::Cosine, engine), &mut fastrand::Rng::with_seed(1));
+        for _ in 0..5 {
+            let stored = points.put_many((0..500).map(|_| point(0, &random_vector(random, 16)))).unwrap();
+            let hits = nearest(&points, &random_vector(random, 16), 10);
+            assert!(hits.len() == 10 && hits.iter().all(|hit| stored.contains(&hit.id)));
+            points.remove_all().unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_filter_that_all_the_nearest_fail_gives_the_nearest_that_match() {
+    for (engine, field) in ENGINES.into_iter().flat_map(|engine| [(engine, "group"), (engine, "shade")]) {
+        let points = points(2, Metric::L2, engine);
+        points.put_many((1..=3000).map(|id| point(id, &[id as f32, 0.0]).with(field, i32::from(id > 1500)))).unwrap();
+        let far = points.query().filter(Filter::parse(&format!("{field} = 1")).unwrap());
+        assert_eq!(ids(&far.nearest(Object::field("at"), &[0.0, 0.0], 2).ids().unwrap()), [1501, 1502]);
+    }
+}
+
+#[test]
+fn an_outlier_finds_itself() {
+    for engine in ENGINES {
+        let (points, random) = (points(8, Metric::L2, engine), &mut fastrand::Rng::with_seed(2));
+        points.put_many((0..100).map(|_| point(0, &random_vector(random, 8)))).unwrap();
+        points.put(&point(0, &[1e4; 8])).unwrap();
+        assert_eq!(ids(&nearest(&points, &[1e4; 8], 1)), [101]);
+        assert_eq!(nearest(&points, &[0.0; 8], 101).len(), 101);
+    }
+}
+
+#[test]
+fn an_empty_index_closes_and_reopens() {
+    for engine in ENGINES {
+        let folder = tempfile::tempdir().unwrap();
+        let open = || {
+            builder(Some(VectorIndex::new(3, Metric::Dot).with_engine(engine)))
+                .open(&folder)
+                .unwrap()
+                .dynamic("Point")
+                .unwrap()
+        };
+        open().store().compact().unwrap();
+        assert_eq!(nearest(&open(), &[1.0; 3], 5), []);
+        open().put(&point(0, &[1.0; 3])).unwrap();
+        assert_eq!(nearest(&open(), &[1.0; 3], 5)[0].distance, -3.0);
+    }
+}
+
+#[test]
+fn a_crowd_of_copies_hides_nothing() {
+    let (points, random) = (points(32, Metric::L2, SearchEngine::Tuned), &mut fastrand::Rng::with_seed(3));
+    let copy = random_vector(random, 32);
+    points.put_many((0..1000).map(|_| point(0, &copy))).unwrap();
+    points
+        .put_many((0..60).map(|_| point(0, &copy.iter().map(|x| x + random.f32() * 1e-4).collect::<Vec<_>>())))
+        .unwrap();
+    let distant: Vec<Vec<f32>> =
+        (0..20).map(|_| random_vector(random, 32).iter().map(|x| x * 50.0).collect()).collect();
+    for (id, vector) in
+        points.put_many(distant.iter().map(|vector| point(0, vector))).unwrap().into_iter().zip(&distant)
+    {
+        assert_eq!(nearest(&points, vector, 1)[0].id, id);
+    }
+    assert_eq!(ids(&nearest(&points, &copy, 1000)), (1..=1000).collect::<Vec<_>>());
+}
+
+#[test]
+fn long_parallel_vectors_are_at_cosine_distance_zero() {
+    for engine in ENGINES {
+        let (points, vector) =
+            (points(8192, Metric::Cosine, engine), random_vector(&mut fastrand::Rng::with_seed(4), 8192));
+        points
+            .put_many([3.0, 1e-3, 7e15].map(|factor| point(0, &vector.iter().map(|x| x * factor).collect::<Vec<_>>())))
+            .unwrap();
+        let hits = nearest(&points, &vector, 3);
+        assert!(hits.len() == 3 && hits.iter().all(|hit| (0.0..1e-6).contains(&hit.distance)), "{hits:?}");
+    }
+}
+
+#[test]
+fn recall_holds_after_removing_a_fifth() {
+    let (points, random) = (points(24, Metric::L2, SearchEngine::Tuned), &mut fastrand::Rng::with_seed(5));
+    let vectors: Vec<Vec<f32>> = (0..10_000).map(|_| random_vector(random, 24)).collect();
+    points.put_many(vectors.iter().map(|vector| point(0, vector))).unwrap();
+    points.remove_many((5..=10_000).step_by(5).map(Id::new)).unwrap();
+    let live: Vec<(u64, &[f32])> = (1..).zip(vectors.iter().map(Vec::as_slice)).filter(|(id, _)| id % 5 != 0).collect();
+    let queries = (0..50).map(|_| random_vector(random, 24));
+    let found: usize = queries.map(|query| judge(&nearest(&points, &query, 10), 10, Metric::L2, &query, &live)).sum();
+    assert!(found >= 480, "{found} of 500");
+}
