@@ -3,7 +3,8 @@
 use super::{Entity, Property};
 use crate::model::{Id, Value};
 
-/// A value that a field of type `P` can be compared with: a `P`, a reference to one, or `&str` for a `String`.
+/// A value that a field of type `P` can be compared with: a `P`, a reference to one, or `&str` for a `String`. A
+/// dynamic field also takes plain numbers, text and timestamps.
 #[diagnostic::on_unimplemented(message = "a field of type `{P}` cannot be compared with `{Self}`")]
 pub trait Operand<P> {
     #[doc(hidden)]
@@ -27,6 +28,18 @@ impl Operand<String> for &str {
         self.to_owned().into()
     }
 }
+
+macro_rules! dynamic_operands {
+    ($($type:ty),*) => {$(
+        impl Operand<Value<'static>> for $type {
+            fn into_value(self) -> Value<'static> {
+                Value::from(self).into_owned()
+            }
+        }
+    )*};
+}
+
+dynamic_operands!(bool, i32, i64, u32, u64, f64, &str, String, crate::Timestamp, Id<super::Object>);
 
 /// A field type whose values have an order: it can be compared with `<`, sorted by and indexed.
 #[diagnostic::on_unimplemented(message = "values of `{Self}` have no order")]
