@@ -212,7 +212,10 @@ impl Workload {
                 let (mut tx, mut model) = (store.begin().inspect_err(|_| self.store = None)?, self.model.clone());
                 model.change(&mut tx, &mut self.random)?;
                 if action > 7 {
-                    self.may_become(&model);
+                    // A commit of nothing writes nothing, so it does not rule out a failed one before it.
+                    if model != self.model {
+                        self.may_become(&model);
+                    }
                     tx.commit()?;
                     self.model = model;
                     if !self.relaxed {
