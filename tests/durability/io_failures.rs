@@ -10,7 +10,7 @@ const STEPS: usize = 30;
 
 fn fail_every_call(fault: Fault) {
     let (mut runs, mut noticed) = (0, 0);
-    for seed in (0..scale().min(8)).map(|round| round + fault as u64) {
+    for seed in 0..2 * scale().min(20) {
         let mut healthy = Workload::new(seed);
         healthy.run(STEPS);
         let calls = healthy.disk.controls().calls;

@@ -28,6 +28,8 @@ pub(crate) struct Appender {
     /// Bytes past `end` are left from a crash or a failed write. They are never overwritten, because a shorter
     /// frame could bring one of them back to life, so the next frame goes to a new segment.
     spoiled: bool,
+    /// Where a transaction began whose commit frame failed to be written, and may be in the file all the same.
+    undecided: Option<Position>,
     /// How many zeros were last written ahead of the tail.
     zeros: usize,
     /// The failure after which nothing more may be written.
@@ -71,6 +73,7 @@ impl Appender {
             synced: end,
             frame: vec![0; FRAME_HEADER_BYTES],
             start: end,
+            undecided: None,
             zeros: 0,
             failure: None,
         };
@@ -80,6 +83,12 @@ impl Appender {
 
     pub fn end(&self) -> Position {
         self.end
+    }
+
+    /// The furthest place from which replay can start. Starting between the parts of an undecided transaction and its
+    /// commit frame would apply only the end of it.
+    pub fn settled_end(&self) -> Position {
+        self.undecided.unwrap_or(self.end)
     }
 
     pub fn segment(&self) -> &Arc<Segment> {
@@ -140,7 +149,7 @@ impl Appender {
 
     /// Writes the frame that commits the open transaction.
     pub fn commit(&mut self) -> Result<()> {
-        self.write_frame(true)
+        self.write_frame(true).inspect_err(|_| _ = self.undecided.get_or_insert(self.start))
     }
 
     fn write_frame(&mut self, commits: bool) -> Result<()> {
@@ -205,7 +214,7 @@ impl Appender {
         let (segment, file) = Segment::create(&self.folder, self.segment.store, self.end, capacity)?;
         self.folder.sync().inspect_err(|failure| self.failure = Some(failure.clone()))?;
         let began_here = self.start == self.end;
-        (self.segment, self.file, self.spoiled) = (Arc::new(segment), file, false);
+        (self.segment, self.file, self.spoiled, self.undecided) = (Arc::new(segment), file, false, None);
         self.end = self.segment.position(HEADER_BYTES);
         self.synced = self.end;
         if began_here {

@@ -110,7 +110,7 @@ impl Writer {
             return Ok(false);
         }
         self.appender.begin()?;
-        let recovered = recover(&self.folder, &self.alarm, Some(self.appender.end()), progress)?;
+        let recovered = recover(&self.folder, &self.alarm, Some(self.appender.settled_end()), progress)?;
         // The appender's own mapping of the tail is the one that grows.
         let segments = self.state.segments.clone();
         self.state = Arc::new(State { bindings: self.state.bindings.clone(), segments, ..recovered.state });
@@ -140,7 +140,7 @@ impl Writer {
                 .iter()
                 .filter(|new| new.number > known)
                 .for_each(|new| committed.segments.push(new.clone()));
-            committed.end = self.appender.end();
+            committed.end = self.appender.settled_end();
         }
     }
 
