@@ -31,6 +31,20 @@ impl Bindings {
     }
 }
 
+/// For language bindings, whose classes can turn up after the store is open. Not part of the stable API.
+#[doc(hidden)]
+impl Schema {
+    /// Whether declaring these entities would change anything.
+    pub fn is_behind(&self, declared: &[EntitySchema]) -> Result<bool> {
+        Ok(evolve(self, declared)?.0 != *self)
+    }
+
+    /// Fails unless these entities can be read without a change, as in a read-only store.
+    pub fn check_readable_as(&self, declared: &[EntitySchema]) -> Result<()> {
+        place_unchanged(self, declared).map(drop)
+    }
+}
+
 /// Places a model in a schema that already has all its entities and fields, whatever their indexes.
 pub(crate) fn place_unchanged(schema: &Schema, declared: &[EntitySchema]) -> Result<Vec<Placement>> {
     let (evolved, placements) = evolve(schema, declared)?;
