@@ -1,0 +1,37 @@
+"""An embedded object database with built-in vector search. Start at `open`, `Store` and `Collection`."""
+
+from nearbox import errors
+from nearbox._collection import Collection, Watch
+from nearbox._markers import Index, Ref, Skip, Stored, Unique, Vector, entity
+from nearbox._native import __version__
+from nearbox._results import Changes, CollectionStats, FieldInfo, Hit, Salvaged, Stats, Verified
+from nearbox._store import Snapshot, Store, Transaction, in_memory, open, salvage
+from nearbox.errors import NearboxError
+
+__all__ = [
+    "Changes",
+    "Collection",
+    "CollectionStats",
+    "FieldInfo",
+    "Hit",
+    "Index",
+    "NearboxError",
+    "Ref",
+    "Salvaged",
+    "Skip",
+    "Snapshot",
+    "Stats",
+    "Store",
+    "Stored",
+    "Transaction",
+    "Unique",
+    "Vector",
+    "Verified",
+    "Watch",
+    "__version__",
+    "entity",
+    "errors",
+    "in_memory",
+    "open",
+    "salvage",
+]

@@ -1,0 +1,265 @@
+"""The objects of one entity, and watches on them."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Generic, Self, SupportsIndex, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nearbox import _columns, _native
+from nearbox._model import EntitySpec
+from nearbox._results import Changes, FieldInfo, Hit
+from nearbox.errors import InvalidValueError
+
+T = TypeVar("T")
+Params = Sequence[Any] | Mapping[str, Any] | None
+Order = str | Sequence[str] | None
+
+# Objects that iteration holds at a time.
+PAGE = 1024
+
+
+class Watch(Generic[T]):
+    """A blocking iterator over changes, which ends when it or the store is closed.
+
+    A slow watcher never delays the writer: it skips to the latest state. In a read-only store, changes arrive with
+    `Store.refresh`.
+    """
+
+    def __init__(self, native: _native.Watch) -> None:
+        self._native = native
+
+    def next(self, timeout: float | None = None) -> T:
+        """Waits for the next item. Raises `TimeoutError` after `timeout` seconds, and `StopIteration` at the end."""
+        item: T = self._native.next(timeout)
+        return item
+
+    def close(self) -> None:
+        """Ends the watch, also for a thread that is waiting on it."""
+        self._native.close()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> T:
+        return self.next()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Collection(Generic[T]):
+    """The objects of one entity: instances of a dataclass, or dicts if the collection was opened by name.
+
+    From a `Store`, each read sees the latest commit, and each write is a transaction of its own, durable on return.
+    From a `Snapshot` or a `Transaction`, it works on that.
+
+    `where` is a filter such as `"label = ? AND year > 2020"`. `params` holds its values: a list for `?`, or a dict for
+    `:name`. `order_by` is a field's name or a list of them, with `-` in front for highest first; ties go by id.
+    """
+
+    def __init__(self, native: "_native.Collection[T]", entity: EntitySpec | None) -> None:
+        self._native, self._entity = native, entity
+
+    @property
+    def name(self) -> str:
+        """The stored name."""
+        return self._native.name()
+
+    @property
+    def fields(self) -> list[FieldInfo]:
+        """The stored fields besides the id, oldest first."""
+        return [FieldInfo(*parts) for parts in self._native.fields()]
+
+    def put(self, obj: T | Mapping[str, Any], *, by: str | None = None) -> int:
+        """Stores an object and returns its id, leaving `obj` as it is. An id of 0 or `None` gets a new one.
+
+        Any other id adds or replaces that object. With `by`, an object that has the same value in that unique field is
+        replaced, and keeps its id. Fields that a dict leaves out keep their stored values, or take their defaults.
+        """
+        return self._native.put(obj, by)
+
+    def insert(self, obj: T | Mapping[str, Any]) -> int:
+        """Like `put`, but raises `AlreadyExistsError` if an object has the id."""
+        return self._native.insert(obj)
+
+    def update(self, obj: T | Mapping[str, Any]) -> None:
+        """Like `put`, but raises `NotFoundError` unless an object has the id."""
+        self._native.update(obj)
+
+    def put_many(self, objects: Iterable[T | Mapping[str, Any]], *, by: str | None = None) -> list[int]:
+        """Puts all objects or none, and returns their ids. In a `Transaction`, those before a failure stay in it."""
+        return self._native.put_many(objects, by)
+
+    def load(
+        self, vectors: ArrayLike | None = None, columns: Any = None, *, field: str | None = None, by: str | None = None
+    ) -> NDArray[np.int64]:
+        """Like `put_many`, with an object for each row of a 2-D array and of columns of the same length.
+
+        `vectors` goes to the vector field, or to `field` if there are several. `columns` is a dict of lists or arrays
+        by stored name, a pandas data frame or an Arrow table; it may hold `id`, and further vectors. The ids come back
+        as int64, or as uint64 if one of them needs it.
+        """
+        given = _columns.named(columns)
+        if vectors is not None:
+            field = field or self._native.vector_field()
+            if field in given:
+                raise InvalidValueError(f"`{field}` is given twice: as the vectors, and among the columns")
+            if getattr(vectors, "ndim", 2) != 2 and getattr(vectors, "dtype", None) != np.object_:
+                raise InvalidValueError(f"vectors must be 2-D, with a row for each object; got {np.shape(vectors)}")
+            given[field] = vectors
+        rows = _columns.length(given)
+        values = {name: _columns.values(column) for name, column in given.items()}
+        if self._entity and by is None and "id" not in given:
+            values |= _columns.defaults(self._entity, given)
+        ids = self._native.load(list(values.items()), rows, by)
+        return ids.view(np.int64) if ids.max(initial=0) < 2**63 else ids  # type: ignore[return-value]
+
+    def get(self, id: SupportsIndex) -> T | None:
+        """The object with this id, or `None`."""
+        return self._native.get_many((id,))[0]
+
+    def get_many(self, ids: Iterable[SupportsIndex]) -> list[T | None]:
+        """For each id its object or `None`, all from one state of the store."""
+        return self._native.get_many(ids)
+
+    def remove(self, id: SupportsIndex) -> bool:
+        """Removes an object, and returns whether it existed."""
+        return self._native.remove_many((id,)) > 0
+
+    def remove_many(self, ids: Iterable[SupportsIndex]) -> int:
+        """Removes all these objects or none, and returns how many existed."""
+        return self._native.remove_many(ids)
+
+    def remove_where(self, where: str, params: Params = None) -> int:
+        """Removes the objects that match, and returns how many there were."""
+        if where is None:
+            raise InvalidValueError("remove_where needs a filter; remove_all removes every object")
+        return self._native.remove_where((where, params, None, None, None))
+
+    def remove_all(self) -> int:
+        """Removes every object, and returns how many there were. Their ids are not issued again."""
+        return self._native.remove_all()
+
+    def find(
+        self,
+        where: str | None = None,
+        params: Params = None,
+        *,
+        order_by: Order = None,
+        limit: int | None = None,
+        offset: int = 0,
+    ) -> list[T]:
+        """The objects that match."""
+        return self._native.find((where, params, order_by, limit, offset))
+
+    def first(self, where: str | None = None, params: Params = None, *, order_by: Order = None) -> T | None:
+        """The first object that matches, or `None`."""
+        return next(iter(self.find(where, params, order_by=order_by, limit=1)), None)
+
+    def ids(
+        self,
+        where: str | None = None,
+        params: Params = None,
+        *,
+        order_by: Order = None,
+        limit: int | None = None,
+        offset: int = 0,
+    ) -> list[int]:
+        """The ids of the objects that match."""
+        return self._native.ids((where, params, order_by, limit, offset))
+
+    def count(self, where: str | None = None, params: Params = None) -> int:
+        """The number of objects that match."""
+        return self._native.count((where, params, None, None, None))
+
+    def explain(self, where: str | None = None, params: Params = None, *, order_by: Order = None) -> str:
+        """The plan of a query, one step a line. The wording is for people, and may change."""
+        return self._native.explain((where, params, order_by, None, None))
+
+    def nearest(
+        self,
+        vector: ArrayLike,
+        k: int = 10,
+        *,
+        where: str | None = None,
+        params: Params = None,
+        ef: int | None = None,
+        field: str | None = None,
+        exact: bool = False,
+        max_distance: float | None = None,
+    ) -> list[Hit[T]]:
+        """The `k` matching objects nearest to `vector`, or all if there are fewer, nearest first.
+
+        Which objects they are is approximate: a larger `ef` is slower and finds more of the true nearest, and `exact`
+        finds them all. `field` chooses among several vector fields. Hits beyond `max_distance` are left out.
+        """
+        return self._native.nearest(vector, (k, where, params, ef, field, exact, max_distance))
+
+    def nearest_to(
+        self,
+        id: SupportsIndex,
+        k: int = 10,
+        *,
+        where: str | None = None,
+        params: Params = None,
+        ef: int | None = None,
+        field: str | None = None,
+        exact: bool = False,
+        max_distance: float | None = None,
+    ) -> list[Hit[T]]:
+        """Like `nearest` with the vector of a stored object, which is left out of the hits."""
+        return self._native.nearest_to(id, (k, where, params, ef, field, exact, max_distance))
+
+    def nearest_many(
+        self,
+        queries: ArrayLike,
+        k: int = 10,
+        *,
+        where: str | None = None,
+        params: Params = None,
+        ef: int | None = None,
+        threads: int | None = None,
+        field: str | None = None,
+        exact: bool = False,
+        max_distance: float | None = None,
+    ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
+        """Like `nearest` for each row of `queries`, all in one state of the store, on `threads` threads or all cores.
+
+        Returns the ids and the distances, both of shape `(len(queries), k)`. A row with fewer than `k` hits is filled
+        up with the id -1 and the distance `inf`.
+        """
+        return self._native.nearest_many(queries, (k, where, params, ef, field, exact, max_distance), threads)
+
+    def watch(
+        self, where: str | None = None, params: Params = None, *, order_by: Order = None, limit: int | None = None
+    ) -> Watch[list[T]]:
+        """Yields what `find` gives at once, and again whenever that has changed."""
+        return Watch(self._native.watch((where, params, order_by, limit, None)))
+
+    def watch_object(self, id: SupportsIndex) -> Watch[T | None]:
+        """Yields an object at once, and again whenever it has changed; `None` while it does not exist."""
+        return Watch(self._native.watch_object(id))
+
+    def changes(self) -> Watch[Changes]:
+        """Yields the ids that are put and removed from now on."""
+        return Watch(self._native.changes())
+
+    def __len__(self) -> int:
+        return self.count()
+
+    def __contains__(self, id: SupportsIndex) -> bool:
+        return self._native.contains(id)
+
+    def __iter__(self) -> Iterator[T]:
+        """Every object as it is at this call, in the order of the ids, read a page at a time."""
+        frozen = self._native.frozen()
+        ids = frozen.ids((None, None, None, None, None))
+        pages = (frozen.get_many(ids[at : at + PAGE]) for at in range(0, len(ids), PAGE))
+        return (obj for page in pages for obj in page if obj is not None)
+
+    def __repr__(self) -> str:
+        return f"<nearbox.Collection {self.name!r}>"

@@ -1,0 +1,75 @@
+"""The plain values that calls return."""
+
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+class Hit(NamedTuple, Generic[T]):
+    """One result of a search. The distance is exact, by the index's metric, and smaller is nearer."""
+
+    id: int
+    distance: float
+    object: T
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The ids put and removed since the last look, each listed once by what happened to it last.
+
+    `lagged` means that the watcher fell over 65,536 ids behind: the lists are empty, so read the collection afresh.
+    """
+
+    put: list[int]
+    removed: list[int]
+    lagged: bool
+
+
+@dataclass(frozen=True)
+class FieldInfo:
+    """One stored field. `type` is spelled as in Rust; `dims` and `metric` are those of its vector index, if any."""
+
+    name: str
+    type: str
+    indexed: bool
+    unique: bool
+    dims: int | None
+    metric: str | None
+
+
+@dataclass(frozen=True)
+class CollectionStats:
+    """The number of objects in one collection, and the bytes that they and their indexes take."""
+
+    objects: int
+    object_bytes: int
+    index_bytes: int
+    vector_index_bytes: int
+
+
+@dataclass(frozen=True)
+class Stats:
+    """The sizes of a store. `upkeep_failure` says why the last automatic checkpoint or compaction failed, if it did."""
+
+    log_bytes: int
+    index_file_bytes: int
+    collections: dict[str, CollectionStats]
+    upkeep_failure: str | None
+
+
+@dataclass(frozen=True)
+class Verified:
+    """How much `Store.verify` checked and found sound."""
+
+    objects: int
+    indexes: int
+    bytes: int
+
+
+@dataclass(frozen=True)
+class Salvaged:
+    """How many objects `salvage` copied, and a sentence for each thing that it could not."""
+
+    objects: int
+    losses: list[str]

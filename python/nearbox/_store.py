@@ -1,0 +1,204 @@
+"""Opening a store, and the three places that collections come from: the store, a snapshot and a transaction."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self, TypeVar, overload
+
+from nearbox import _model
+from nearbox import _native as engine
+from nearbox._collection import Collection
+from nearbox._markers import collection_name
+from nearbox._results import CollectionStats, Salvaged, Stats, Verified
+from nearbox.errors import InvalidValueError, SchemaError
+
+T = TypeVar("T")
+StrPath = str | os.PathLike[str]
+
+
+class _Scope:
+    _native: engine.Store | engine.Snapshot | engine.Transaction
+
+    @overload
+    def collection(self, entity: str) -> Collection[dict[str, Any]]: ...
+
+    @overload
+    def collection(self, entity: type[T]) -> Collection[T]: ...
+
+    def collection(self, entity: type | str) -> Collection[Any]:
+        """The collection of a dataclass or, by name, any stored collection with its objects as dicts.
+
+        A class is declared as by `open`: its collection is created or migrated if need be. In a snapshot or a read-only
+        store, its fields must be stored already.
+        """
+        if isinstance(entity, str):
+            return Collection(self._native.collection(entity, None), None)
+        specs = _model.entities([entity])
+        self._native.declare(specs)
+        return Collection(self._native.collection(specs[0].name, specs[0].binding), specs[0])
+
+
+class Snapshot(_Scope):
+    """The store at one moment, for all its collections and indexes. It blocks nobody, and outlives the store."""
+
+    _native: engine.Snapshot
+
+    def __init__(self, native: engine.Snapshot) -> None:
+        self._native = native
+
+    def collections(self) -> list[str]:
+        """The names of the collections, oldest first."""
+        return self._native.names()
+
+    def close(self) -> None:
+        """Lets go of the state. Objects and arrays that were read from it stay valid."""
+        self._native.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Transaction(_Scope):
+    """Changes that are committed together or not at all. Its collections read its own writes."""
+
+    _native: engine.Transaction
+
+    def __init__(self, native: engine.Transaction) -> None:
+        self._native = native
+        self._collections: dict[type, Collection[Any]] = {}
+
+    def put(self, obj: object, *, by: str | None = None) -> int:
+        """Puts an instance of a dataclass into the collection of its class, and returns its id."""
+        if type(obj) not in self._collections:
+            self._collections[type(obj)] = self.collection(type(obj))
+        return self._collections[type(obj)].put(obj, by=by)
+
+    def drop_field(self, entity: type | str, field: str) -> None:
+        """Deletes a field and its values for good. `"address.zip"` names a field of an embedded class."""
+        self._native.drop_field(collection_name(entity), field)
+        self._collections.clear()
+
+    def drop_collection(self, entity: type | str) -> None:
+        """Deletes a collection and its objects for good."""
+        self._native.drop_collection(collection_name(entity))
+        self._collections.clear()
+
+
+class Store(_Scope):
+    """An open store, from `open` or `in_memory`. Any thread may use it, with one writer at a time."""
+
+    _native: engine.Store
+
+    def __init__(self, native: engine.Store, path: Path | None) -> None:
+        self._native, self._path = native, path
+
+    @property
+    def path(self) -> Path | None:
+        """The store's folder, or `None` if it is in memory."""
+        return self._path
+
+    def collections(self) -> list[str]:
+        """The names of the collections, oldest first."""
+        return self._native.read().names()
+
+    def read(self) -> Snapshot:
+        """The store as it is now."""
+        return Snapshot(self._native.read())
+
+    @contextmanager
+    def write(self) -> Iterator[Transaction]:
+        """A transaction for a `with` block: committed and durable at its end, and undone if it raises.
+
+        It waits for any other writer. Inside the block, write through the transaction's own collections.
+        """
+        native = self._native.begin()
+        try:
+            yield Transaction(native)
+            native.commit()
+        finally:
+            native.rollback()
+
+    def refresh(self) -> bool:
+        """Catches a read-only store up with its writer, and returns whether the log has grown."""
+        return self._native.refresh()
+
+    def sync(self) -> None:
+        """Makes all commits durable. Only a `relaxed` store needs it."""
+        self._native.sync()
+
+    def backup(self, path: StrPath) -> None:
+        """Copies the store as it is now into a new or empty folder, while reading and writing go on."""
+        self._native.backup(path)
+
+    def compact(self) -> None:
+        """Rewrites the store at its smallest now. It also compacts by itself as it is written."""
+        self._native.compact()
+
+    def verify(self) -> Verified:
+        """Checks every checksum, reference and index, and raises at the first fault."""
+        return Verified(*self._native.verify())
+
+    def stats(self) -> Stats:
+        """The present sizes and counts. No object is read."""
+        log_bytes, index_file_bytes, sizes, failure = self._native.stats()
+        return Stats(log_bytes, index_file_bytes, {name: CollectionStats(*parts) for name, parts in sizes}, failure)
+
+    def close(self) -> None:
+        """Makes everything durable and releases the folder. Objects, arrays and snapshots stay valid."""
+        self._native.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<nearbox.Store {self._path or 'in memory'}>"
+
+
+def open(
+    path: StrPath,
+    entities: Iterable[type] = (),
+    *,
+    migrations: Mapping[int, Callable[[Transaction], object]] | None = None,
+    read_only: bool = False,
+    create: bool = True,
+    relaxed: bool = False,
+) -> Store:
+    """Opens the store in the folder `path`, creating it unless `create` is false, and recovers it after a crash.
+
+    The stored schema is brought up to the dataclasses in `entities`: new fields and indexes are added, renames are
+    followed and numbers widen. Any other difference raises `SchemaError`, and changes nothing.
+
+    `migrations` maps versions, from 1, to steps of your own. Those above the store's version run once, in order, in
+    the same transaction as the automatic changes. A new store starts at the highest version, and runs none.
+
+    A `read_only` store writes nothing, and can be open beside a writer. In a `relaxed` one, commits return before they
+    are synced: a power cut may lose the last of them, but never consistency.
+    """
+    if not os.fspath(path):
+        raise InvalidValueError("the path is empty; name the store's folder")
+    hooks = [_hook(version, step) for version, step in (migrations or {}).items()]
+    native = engine.Store(path, _model.entities(entities), hooks, read_only, create, relaxed)
+    return Store(native, Path(path).absolute())
+
+
+def in_memory(entities: Iterable[type] = ()) -> Store:
+    """Makes an empty store that has no files."""
+    return Store(engine.Store(None, _model.entities(entities), [], False, True, False), None)
+
+
+def salvage(source: StrPath, target: StrPath) -> Salvaged:
+    """Copies what is readable from the damaged store at `source`, which is only read, into a new or empty folder."""
+    return Salvaged(*engine.salvage(source, target))
+
+
+def _hook(version: int, step: Callable[[Transaction], object]) -> tuple[int, Callable[[engine.Transaction], object]]:
+    if not isinstance(version, int) or not 0 < version < 2**32 or not callable(step):
+        raise SchemaError(f"migration {version!r} is invalid; map a version from 1 to a function of a transaction")
+    return version, lambda native: step(Transaction(native))

@@ -1,0 +1,110 @@
+"""The exceptions that Nearbox raises. Each carries the engine's message, which names the cause and the way out."""
+
+from pathlib import Path
+
+
+class NearboxError(Exception):
+    """The base of all Nearbox's exceptions."""
+
+    path: Path | None = None
+    """The file concerned, if there is one."""
+    offset: int | None = None
+    """The byte offset of the fault: in the file for damage, in the text for a filter."""
+
+
+class StorageError(NearboxError, OSError):
+    """The operating system refused a file operation. `errno` says why."""
+
+
+class DamagedError(NearboxError):
+    """Stored data fails its checksum or is missing. `nearbox.salvage` copies the rest."""
+
+
+class DamagedIndexError(NearboxError):
+    """An index file is damaged. No data is lost: the store rebuilds the index."""
+
+
+class NotAStoreError(NearboxError):
+    """There is no store at the path."""
+
+
+class NewerFormatError(NearboxError):
+    """A newer release wrote the store."""
+
+
+class LockedError(NearboxError):
+    """Another handle or process has the store open for writing."""
+
+
+class ReadOnlyError(NearboxError):
+    """A write was asked of a read-only store or of a snapshot."""
+
+
+class ClosedError(NearboxError):
+    """The store, snapshot or transaction has ended."""
+
+
+class ForkError(NearboxError):
+    """A forked child used something that its parent opened."""
+
+
+class NeedsReopenError(NearboxError):
+    """A sync failed, so the store takes no more writes until it is opened again."""
+
+
+class NestedWriteError(NearboxError):
+    """The thread that holds the write transaction asked for something that waits for it."""
+
+
+class UnknownCollectionError(NearboxError, LookupError):
+    """The store has no collection of that name."""
+
+
+class NotFoundError(NearboxError, LookupError):
+    """No object has that id."""
+
+
+class AlreadyExistsError(NearboxError):
+    """An object with that id exists already."""
+
+
+class UniqueError(NearboxError):
+    """Another object holds the same value in a unique index."""
+
+
+class RelationError(NearboxError):
+    """A reference would point at no object."""
+
+
+class InvalidValueError(NearboxError, ValueError):
+    """A value does not fit its field, or a query vector does not fit its index."""
+
+
+class SchemaError(NearboxError):
+    """A class cannot be stored, or cannot be reconciled with the stored schema."""
+
+
+class QueryError(NearboxError, ValueError):
+    """A filter or query is malformed, or does not fit the collection."""
+
+
+class LimitError(NearboxError, ValueError):
+    """A documented limit was exceeded."""
+
+
+def _from_engine(kind: str, message: str, path: Path | None, offset: int | None, errno: int | None) -> NearboxError:
+    """The exception for one of the engine's `ErrorKind`s, which all but `Io` share their names with."""
+    if kind == "Io":
+        refusal = StorageError(message)
+        refusal.errno = errno
+        error: NearboxError = refusal
+    else:
+        error = globals().get(f"{kind}Error", NearboxError)(message)
+    error.path, error.offset = path, offset
+    return error
+
+
+def _note(error: BaseException, note: str) -> None:
+    """Says in the message where it happened, unless the exception is the application's own."""
+    if isinstance(error, NearboxError):
+        error.args = (f"{error} ({note})",)

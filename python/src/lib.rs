@@ -1,0 +1,37 @@
+//! The native half of the Python package: it carries values between Python and the engine's dynamic API.
+//!
+//! The public classes, with their documentation, are in `nearbox/`. `nearbox/_native.pyi` describes this module.
+//!
+//! One rule keeps it free of deadlocks: whatever may wait for another thread runs without the GIL.
+#![deny(clippy::unwrap_used, clippy::undocumented_unsafe_blocks)]
+
+mod arrays;
+mod collection;
+mod error;
+mod fork;
+mod from_python;
+mod interrupt;
+mod layout;
+mod schema;
+mod scope;
+mod search;
+mod selection;
+mod store;
+mod to_python;
+mod transaction;
+mod watch;
+mod writing;
+
+use pyo3::prelude::*;
+
+#[pymodule(gil_used = true)]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    fork::start_counting()?;
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<collection::Collection>()?;
+    module.add_class::<scope::Snapshot>()?;
+    module.add_class::<store::Store>()?;
+    module.add_class::<transaction::Transaction>()?;
+    module.add_class::<watch::Watch>()?;
+    module.add_function(wrap_pyfunction!(store::salvage, module)?)
+}

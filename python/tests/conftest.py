@@ -1,0 +1,39 @@
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+from models import Photo
+
+import nearbox
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "test.nearbox"
+
+
+@pytest.fixture
+def store(path):
+    with nearbox.open(path, [Photo]) as opened:
+        yield opened
+
+
+@pytest.fixture
+def photos(store):
+    return store.collection(Photo)
+
+
+@pytest.fixture
+def script(path):
+    """Runs code in an interpreter of its own, which must end well and quietly, and gives what it printed."""
+
+    def run(code):
+        start = f"import os, numpy as np, nearbox\nfrom models import *\npath = {str(path)!r}\n"
+        command = [sys.executable, "-W", "ignore::DeprecationWarning", "-c", start + textwrap.dedent(code)]
+        done = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True, timeout=100)
+        assert (done.returncode, done.stderr) == (0, "")
+        return done.stdout.splitlines()
+
+    return run
