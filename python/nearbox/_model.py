@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import functools
+import reprlib
 import types
 import typing
 from collections import abc
@@ -75,7 +76,7 @@ def entities(classes: Iterable[type]) -> list[EntitySpec]:
     waiting = list(classes)
     while waiting:
         if not is_dataclass(cls := waiting.pop(0)):
-            raise SchemaError(f"{cls!r} is not a dataclass; decorate the class with @dataclass")
+            raise SchemaError(f"{reprlib.repr(cls)} is not a dataclass; decorate the class with @dataclass")
         if cls not in found:
             found[cls] = describe(cls)
             waiting += found[cls].targets

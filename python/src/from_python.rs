@@ -65,9 +65,7 @@ impl Conversion {
         static SCALAR: PyOnceLock<Py<PyType>> = PyOnceLock::new();
         self.values += 1;
         if level > MOST_LEVELS || self.values > MOST_VALUES {
-            return Err(LimitError::new_err(format!(
-                "a value nests at most {MOST_LEVELS} deep and has at most {MOST_VALUES} parts"
-            )));
+            return Err(too_large());
         }
         let (py, kind) = (source.py(), kind.map(Kind::required));
         match kind {
@@ -103,6 +101,9 @@ impl Conversion {
     fn container(&mut self, source: &Bound<'_, PyAny>, kind: Option<&Kind>, level: usize) -> PyResult<Value<'static>> {
         let py = source.py();
         if is_list(source) {
+            if !source.len().is_ok_and(|length| length <= MOST_VALUES) {
+                return Err(too_large());
+            }
             let element = kind.and_then(Kind::element);
             let items = source.try_iter()?.map(|item| self.any(&item?, element, level));
             return Ok(Value::List(items.collect::<PyResult<_>>()?));
@@ -127,6 +128,10 @@ impl Conversion {
         };
         Ok(Value::Map(entries.iter().map(entry).collect::<PyResult<_>>()?))
     }
+}
+
+fn too_large() -> PyErr {
+    LimitError::new_err(format!("a value nests at most {MOST_LEVELS} deep and has at most {MOST_VALUES} parts"))
 }
 
 fn is_list(source: &Bound<'_, PyAny>) -> bool {

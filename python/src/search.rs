@@ -18,6 +18,8 @@ use crate::{fork, from_python, selection};
 
 /// Queries between two looks for Ctrl-C: a fraction of a second, and enough to keep many threads busy.
 const QUERIES_PER_STEP: usize = 2048;
+/// The same for exact searches, each of which reads every match.
+const EXACT_QUERIES_PER_STEP: usize = 64;
 /// The two result arrays then take 3 GiB. A larger request is more likely a mistake than a need.
 const MOST_RESULTS: usize = 1 << 28;
 
@@ -108,9 +110,10 @@ impl Search {
             return Err(LimitError::new_err(message).into());
         }
         let (mut ids, mut distances) = (vec![-1_i64; rows * k], vec![f32::INFINITY; rows * k]);
-        for start in (0..rows.max(1)).step_by(QUERIES_PER_STEP) {
+        let stride = if self.exact { EXACT_QUERIES_PER_STEP } else { QUERIES_PER_STEP };
+        for start in (0..rows.max(1)).step_by(stride) {
             py.check_signals()?;
-            let step = queries.get_item(PySlice::new(py, start as isize, (start + QUERIES_PER_STEP) as isize, 1))?;
+            let step = queries.get_item(PySlice::new(py, start as isize, (start + stride) as isize, 1))?;
             let found =
                 self.step(reading, step.cast().map_err(PyErr::from)?, threads).map_err(|failure| match start {
                     0 => failure,

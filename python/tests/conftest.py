@@ -33,7 +33,7 @@ def script(path):
         start = f"import os, numpy as np, nearbox\nfrom models import *\npath = {str(path)!r}\n"
         command = [sys.executable, "-W", "ignore::DeprecationWarning", "-c", start + textwrap.dedent(code)]
         done = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True, timeout=100)
-        assert (done.returncode, done.stderr) == (0, "")
+        assert (done.returncode, done.stderr) == (0, ""), done.stderr
         return done.stdout.splitlines()
 
     return run

@@ -52,13 +52,13 @@ def test_ctrl_c_while_rows_are_stored_undoes_the_load(script):
 
 @pytest.mark.parametrize("inside", ["points.load(base)", "with store.write() as tx: tx.collection(Point).load(base)"])
 def test_ctrl_c_while_vectors_are_linked_leaves_the_store_whole(script, inside):
-    # The last row sets off the signal, so that it arrives in the commit, which has many seconds of linking to do.
+    # The last row sets off the signal, so that it arrives in the commit, which has seconds of linking to do.
     assert script(f"""
         import signal, threading
         class Rows(list):
             def __iter__(self):
                 yield from self[:-1]
-                threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+                threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
                 yield self[-1]
         store, base = nearbox.open(path), Rows(vectors(80_000, 64))
         points = store.collection(Point)
