@@ -30,7 +30,8 @@ pub enum ErrorKind {
     ReadOnly,
     /// The store has been closed.
     Closed,
-    /// A sync failed, so the store takes no more writes until it is opened again.
+    /// The store takes no more writes until it is opened again: a sync failed, its files were moved or replaced, or
+    /// the process was forked.
     NeedsReopen,
     /// The thread that holds the write transaction asked for something that waits for it.
     NestedWrite,

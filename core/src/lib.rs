@@ -108,6 +108,6 @@ pub mod __derive {
 #[cfg(feature = "testing")]
 #[doc(hidden)]
 pub mod testing {
-    pub use crate::disk::{Access, Disk, DiskFile, Mapping, MemoryDisk};
+    pub use crate::disk::{Access, Disk, DiskFile, Identity, Mapping, MemoryDisk};
     pub use crate::tuning::Tuning;
 }

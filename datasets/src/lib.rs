@@ -39,8 +39,14 @@ pub fn sample_folder() -> PathBuf {
 
 impl Dataset {
     pub fn read(folder: &Path) -> Result<Dataset> {
-        let label = |line: &String| line.split(',').nth(1).unwrap_or_default().to_owned();
-        Ok(Dataset {
+        let changed = |how: &str| Error::other(format!("{}: {how}; run make_datasets.py again", folder.display()));
+        let label = |line: &String| {
+            let (row, rest) = line.split_once(',').unwrap_or_default();
+            let label = rest.split(',').next().filter(|label| row.parse::<u32>().is_ok() && label.trim() == *label);
+            let label = label.ok_or_else(|| changed(&format!("meta.csv has the line `{line}`")))?;
+            Ok(label.trim_matches('"').to_owned())
+        };
+        let data = Dataset {
             name: folder
                 .canonicalize()
                 .unwrap_or_default()
@@ -48,12 +54,20 @@ impl Dataset {
                 .unwrap_or_default()
                 .to_string_lossy()
                 .into_owned(),
-            metric: read_lines(&folder.join("metric.txt"))?.concat(),
+            metric: read_lines(&folder.join("metric.txt"))?.concat().trim_matches(['\u{feff}', ' ', '\t']).to_owned(),
             base: read_floats(&folder.join("base.npy"))?,
             queries: read_floats(&folder.join("queries.npy"))?,
             truth: Array::read(&folder.join("truth.npy"))?.decode("<i4", i32::from_le_bytes)?,
-            labels: read_lines(&folder.join("meta.csv"))?.iter().skip(1).map(label).collect(),
-        })
+            labels: read_lines(&folder.join("meta.csv"))?.iter().skip(1).map(label).collect::<Result<_>>()?,
+        };
+        let Dataset { base, queries, truth, labels, .. } = &data;
+        if labels.len() != base.rows().len()
+            || truth.rows().len() != queries.rows().len()
+            || base.columns != queries.columns
+        {
+            return Err(changed("the files' sizes do not match"));
+        }
+        Ok(data)
     }
 }
 

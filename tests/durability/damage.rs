@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use fastrand::Rng;
-use nearbox::testing::MemoryDisk;
+use nearbox::testing::{Access, Disk, MemoryDisk};
 use nearbox::{Error, ErrorKind, Store};
 use nearbox_tests::{Files, memory_disk, scale, tiny};
 
-use crate::workload::{Model, Workload};
+use crate::workload::{Model, Workload, builder};
 
 /// A store with several segments, a checkpoint, and commits behind it.
 fn healthy(seed: u64) -> (Files, Model) {
@@ -86,9 +86,9 @@ fn damage_gives_the_right_answer_or_an_error_that_names_file_and_offset() {
 
 #[test]
 fn salvage_copies_what_is_readable_and_lists_the_rest() {
-    let (files, model) = healthy(0);
+    let (sound, model) = healthy(0);
     let (mut forms, mut copied) = (0, 0);
-    damaged_forms(&files, &mut Rng::with_seed(0), 40, |name, files| {
+    damaged_forms(&sound, &mut Rng::with_seed(0), 40, |name, files| {
         let target = Arc::new(MemoryDisk::default());
         let report =
             Store::salvage_on(memory_disk(files), target.clone()).unwrap_or_else(|error| panic!("{name}: {error}"));
@@ -98,13 +98,18 @@ fn salvage_copies_what_is_readable_and_lists_the_rest() {
 
         let named: BTreeSet<u64> = report.losses.iter().filter_map(|loss| Some(loss.object.as_ref()?.1)).collect();
         let has_gap = report.losses.iter().any(|loss| loss.object.is_none() && loss.path.ends_with(name));
-        for id in model.items.keys().chain(found.items.keys()) {
-            assert!(
-                found.items.get(id) == model.items.get(id) || named.contains(id) || has_gap,
-                "{name}: object {id}, {:?}",
-                report.losses
-            );
-        }
+        let differs = |id: &&u64| found.items.get(id) != model.items.get(id) && !named.contains(id);
+        let unnamed: BTreeSet<&u64> = model.items.keys().chain(found.items.keys()).filter(differs).collect();
+        // A flipped bit can hide the id of one entry. A missing stretch can hide any number.
+        let is_flip = files.get(name).is_some_and(|bytes| bytes.len() == sound[name].len());
+        let most = if !has_gap {
+            0
+        } else if is_flip {
+            1
+        } else {
+            usize::MAX
+        };
+        assert!(unnamed.len() <= most, "{name}: objects {unnamed:?}, {:?}", report.losses);
         assert!(name.ends_with(".log") || report.losses.is_empty(), "{name}: {:?}", report.losses);
         (forms, copied) =
             (forms + 1, copied + model.items.iter().filter(|&(id, item)| found.items.get(id) == Some(item)).count());
@@ -114,19 +119,15 @@ fn salvage_copies_what_is_readable_and_lists_the_rest() {
 
 #[test]
 fn a_damaged_checkpoint_is_found_by_verify_and_rebuilt() {
-    let (mut files, model) = healthy(0);
-    let store = Store::builder().open_on(memory_disk(&files), tiny()).unwrap();
     let disk = Arc::new(MemoryDisk::default());
-    store.compact().and(store.backup_on(disk.clone())).unwrap();
-    files = nearbox_tests::disk_files(&*disk);
-    let (name, bytes) = files.iter_mut().find(|(name, _)| name.ends_with(".index")).unwrap();
-    bytes[10] ^= 1;
-    let name = name.clone();
-    let disk = memory_disk(&files);
-    let store = Store::builder().open_on(disk.clone(), tiny()).unwrap();
-    if let Err(fault) = store.verify() {
-        assert!(fault.kind() == ErrorKind::DamagedIndex && fault.path().unwrap().ends_with(&name), "{fault}");
-    }
+    let store = builder(false).open_on(disk.clone(), tiny()).unwrap();
+    let mut model = Model::default();
+    store.write(|tx| (0..20).try_for_each(|seed| model.change(tx, &mut Rng::with_seed(seed)))).unwrap();
+    store.compact().unwrap();
+    let name = disk.list().unwrap().into_iter().find(|name| name.ends_with(".index")).unwrap();
+    disk.open(&name, Access::Write).unwrap().write_at(b"damage", 10).unwrap();
+    let (files, fault) = (nearbox_tests::disk_files(&*disk), store.verify().unwrap_err());
+    assert_eq!(fault.kind(), ErrorKind::DamagedIndex, "{fault}");
     drop(store);
     let store = Store::builder().open_on(disk.clone(), tiny()).unwrap();
     store.verify().and(model.check_indexes(&store)).unwrap();

@@ -4,6 +4,7 @@ mod damage;
 mod format;
 mod io_failures;
 mod malformed_input;
+mod mishaps;
 mod power_cuts;
 mod processes;
 mod simulated_disk;

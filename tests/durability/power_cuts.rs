@@ -54,8 +54,14 @@ fn cut_during_recovery(files: &Files, promise: Promise, seed: u64, tally: &Arc<M
     tally.states_in_recovery += tally.states - before;
 }
 
-/// An unfinished backup must not open as some older state, and a finished one must last.
-fn cut_during_backup(store: &Store, model: &Model, removed_sync: Option<&str>, seed: u64, tally: &Arc<Mutex<Tally>>) {
+/// An unfinished copy must not open as some other state, and a finished one must last.
+fn cut_during_copy(
+    copy: &dyn Fn(Arc<SimulatedDisk>),
+    model: &Model,
+    removed_sync: Option<&str>,
+    seed: u64,
+    tally: &Arc<Mutex<Tally>>,
+) {
     let (disk, finished) = (SimulatedDisk::holding(&Files::new()), Arc::new(Mutex::new(false)));
     disk.controls().removed_sync = removed_sync.map(str::to_owned);
     let (model, is_finished) = (model.clone(), finished.clone());
@@ -65,14 +71,25 @@ fn cut_during_backup(store: &Store, model: &Model, removed_sync: Option<&str>, s
             .open_on(memory_disk(files), tiny())
             .and_then(|copy| Model::read(&copy.read()))
         {
-            Ok(found) if found != model => Err("a backup opens as another state".to_owned()),
-            Err(error) if *is_finished.lock().unwrap() => Err(format!("a finished backup is lost: {error}")),
+            Ok(found) if found != model => Err("a copy opens as another state".to_owned()),
+            Err(error) if *is_finished.lock().unwrap() => Err(format!("a finished copy is lost: {error}")),
             _ => Ok(()),
         }
     });
-    store.backup_on(disk.clone()).unwrap();
+    copy(disk.clone());
     *finished.lock().unwrap() = true;
     finish();
+}
+
+#[test]
+fn an_unfinished_salvage_does_not_open_and_a_finished_one_lasts() {
+    let (mut workload, tally) = (Workload::new(0), Arc::default());
+    workload.run(30);
+    let copy = |target: Arc<SimulatedDisk>| {
+        drop(Store::salvage_on(memory_disk(&workload.disk.cached_files()), target).unwrap())
+    };
+    (0..10).for_each(|seed| cut_during_copy(&copy, &workload.model, None, seed, &tally));
+    assert_eq!(tally.lock().unwrap().failure, None);
 }
 
 fn run(seed: u64, removed_sync: Option<&str>, tally: &Arc<Mutex<Tally>>) {
@@ -88,7 +105,7 @@ fn run(seed: u64, removed_sync: Option<&str>, tally: &Arc<Mutex<Tally>>) {
     });
     workload.run(60);
     if let Some(store) = workload.store() {
-        cut_during_backup(store, &workload.model, removed_sync, seed, tally);
+        cut_during_copy(&|disk| store.backup_on(disk).unwrap(), &workload.model, removed_sync, seed, tally);
     }
     workload.close().unwrap();
     finish();
@@ -105,7 +122,7 @@ fn a_power_cut_keeps_every_acknowledged_commit_and_no_part_of_another() {
 }
 
 /// The places in the engine that sync: the calls of `sync` in the log and transaction floors.
-const SYNC_SITES: usize = 15;
+const SYNC_SITES: usize = 17;
 
 #[test]
 fn with_any_one_sync_removed_the_simulation_finds_a_loss() {

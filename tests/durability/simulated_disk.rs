@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
-use nearbox::testing::{Access, Disk, DiskFile, Mapping, MemoryDisk};
+use nearbox::testing::{Access, Disk, DiskFile, Identity, Mapping, MemoryDisk};
 use nearbox_tests::{Files, memory_disk};
 
 /// Far smaller than a real sector, so that even a short frame tears.
@@ -90,6 +90,8 @@ pub struct Controls {
     pub platters: Platters,
     pub calls: usize,
     pub fault: Option<(usize, Fault)>,
+    /// A file, and an offset in it that cannot be read.
+    pub bad_sector: Option<(String, u64)>,
     /// Nothing gets through, as when the process has been killed.
     pub dead: bool,
     /// The places in the engine's source that have asked for a sync, and one whose syncs are to do nothing.
@@ -171,6 +173,10 @@ impl Disk for SimulatedDisk {
         Ok(Box::new(File { cache, inode: platters.names[name], controls: self.controls.clone() }))
     }
 
+    fn identify(&self, name: &str) -> io::Result<Identity> {
+        self.controls().enter(false, false).and_then(|()| self.cache.identify(name))
+    }
+
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
         let mut controls = self.controls();
         controls.enter(true, false).and_then(|()| self.cache.rename(from, to))?;
@@ -208,6 +214,12 @@ struct File {
 }
 
 impl File {
+    fn bad_byte(&self) -> Option<u64> {
+        let controls = self.controls.lock().unwrap();
+        let (name, offset) = controls.bad_sector.as_ref()?;
+        (controls.platters.names.get(name) == Some(&self.inode)).then_some(*offset)
+    }
+
     fn reading(&self) -> io::Result<&dyn DiskFile> {
         self.controls.lock().unwrap().enter(false, false).map(|()| &*self.cache)
     }
@@ -218,11 +230,19 @@ impl DiskFile for File {
         self.reading()?.size()
     }
 
+    fn identity(&self) -> io::Result<Identity> {
+        self.cache.identity()
+    }
+
     fn read_at(&self, bytes: &mut [u8], offset: u64) -> io::Result<()> {
+        if self.bad_byte().is_some_and(|bad| (offset..offset + bytes.len() as u64).contains(&bad)) {
+            return Err(io::Error::other("a bad sector"));
+        }
         self.reading()?.read_at(bytes, offset)
     }
 
     fn map(&self, capacity: usize) -> io::Result<Mapping> {
+        assert!(self.bad_byte().is_none(), "a bad sector under a map raises SIGBUS");
         self.reading()?.map(capacity)
     }
 

@@ -80,6 +80,10 @@ impl Model {
     /// Makes a few random changes, both here and in `tx`.
     pub fn change(&mut self, tx: &mut Transaction, random: &mut Rng) -> Result<()> {
         let mut items = tx.dynamic("Item")?;
+        if random.u8(..40) == 0 {
+            items.remove_all()?;
+            self.items.clear();
+        }
         for _ in 0..[1, 1, 3, 12][random.usize(..4)] {
             let id = random.u64(1..30);
             if random.u8(..4) == 0 {
@@ -211,7 +215,12 @@ impl Workload {
             action => {
                 let (mut tx, mut model) = (store.begin().inspect_err(|_| self.store = None)?, self.model.clone());
                 model.change(&mut tx, &mut self.random)?;
-                if action > 7 {
+                if action == 6 {
+                    // A rollback that has filled segments of its own.
+                    (0..4).try_for_each(|_| {
+                        tx.dynamic("Item")?.put(&Object::new().with("text", "x".repeat(4000))).map(drop)
+                    })?;
+                } else if action > 7 {
                     // A commit of nothing writes nothing, so it does not rule out a failed one before it.
                     if model != self.model {
                         self.may_become(&model);

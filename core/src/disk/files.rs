@@ -2,10 +2,10 @@
 
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io;
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use super::{Access, Disk, DiskFile, Mapping};
+use super::{Access, Disk, DiskFile, Identity, Mapping};
 
 pub(crate) struct FileDisk {
     folder: PathBuf,
@@ -17,11 +17,17 @@ impl FileDisk {
         Ok(FileDisk { folder: std::path::absolute(folder)? })
     }
 
-    /// Creates the folder and any missing parents, durably.
+    /// Creates the folder and any missing parents, durably. Whoever made an empty folder may not have synced its name.
     pub fn create(&self) -> io::Result<()> {
-        let missing: Vec<&Path> = self.folder.ancestors().take_while(|folder| !folder.exists()).collect();
+        let missing = self.folder.ancestors().take_while(|folder| !folder.exists()).count();
         fs::create_dir_all(&self.folder)?;
-        missing.iter().filter_map(|folder| folder.parent()).try_for_each(|parent| File::open(parent)?.sync_all())
+        if fs::read_dir(&self.folder)?.next().is_some() {
+            return Ok(());
+        }
+        self.folder.ancestors().skip(1).take(missing.max(1)).try_for_each(|parent| match File::open(parent) {
+            Err(cause) if missing == 0 && cause.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+            opened => opened?.sync_all(),
+        })
     }
 }
 
@@ -45,6 +51,10 @@ impl Disk for FileDisk {
             }
             file => Ok(Box::new(file?)),
         }
+    }
+
+    fn identify(&self, name: &str) -> io::Result<Identity> {
+        fs::metadata(self.path(name)).map(|found| [found.dev(), found.ino()])
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -87,6 +97,18 @@ impl Drop for Lock {
 impl DiskFile for File {
     fn size(&self) -> io::Result<u64> {
         Ok(self.metadata()?.len())
+    }
+
+    fn identity(&self) -> io::Result<Identity> {
+        self.metadata().map(|found| [found.dev(), found.ino()])
+    }
+
+    #[cfg(target_os = "linux")]
+    #[allow(unsafe_code)]
+    fn write_back(&self, offset: u64, len: u64) {
+        let file = std::os::fd::AsRawFd::as_raw_fd(self);
+        // SAFETY: the call takes no pointer. It does not wait, so a write error is still left for the sync to report.
+        unsafe { libc::sync_file_range(file, offset as _, len as _, libc::SYNC_FILE_RANGE_WRITE) };
     }
 
     fn read_at(&self, bytes: &mut [u8], offset: u64) -> io::Result<()> {

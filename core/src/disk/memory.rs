@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::io;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use super::mapping::Region;
-use super::{Access, Disk, DiskFile, Mapping};
+use super::{Access, Disk, DiskFile, Identity, Mapping};
 use crate::lock::lock;
 
 /// A [`Disk`] whose files are anonymous memory.
@@ -15,6 +15,7 @@ use crate::lock::lock;
 pub struct MemoryDisk {
     files: Mutex<BTreeMap<String, MemoryFile>>,
     locked: Arc<AtomicBool>,
+    created: AtomicU64,
 }
 
 impl Disk for MemoryDisk {
@@ -29,10 +30,15 @@ impl Disk for MemoryDisk {
     fn open(&self, name: &str, access: Access) -> io::Result<Box<dyn DiskFile>> {
         let mut files = lock(&self.files);
         if access == Access::Create {
-            let contents = Contents { region: Arc::new(Region::zeroed(4096)?), size: 0 };
+            let identity = [0, self.created.fetch_add(1, Ordering::Relaxed)];
+            let contents = Contents { region: Arc::new(Region::zeroed(4096)?), size: 0, identity };
             files.insert(name.to_owned(), MemoryFile(Arc::new(Mutex::new(contents))));
         }
         Ok(Box::new(files.get(name).ok_or(io::ErrorKind::NotFound)?.clone()))
+    }
+
+    fn identify(&self, name: &str) -> io::Result<Identity> {
+        lock(&self.files).get(name).ok_or(io::ErrorKind::NotFound)?.identity()
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -72,6 +78,7 @@ struct MemoryFile(Arc<Mutex<Contents>>);
 struct Contents {
     region: Arc<Region>,
     size: usize,
+    identity: Identity,
 }
 
 impl Contents {
@@ -89,6 +96,10 @@ impl Contents {
 impl DiskFile for MemoryFile {
     fn size(&self) -> io::Result<u64> {
         Ok(lock(&self.0).size as u64)
+    }
+
+    fn identity(&self) -> io::Result<Identity> {
+        Ok(lock(&self.0).identity)
     }
 
     fn read_at(&self, bytes: &mut [u8], offset: u64) -> io::Result<()> {

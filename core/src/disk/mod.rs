@@ -25,6 +25,9 @@ pub enum Access {
     Create,
 }
 
+/// Tells a file from any other for as long as it is open or mapped: its device and inode.
+pub type Identity = [u64; 2];
+
 /// One flat folder.
 pub trait Disk: Send + Sync {
     /// The path that messages give for a file; for the empty name, the folder.
@@ -33,6 +36,8 @@ pub trait Disk: Send + Sync {
     fn list(&self) -> io::Result<Vec<String>>;
     /// Opens or creates a file.
     fn open(&self, name: &str, access: Access) -> io::Result<Box<dyn DiskFile>>;
+    /// The identity of the file that has this name now.
+    fn identify(&self, name: &str) -> io::Result<Identity>;
     /// Renames a file atomically.
     fn rename(&self, from: &str, to: &str) -> io::Result<()>;
     /// Removes a file. Its mappings stay readable.
@@ -48,10 +53,14 @@ pub trait Disk: Send + Sync {
 pub trait DiskFile: Send + Sync {
     /// The length in bytes.
     fn size(&self) -> io::Result<u64>;
+    /// Which file this is.
+    fn identity(&self) -> io::Result<Identity>;
     /// Fills `bytes` from `offset`.
     fn read_at(&self, bytes: &mut [u8], offset: u64) -> io::Result<()>;
     /// Writes all of `bytes` at `offset`.
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()>;
+    /// Starts writing a range to the disk without waiting, so that the next sync has less to do. It promises nothing.
+    fn write_back(&self, _offset: u64, _len: u64) {}
     /// Makes the contents and the length durable.
     #[track_caller]
     fn sync(&self) -> io::Result<()>;
@@ -80,6 +89,14 @@ impl Folder {
     pub fn open(&self, name: &str, access: Access) -> Result<File> {
         let action = if access == Access::Create { "create" } else { "open" };
         Ok(File { file: self.explain(action, name, self.0.open(name, access))?, path: self.path(name) })
+    }
+
+    /// `None` if no file has this name.
+    pub fn identify(&self, name: &str) -> Result<Option<Identity>> {
+        match self.0.identify(name) {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
+            found => self.explain("find", name, found).map(Some),
+        }
     }
 
     /// Creates a file that [`Folder::publish`] will give the name `name`.
@@ -119,6 +136,14 @@ pub(crate) struct File {
 impl File {
     pub fn size(&self) -> Result<usize> {
         self.explain("measure", self.file.size()).map(|size| usize::try_from(size).unwrap_or(usize::MAX))
+    }
+
+    pub fn identity(&self) -> Result<Identity> {
+        self.explain("identify", self.file.identity())
+    }
+
+    pub fn write_back(&self, offset: usize, len: usize) {
+        self.file.write_back(offset as u64, len as u64);
     }
 
     pub fn read_at(&self, bytes: &mut [u8], offset: usize) -> Result<()> {

@@ -72,6 +72,18 @@ impl<T: Pod> Column<T> {
     }
 }
 
+impl Column<u64> {
+    /// The item at `at`, unless there is none or its page has yet to be checked.
+    #[inline(always)]
+    pub fn checked_word(&self, at: usize) -> Option<u64> {
+        match self {
+            Column::Heap(items) => items.get(at).copied(),
+            Column::Saved(blob) if at < blob.len / 8 => blob.file.checked_word(blob.offset + 8 * at),
+            Column::Saved(_) => None,
+        }
+    }
+}
+
 /// Where the bytes of some indexes are.
 #[derive(Default)]
 pub(crate) struct Usage {

@@ -95,6 +95,14 @@ impl IndexFile {
         Ok(bytes)
     }
 
+    /// The word at a multiple of 8 inside the data, if its page has been checked.
+    #[inline(always)]
+    pub fn checked_word(&self, offset: usize) -> Option<u64> {
+        let page = offset / PAGE_BYTES;
+        let checked = self.checked.get(page / 64)?.load(Ordering::Relaxed) >> (page % 64) & 1 == 1;
+        self.mapping.get(offset, 8).filter(|_| checked).map(bytemuck::pod_read_unaligned)
+    }
+
     /// Checks every page afresh, and lends the whole file.
     pub fn checked_bytes(&self) -> Result<&[u8]> {
         (0..self.data_bytes().div_ceil(PAGE_BYTES)).try_for_each(|page| self.check_page(page))?;

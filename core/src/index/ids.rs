@@ -85,8 +85,23 @@ impl IdTable {
         Some(&branch.children[branch.find(id, LEAF_SLOTS)])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, id: u64) -> Result<Option<Location>> {
+        match self.guess_leaf(id).and_then(|leaf| leaf.get_directly(id)) {
+            Some(location) => Ok(Some(location)),
+            None => self.search(id),
+        }
+    }
+
+    /// The leaf that holds `id` if ids have been consecutive.
+    #[inline(always)]
+    fn guess_leaf(&self, id: u64) -> Option<&Leaf> {
+        let leaf = id.wrapping_sub(*self.root.firsts.first()?) as usize / LEAF_SLOTS;
+        Some(self.root.children.get(leaf / BRANCH_LEAVES)?.children.get(leaf % BRANCH_LEAVES)?)
+    }
+
+    #[inline(never)]
+    fn search(&self, id: u64) -> Result<Option<Location>> {
         self.leaf(id).map_or(Ok(None), |leaf| leaf.get(id))
     }
 

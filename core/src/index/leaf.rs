@@ -38,6 +38,13 @@ impl Leaf {
         Ok((word != 0).then_some(Location(word)))
     }
 
+    /// The location of an id, if this is a dense leaf that has one for it and needs no checking.
+    #[inline(always)]
+    pub fn get_directly(&self, id: u64) -> Option<Location> {
+        let word = self.words.checked_word(id.wrapping_sub(self.first) as usize)?;
+        (word != 0 && !self.sparse).then_some(Location(word))
+    }
+
     #[inline]
     pub fn prefetch(&self, id: u64) {
         if let Some(Ok(word)) = self.slot(id).map(|at| self.words.get(at..at + 1)) {

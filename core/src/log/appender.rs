@@ -7,10 +7,12 @@ use bytemuck::bytes_of;
 use super::frame::{self, Action, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
 use super::head::{self, Head};
 use super::scanner::is_blank;
-use super::{HEADER_BYTES, Location, Position, Scanner, Segment, Segments, StoreId};
-use crate::disk::{Access, File, Folder};
+use super::{HEADER_BYTES, Location, Position, SUFFIX, Scanner, Segment, Segments, StoreId};
+use crate::disk::{Access, File, Folder, file_numbers};
 use crate::error::{Error, Result, error};
 use crate::tuning::Tuning;
+
+const PAGE_BYTES: usize = 4096;
 
 pub(crate) struct Appender {
     folder: Folder,
@@ -138,7 +140,13 @@ impl Appender {
     }
 
     fn make_room(&mut self, segments: &mut Segments, bytes: usize) -> Result<()> {
+        let written = self.end;
         self.flush()?;
+        // The disk works on this part while the next is gathered. The last page is still to be added to.
+        let pages = |at: Position| at.offset() / PAGE_BYTES * PAGE_BYTES;
+        if pages(written) < pages(self.end) {
+            self.file.write_back(pages(written), pages(self.end) - pages(written));
+        }
         if self.has_room(bytes) { Ok(()) } else { self.start_segment(segments, bytes) }
     }
 
@@ -149,6 +157,7 @@ impl Appender {
 
     /// Writes the frame that commits the open transaction.
     pub fn commit(&mut self) -> Result<()> {
+        self.check_in_place()?;
         self.write_frame(true).inspect_err(|_| _ = self.undecided.get_or_insert(self.start))
     }
 
@@ -171,18 +180,17 @@ impl Appender {
     /// A sync is cheaper when it need not record a new file length, so small commits land on zeros written earlier.
     /// The stretch doubles each time, which keeps a store that is rarely written small.
     fn write_zeros_ahead(&mut self, end: usize, commit_bytes: usize) {
-        const LEAST: usize = 4096;
         let most = self.tuning.zero_bytes;
         if commit_bytes <= most / 32 && end + commit_bytes > self.segment.size() {
-            self.zeros = (2 * self.zeros).clamp(LEAST.min(most), most);
+            self.zeros = (2 * self.zeros).clamp(PAGE_BYTES.min(most), most);
             let from = end.max(self.segment.size());
-            let to = (end + self.zeros).next_multiple_of(LEAST.min(most)).min(self.segment.capacity);
+            let to = (end + self.zeros).next_multiple_of(PAGE_BYTES.min(most)).min(self.segment.capacity);
             // Page by page, because one large write makes large pages in the cache, which each sync then walks.
             // The commit does not need the zeros, so it goes ahead if they fail.
             let mut at = from;
             while at < to {
-                let next = (at + 1).next_multiple_of(LEAST).min(to);
-                if self.file.write_at(&[0; LEAST][..next - at], at).is_err() {
+                let next = (at + 1).next_multiple_of(PAGE_BYTES).min(to);
+                if self.file.write_at(&[0; PAGE_BYTES][..next - at], at).is_err() {
                     break;
                 }
                 self.segment.grow_to(next);
@@ -206,6 +214,7 @@ impl Appender {
 
     /// Ends the present segment and starts one with room for an entry of `bytes`.
     pub fn start_segment(&mut self, segments: &mut Segments, bytes: usize) -> Result<()> {
+        self.check_in_place()?;
         self.sync()?;
         // If this fails, the new file may exist all the same, and its header has ended the present segment.
         self.spoiled = true;
@@ -222,6 +231,43 @@ impl Appender {
         }
         segments.push(self.segment.clone());
         Ok(())
+    }
+
+    /// Removes the segments after `committed`, which hold only parts that will never be committed. Without this, a
+    /// transaction that fills the disk would leave no room even for the compaction that could clear it away.
+    pub fn retreat(&mut self, segments: &mut Segments, committed: Position) -> Result<()> {
+        for number in committed.segment()..self.segment.number {
+            self.check().and_then(|()| self.check_in_place())?;
+            let (segment, file) =
+                (segments.get(number)?.clone(), self.folder.open(&Segment::name(number), Access::Write)?);
+            let end = segment.position(segments.get(number + 1)?.previous_end);
+            segment.grow_to(file.size()?);
+            // Leftover bytes are disowned only by the header of the next segment, which must then stay.
+            if is_blank(&segment, end.offset()) {
+                self.remove_segments_after(end).inspect_err(|failure| self.failure = Some(failure.clone()))?;
+                (self.segment, self.file, self.spoiled, self.undecided) = (segment, file, false, None);
+                (self.end, self.synced) = (end, end);
+                segments.drop_after(number);
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The head stops vouching for them first, and they go from the last, so that no crash leaves a gap.
+    fn remove_segments_after(&self, end: Position) -> Result<()> {
+        Head::write(&self.head, self.segment.store, end)?;
+        self.head.sync()?;
+        let numbers = file_numbers(&self.folder.list()?, SUFFIX);
+        for number in numbers.into_iter().rev().take_while(|&number| number > end.segment()) {
+            self.folder.remove(&Segment::name(number))?;
+            self.folder.sync()?;
+        }
+        Ok(())
+    }
+
+    pub fn check_in_place(&self) -> Result<()> {
+        self.segment.check_in_place(&self.folder)
     }
 
     /// A head that lags is still true, so a failure here harms nothing.

@@ -39,10 +39,19 @@ impl FrameHeader {
         header
     }
 
+    /// The bytes at `offset` as a header, unchecked.
+    pub fn peek(segment: &Segment, offset: usize) -> Option<FrameHeader> {
+        segment.bytes(offset, FRAME_HEADER_BYTES).map(bytemuck::pod_read_unaligned)
+    }
+
+    pub fn has_known_kind(&self) -> bool {
+        [PART, COMMIT].contains(&self.kind)
+    }
+
     /// The header at `offset`, if there is a sound one.
     pub fn read(segment: &Segment, offset: usize) -> Option<FrameHeader> {
-        let header: FrameHeader = bytemuck::pod_read_unaligned(segment.bytes(offset, FRAME_HEADER_BYTES)?);
-        let sound = [PART, COMMIT].contains(&header.kind)
+        let header = FrameHeader::peek(segment, offset)?;
+        let sound = header.has_known_kind()
             && header.check == placed_checksum(&bytes_of(&header)[4..], segment.store, segment.position(offset).0)
             && header.payload_bytes.is_multiple_of(8)
             && header.payload_bytes <= segment.capacity as u64;
@@ -56,7 +65,7 @@ impl FrameHeader {
     }
 
     pub fn frame_bytes(&self) -> usize {
-        FRAME_HEADER_BYTES + self.payload_bytes as usize
+        FRAME_HEADER_BYTES.saturating_add(self.payload_bytes as usize)
     }
 
     pub fn commits(&self) -> bool {

@@ -6,11 +6,13 @@ pub(crate) mod head;
 mod place;
 mod scanner;
 mod segment;
+mod segments;
 
 pub(crate) use appender::Appender;
 pub(crate) use place::{Location, Position};
 pub(crate) use scanner::{Scanner, is_torn};
-pub(crate) use segment::{FORMAT_VERSION, HEADER_BYTES, SUFFIX, Segment, Segments, StoreId};
+pub(crate) use segment::{FORMAT_VERSION, HEADER_BYTES, SUFFIX, Segment, StoreId};
+pub(crate) use segments::Segments;
 use xxhash_rust::xxh3;
 
 #[inline]

@@ -22,11 +22,13 @@ pub(crate) struct Scanner {
     parts: Vec<(Position, usize)>,
     /// The furthest that the log is known to have been durable.
     synced: Position,
+    /// The end of the last commit, or where the scan began.
+    committed: Position,
 }
 
 impl Scanner {
     pub fn new(at: Position) -> Scanner {
-        Scanner { at, start: at, parts: Vec::new(), synced: at }
+        Scanner { at, start: at, parts: Vec::new(), synced: at, committed: at }
     }
 
     /// The end of the last sound frame.
@@ -36,6 +38,10 @@ impl Scanner {
 
     pub fn synced(&self) -> Position {
         self.synced
+    }
+
+    pub fn committed(&self) -> Position {
+        self.committed
     }
 
     pub fn expect_synced(&mut self, synced: Position) {
@@ -71,6 +77,7 @@ impl Scanner {
             self.parts.push((self.at, frame.frame_bytes()));
             self.at = self.at.after(frame.frame_bytes());
             if frame.commits() {
+                self.committed = self.at;
                 for (at, bytes) in self.parts.drain(..) {
                     visit_entries(segments.get(at.segment())?, at.offset(), bytes, visit)?;
                 }

@@ -1,16 +1,16 @@
 //! The files of the log, mapped, and the checked way to a record inside them.
 
 use std::hash::{BuildHasher, RandomState};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
 
 use bytemuck::{Pod, Zeroable, bytes_of};
 use nearbox_vector::prefetch;
 
 use super::frame::{Action, EntryHeader};
 use super::{Location, Position, checksum};
-use crate::disk::{Access, File, Folder, Mapping, numbered_name};
+use crate::disk::{Access, File, Folder, Identity, Mapping, numbered_name};
 use crate::error::{Error, Result, error};
 use crate::model::record::{self, Stored, StoredRecord};
 
@@ -60,6 +60,11 @@ impl Header {
     fn checksum(&self) -> u64 {
         checksum(&bytes_of(self)[..HEADER_BYTES - 8])
     }
+
+    fn check_in(&self, path: &Path) -> Result<()> {
+        let sound = self.magic == MAGIC && self.check == self.checksum();
+        if sound { Ok(()) } else { Err(Error::damaged(path, 0, "the segment header fails its checksum")) }
+    }
 }
 
 pub(crate) struct Segment {
@@ -70,6 +75,7 @@ pub(crate) struct Segment {
     pub capacity: usize,
     pub previous_end: usize,
     pub store: StoreId,
+    pub identity: Identity,
     pub path: PathBuf,
 }
 
@@ -111,9 +117,7 @@ impl Segment {
         }
         let mut header = Header::zeroed();
         file.read_at(bytemuck::bytes_of_mut(&mut header), 0)?;
-        if header.magic != MAGIC || header.check != header.checksum() {
-            return Err(Error::damaged(&file.path, 0, "the segment header fails its checksum"));
-        }
+        header.check_in(&file.path)?;
         if header.version > FORMAT_VERSION || header.features != 0 {
             let Header { version, features, .. } = header;
             let features = if features == 0 { String::new() } else { format!(" with features {features:#x}") };
@@ -147,6 +151,22 @@ impl Segment {
         Some(bytemuck::pod_read_unaligned::<Header>(self.bytes(0, HEADER_BYTES)?).store)
     }
 
+    /// Checks the header as it is now.
+    pub fn check_header(&self) -> Result<()> {
+        self.bytes(0, HEADER_BYTES).map_or(Header::zeroed(), bytemuck::pod_read_unaligned).check_in(&self.path)
+    }
+
+    /// Fails if the segment's name no longer leads to this file. Writing on would lose commits, and upkeep would
+    /// change the files of whatever store is there now, such as a restored backup.
+    pub fn check_in_place(&self, folder: &Folder) -> Result<()> {
+        if folder.identify(&Segment::name(self.number))? == Some(self.identity) {
+            return Ok(());
+        }
+        let path = self.path.display();
+        Err(error!(NeedsReopen, "{path} was moved, replaced or deleted while the store was open; open the store again")
+            .in_file(&self.path))
+    }
+
     fn map(file: &File, header: &Header) -> Result<Segment> {
         let mapping = file.map(header.capacity as usize)?;
         mapping.grow_to(file.size()?.min(header.capacity as usize));
@@ -157,6 +177,7 @@ impl Segment {
             capacity: header.capacity as usize,
             previous_end: header.previous_end as usize,
             store: header.store,
+            identity: file.identity()?,
             path: file.path.clone(),
         })
     }
@@ -184,6 +205,28 @@ impl Segment {
         Error::damaged(&self.path, offset, what)
     }
 
+    /// Asks the cache for the start of a record, all of a small one, and the bit that says if it is checked.
+    #[inline]
+    pub fn prefetch(&self, location: Location) {
+        let offset = location.position().offset();
+        let last_word = if location.bytes() <= 192 { location.bytes() as usize - 8 } else { 0 };
+        for step in [0, last_word / 2, last_word] {
+            self.bytes(offset + step, 1).inspect(|line| prefetch(line));
+        }
+        if let Some(word) = self.checked.get().and_then(|checked| checked.get(offset / 512)) {
+            std::hint::black_box(word.load(Ordering::Relaxed));
+        }
+    }
+
+    /// Asks the cache for the two lines after a record's first, so that a small one arrives in one wait and not two.
+    #[inline(always)]
+    pub fn prefetch_rest(&self, location: Location) {
+        if let Some(lines) = self.bytes(location.position().offset() + 64, 65) {
+            prefetch(&lines[..1]);
+            prefetch(&lines[64..]);
+        }
+    }
+
     /// Asks the cache for the end of a record, where its cells are. This reads the entry's header.
     #[inline]
     pub fn prefetch_cells(&self, offset: usize) {
@@ -194,7 +237,7 @@ impl Segment {
     }
 
     /// The cells of the object's record at `offset`. Checksums and validation run at the first touch.
-    #[inline]
+    #[inline(always)]
     #[allow(unsafe_code)]
     pub fn record(&self, offset: usize, entity: usize, id: u64) -> Result<&[Stored]> {
         let word = self.checked.get().and_then(|checked| checked.get(offset / 512));
@@ -237,87 +280,5 @@ impl Segment {
         });
         let body = header.and_then(|header| header.body(self, offset).filter(|body| header.vouches_for(body)));
         body.ok_or_else(|| self.damaged(offset, &format!("the record of object {id} fails its checksum")))
-    }
-}
-
-/// Consecutive segments; never none.
-#[derive(Clone)]
-pub(crate) struct Segments {
-    first: u32,
-    list: Arc<[Arc<Segment>]>,
-}
-
-impl Segments {
-    pub fn new(list: Vec<Arc<Segment>>) -> Segments {
-        Segments { first: list[0].number, list: list.into() }
-    }
-
-    pub fn all(&self) -> &[Arc<Segment>] {
-        &self.list
-    }
-
-    pub fn first(&self) -> &Arc<Segment> {
-        &self.list[0]
-    }
-
-    pub fn last(&self) -> &Arc<Segment> {
-        &self.list[self.list.len() - 1]
-    }
-
-    #[inline]
-    pub fn find(&self, number: u32) -> Option<&Arc<Segment>> {
-        self.list.get(number.wrapping_sub(self.first) as usize)
-    }
-
-    #[inline]
-    pub fn get(&self, number: u32) -> Result<&Arc<Segment>> {
-        self.find(number).ok_or_else(|| self.missing(number))
-    }
-
-    /// Asks the cache for the start of a record, all of a small one, and the bit that says if it is checked.
-    #[inline]
-    pub fn prefetch(&self, location: Location) {
-        let at = location.position();
-        let Some(segment) = self.find(at.segment()) else { return };
-        let last_word = if location.bytes() <= 192 { location.bytes() as usize - 8 } else { 0 };
-        for step in [0, last_word / 2, last_word] {
-            segment.bytes(at.offset() + step, 1).inspect(|line| prefetch(line));
-        }
-        if let Some(word) = segment.checked.get().and_then(|checked| checked.get(at.offset() / 512)) {
-            std::hint::black_box(word.load(Ordering::Relaxed));
-        }
-    }
-
-    #[cold]
-    pub fn missing(&self, number: u32) -> Error {
-        Error::damaged(&self.first().path.with_file_name(Segment::name(number)), 0, "the file is missing")
-    }
-
-    pub fn push(&mut self, segment: Arc<Segment>) {
-        *self = Segments::new([&self.list[..], &[segment]].concat());
-    }
-
-    /// Lets go of the segments before `first`, but never of the last.
-    pub fn drop_before(&mut self, first: u32) {
-        if first > self.first {
-            *self = Segments::new(self.list[((first - self.first) as usize).min(self.list.len() - 1)..].to_vec());
-        }
-    }
-
-    /// Where the log leaves a segment; `None` for the last one.
-    pub fn end_of(&self, number: u32) -> Option<usize> {
-        self.find(number + 1).map(|next| next.previous_end)
-    }
-
-    /// The length of the log between two positions.
-    pub fn distance(&self, from: Position, to: Position) -> u64 {
-        let crossed = self.list.iter().skip(1 + from.segment().saturating_sub(self.first) as usize);
-        let whole: u64 = crossed.filter(|next| next.number <= to.segment()).map(|next| next.previous_end as u64).sum();
-        (whole + to.offset() as u64).saturating_sub(from.offset() as u64)
-    }
-
-    /// Where the first frame is.
-    pub fn start(&self) -> Position {
-        self.first().position(HEADER_BYTES)
     }
 }

@@ -6,6 +6,7 @@ pub(crate) mod codec;
 pub(crate) mod conform;
 pub(crate) mod evolve;
 pub(crate) mod filter;
+pub(crate) mod flat;
 mod id;
 pub(crate) mod key;
 mod kind;

@@ -12,6 +12,7 @@ use crate::model::EntitySchema;
 use crate::model::binding::{Bindings, place_unchanged};
 use crate::model::evolve::{Placement, evolve};
 use crate::model::validate::validate_entity;
+use crate::transaction::salvage::check_finished;
 use crate::transaction::{Follower, Progress, State, Writer};
 use crate::tuning::Tuning;
 use crate::typed::Entity;
@@ -149,6 +150,7 @@ impl Builder {
             observer.as_ref().inspect(|observer| observer(progress));
             true
         };
+        check_finished(&folder)?;
         if read_only {
             let mut follower = Box::new(Follower::new(folder));
             let state = follower.catch_up(&mut report)?;
@@ -186,8 +188,11 @@ pub(super) fn file_disk(path: &Path, create: bool) -> Result<Folder> {
         Ok(found) if found.is_dir() => {}
         Ok(_) => return Err(error!(NotAStore, "{} is a file, and a store is a folder", path.display()).in_file(path)),
         Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => return Err(Error::io("open", path, cause)),
-        Err(_) if create => disk.create().map_err(|cause| Error::io("create", path, cause))?,
+        Err(_) if create => {}
         Err(_) => return Err(error!(NotAStore, "there is no store at {}", path.display()).in_file(path)),
+    }
+    if create {
+        disk.create().map_err(|cause| Error::io("create", path, cause))?;
     }
     Ok(Folder(Arc::new(disk) as Arc<dyn Disk>))
 }

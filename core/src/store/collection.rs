@@ -95,7 +95,7 @@ pub(super) fn numbers<T>(ids: impl IntoIterator<Item: Borrow<Id<T>>>) -> Vec<u64
 
 impl<'s, T: Record> Collection<T, &'s Snapshot> {
     /// An object read in place.
-    #[inline]
+    #[inline(always)]
     pub fn view(&self, id: Id<T>) -> Result<Option<T::View<'s>>> {
         let state = self.source.state();
         Ok(state.row(self.entity, id.get())?.map(|row| Reader::of::<T>(state).view::<T>(row)))

@@ -29,17 +29,24 @@ impl<'t, T: Record> CollectionMut<'t, T> {
     #[inline]
     fn store(&mut self, object: &T, mode: PutMode, key: Option<&str>) -> Result<Id<T>> {
         let (entity, draft) = (self.entity, self.tx.draft());
-        let mut values = Reader::of::<T>(&draft.state).values(object, draft.state.schema.live(entity)?)?;
-        draft.attempt(|draft| {
+        let mut values = std::mem::take(&mut draft.spare_values);
+        Reader::of::<T>(&draft.state).values(object, draft.state.schema.live(entity)?, &mut values)?;
+        let id = draft.attempt(|draft| {
             let holder = key.map_or(Ok(None), |key| draft.find_by_key(entity, key, &mut values))?;
-            draft.put(entity, holder.unwrap_or(object.record_id()), mode, &mut values).map(Id::new)
-        })
+            draft.put(entity, holder.unwrap_or(object.record_id()), mode, &mut values)
+        })?;
+        // Collecting an emptied list reuses its memory, and frees it of the object's lifetime.
+        values.clear();
+        draft.spare_values = values.into_iter().map(|_| None).collect();
+        Ok(Id::new(id))
     }
 
     fn store_many(&mut self, objects: impl IntoIterator<Item: Borrow<T>>, mode: PutMode) -> Result<Vec<Id<T>>> {
-        let store =
-            |(at, object)| self.store(Borrow::borrow(&object), mode, None).map_err(|failure| failure.in_batch(at));
-        objects.into_iter().enumerate().map(store).collect()
+        let mut ids = Vec::new();
+        for object in objects {
+            ids.push(self.store(object.borrow(), mode, None).map_err(|failure| failure.in_batch(ids.len()))?);
+        }
+        Ok(ids)
     }
 
     /// Adds or replaces an object, and returns its id.

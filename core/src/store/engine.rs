@@ -24,6 +24,8 @@ pub(super) struct Engine {
     seat: Mutex<Seat>,
     vacated: Condvar,
     closed: AtomicBool,
+    /// The process that opened the store.
+    process: u32,
     observer: Option<Observer>,
     pub hub: Hub,
     pub queue: Queue,
@@ -67,6 +69,7 @@ impl Engine {
             seat: Mutex::new(Seat { role: Some(role), holder: None, waiting: 0 }),
             vacated: Condvar::new(),
             closed: AtomicBool::new(false),
+            process: std::process::id(),
             observer,
             hub: Hub::default(),
             queue: Queue::default(),
@@ -130,7 +133,29 @@ impl Engine {
         Ok(())
     }
 
+    /// A forked child shares its parent's lock and idea of where the log ends, so each would overwrite the other.
+    pub fn check_process(&self) -> Result<()> {
+        if self.process == std::process::id() {
+            return Ok(());
+        }
+        Err(error!(
+            NeedsReopen,
+            "{} was opened before this process was forked; open it again here",
+            self.path.display()
+        ))
+    }
+
+    /// Checks that a writer's files have not been moved or deleted. Only with the turn is no compaction removing some.
+    pub fn check_files(self: &Arc<Self>) -> Result<()> {
+        if self.read_only || self.check_not_holder().is_err() {
+            Ok(())
+        } else {
+            self.turn()?.writer()?.check_in_place()
+        }
+    }
+
     fn turn(self: &Arc<Self>) -> Result<Turn> {
+        self.check_process()?;
         self.check_not_holder()?;
         let mut seat = lock(&self.seat);
         seat.waiting += 1;
@@ -196,6 +221,9 @@ impl Engine {
 
     /// Finishes the queued writes, makes all durable, ends the watches and releases the lock.
     pub fn close(self: &Arc<Self>) -> Result<()> {
+        if self.check_process().is_err() {
+            return Ok(());
+        }
         self.check_not_holder()?;
         self.queue.close()?;
         let Ok(mut turn) = self.turn() else { return Ok(()) };

@@ -156,7 +156,8 @@ impl Engine {
     }
 
     fn push(self: &Arc<Self>, mut line: MutexGuard<'_, Line>, job: Job) {
-        let ready = if line.closed { Err(self.closed_error()) } else { self.start_worker(&mut line) };
+        let ready = if line.closed { Err(self.closed_error()) } else { self.check_process() };
+        let ready = ready.and_then(|()| self.start_worker(&mut line));
         if let Err(failure) = ready {
             drop(line);
             return job.fail(failure);

@@ -16,7 +16,8 @@ use crate::typed::{Entity, Object, Reader};
 /// Changes to any collections that are committed together or not at all. Dropping it undoes them.
 ///
 /// A transaction need not fit in memory. Objects may refer to each other in any order: references are checked at the
-/// commit. Other writers wait while it is open; on the thread that began it, they fail instead.
+/// commit. Other writers wait while it is open; on the thread that began it, they fail instead. A
+/// thread that is handed a transaction must write through it alone, or it waits for itself.
 pub struct Transaction {
     /// `None` only while the transaction ends.
     draft: Option<Draft>,
@@ -130,6 +131,7 @@ impl Transaction {
 
     fn finish(mut self, progress: OnProgress<'_>) -> Result<()> {
         let engine = self.turn.engine.clone();
+        engine.check_process()?;
         self.draft().commit(&mut |report| engine.report(report) && progress(report))?;
         self.end();
         let writer = self.turn.writer()?;
@@ -147,7 +149,16 @@ impl Transaction {
 
 impl Drop for Transaction {
     fn drop(&mut self) {
-        self.end();
+        let engine = self.turn.engine.clone();
+        if self.draft.is_some() && engine.check_process().is_ok() {
+            self.end();
+            // The parts that it has left in the log may make a compaction due.
+            if let Ok(writer) = self.turn.writer()
+                && !std::thread::panicking()
+            {
+                engine.keep_up(writer, false);
+            }
+        }
     }
 }
 

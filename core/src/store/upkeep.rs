@@ -34,7 +34,9 @@ impl Store {
         let attempt = || {
             let mut turn = engine.writer_turn()?;
             let writer = turn.writer()?;
-            writer.compact().inspect(|()| _ = engine.replace(writer.state.clone()))
+            let outcome = writer.compact();
+            engine.replace(writer.state.clone());
+            outcome
         };
         attempt().or_else(|failure| if engine.heal(&failure) { attempt() } else { Err(failure) })
     }
@@ -55,8 +57,11 @@ impl Store {
     }
 
     /// Checks every checksum, every reference, and every index against the log. The error names the first fault.
+    ///
+    /// It waits for a write transaction that is open on another thread, and then lets writing go on.
     pub fn verify(&self) -> Result<Verified> {
         self.engine().check_open()?;
+        self.engine().check_files()?;
         verify(&self.engine().state()).inspect_err(|fault| {
             self.engine().alarm.fetch_or(fault.kind() == ErrorKind::DamagedIndex, Ordering::Relaxed);
         })

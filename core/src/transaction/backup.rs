@@ -24,6 +24,7 @@ pub(super) fn discard(folder: &Folder) {
 pub(crate) fn backup(state: &State, folder: &Folder) -> Result<()> {
     let _lock = claim_empty(folder)?;
     // Damage is reported now, not found when the backup is needed.
+    state.segments.all().iter().try_for_each(|segment| segment.check_header())?;
     Scanner::new(state.segments.start()).run(&state.segments, Some(state.end), &mut |_| Ok(()))?;
     copy(state, folder).inspect_err(|_| discard(folder))
 }

@@ -19,6 +19,8 @@ use crate::model::codec::{Decoder, Encoder};
 
 pub(super) struct Checkpoint {
     pub end: Position,
+    /// Of the log before `end`.
+    pub fingerprint: u64,
     pub catalog: Catalog,
     pub tables: Vec<Table>,
     /// The saved vector indexes, by number.
@@ -47,7 +49,8 @@ impl Checkpoint {
     }
 
     fn parse(loader: &mut Loader<'_>) -> Option<Checkpoint> {
-        let (end, catalog) = (Position(loader.manifest.number()?), Catalog::from_bytes(loader.manifest.bytes()?)?);
+        let (end, fingerprint) = (Position(loader.manifest.number()?), loader.manifest.number()?);
+        let catalog = Catalog::from_bytes(loader.manifest.bytes()?)?;
         let (mut tables, mut images) = (Vec::new(), Vec::new());
         for (entity, &last_id) in catalog.schema.entities.iter().zip(&catalog.last_ids) {
             let ids = IdTable::load(loader)?;
@@ -58,7 +61,7 @@ impl Checkpoint {
             }
             tables.push(Table { ids, last_id, ordered, ..Table::default() });
         }
-        Some(Checkpoint { end, catalog, tables, images, files: loader.files.to_vec() })
+        Some(Checkpoint { end, fingerprint, catalog, tables, images, files: loader.files.to_vec() })
     }
 }
 
@@ -87,7 +90,8 @@ pub(super) fn save(state: &State, graphs: &mut [Graph], request: &Request<'_>) -
     let file = IndexFileWriter::create(request.folder, request.number, state.segments.first().store)?;
     let mut saver = Saver { file, manifest: Encoder::default(), kept: kept.iter().map(|file| file.number).collect() };
     saver.manifest.list(&kept, |out, file| _ = out.number(file.number.into()).number(file.stamp()));
-    saver.manifest.number(state.end.0).bytes(&state.catalog().to_bytes());
+    let fingerprint = state.segments.fingerprint(state.end).unwrap_or_default();
+    saver.manifest.number(state.end.0).number(fingerprint).bytes(&state.catalog().to_bytes());
     let vectors = vector_indexes(state);
     for (entity, table) in state.tables.iter().enumerate() {
         table.ids.save(&mut saver)?;

@@ -55,17 +55,16 @@ impl Follower {
         let head = Head::read(&self.folder);
         let names = self.folder.list()?;
         let checkpoint = file_numbers(&names, file::SUFFIX).last().copied().unwrap_or(0);
-        let replaced = head.is_some_and(|head| head.store != segments.last().store);
-        if checkpoint != recovered.last_index_file || replaced || self.alarm.load(Ordering::Relaxed) {
+        if checkpoint != recovered.last_index_file || self.alarm.load(Ordering::Relaxed) {
             return Ok(None);
         }
         // The size must be that of the very file that is mapped, or reading up to it could raise SIGBUS.
         let last = segments.last().clone();
-        let size = self.folder.open(&Segment::name(last.number), Access::Read)?.size()?;
-        if Segment::open(&self.folder, last.number)?.store != last.store {
+        let file = self.folder.open(&Segment::name(last.number), Access::Read)?;
+        if file.identity()? != last.identity {
             return Ok(None);
         }
-        last.grow_to(size);
+        last.grow_to(file.size()?);
         for number in file_numbers(&names, log::SUFFIX).into_iter().filter(|&number| number > last.number) {
             let previous = segments.last();
             let next = open_next(&self.folder, Some(previous), previous.number + 1)?;
@@ -75,7 +74,8 @@ impl Follower {
             }
             segments.push(Arc::new(next));
         }
-        recovered.advance(head.map(|head| head.synced()).unwrap_or_default(), None, progress)?;
+        let synced = head.filter(|head| head.store == last.store).map(|head| head.synced());
+        recovered.advance(synced.unwrap_or_default(), None, progress)?;
         Ok(Some(recovered))
     }
 }

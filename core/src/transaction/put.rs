@@ -7,9 +7,9 @@ use crate::error::{Error, Result, error};
 use crate::index::keys::Keys;
 use crate::log::frame::Action;
 use crate::model::conform::conform;
-use crate::model::record::{self, Cell};
+use crate::model::record::{self, Archiver, Cell};
 use crate::model::row::Row;
-use crate::model::{EntitySchema, IndexSchema, MAX_RECORD_BYTES, Value, names};
+use crate::model::{EntitySchema, IndexSchema, MAX_RECORD_BYTES, Value, flat, names};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum PutMode {
@@ -72,13 +72,9 @@ impl Draft {
             self.make_keys(entity, schema, id, values, old.as_ref())?;
             self.check_references(entity, schema, id, values)?;
         }
-        let cell =
-            |at: usize| values[at].as_ref().map_or(Cell::Absent, |value| Cell::new(value, &schema.fields[at].kind));
-        let mut cells: Vec<Cell<'_>> = (0..schema.fields.len()).map(cell).collect();
-        if let Some(old) = &old {
-            record::inherit_fields(&mut cells, old.cells, &schema.fields);
-        }
-        let body = (record::size_bound(&cells) <= MAX_RECORD_BYTES).then(|| self.archiver.archive(&cells)).flatten();
+        let inherits = old.is_some() && values.iter().any(Option::is_none);
+        let body = (!inherits).then(|| flat::archive(values, &mut self.flat_record)).flatten();
+        let body = body.or_else(|| archive(&mut self.archiver, schema, values, old.as_ref()));
         let body = body.ok_or_else(|| {
             error!(
                 Limit,
@@ -212,6 +208,22 @@ impl Draft {
     }
 }
 
+/// The record of any values, with what they leave out taken from `old`; `None` if it is too large.
+fn archive<'a>(
+    archiver: &'a mut Archiver,
+    schema: &EntitySchema,
+    values: &[Option<Value<'_>>],
+    old: Option<&Row<'_>>,
+) -> Option<&'a [u8]> {
+    let cell = |at: usize| values[at].as_ref().map_or(Cell::Absent, |value| Cell::new(value, &schema.fields[at].kind));
+    let mut cells: Vec<Cell<'_>> = (0..schema.fields.len()).map(cell).collect();
+    if let Some(old) = old {
+        record::inherit_fields(&mut cells, old.cells, &schema.fields);
+    }
+    (record::size_bound(&cells) <= MAX_RECORD_BYTES).then(|| archiver.archive(&cells)).flatten()
+}
+
+#[inline]
 fn check_vectors(schema: &EntitySchema, values: &mut [Option<Value<'_>>], old: Option<&Row<'_>>) -> Result<()> {
     for (at, field) in schema.fields.iter().enumerate() {
         let (Some(index), Some(value)) = (&field.vector, &values[at]) else { continue };

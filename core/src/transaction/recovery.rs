@@ -101,15 +101,18 @@ pub(super) fn open_next(folder: &Folder, previous: Option<&Segment>, number: u32
     }
 }
 
-/// The state at a checkpoint, unless segments that it points into have since been removed.
+/// The state at a checkpoint, unless it is of another log, or segments that it points into have since been removed.
 fn resume(checkpoint: Checkpoint, segments: &Segments) -> Result<Option<Recovered>> {
-    let Checkpoint { end, catalog, tables, images, files } = checkpoint;
+    let Checkpoint { end, fingerprint, catalog, tables, images, files } = checkpoint;
     if catalog.first_segment < segments.first().number || catalog.first_segment > end.segment() {
         return Ok(None);
     }
     let last = segments.get(end.segment())?;
     if last.size() < end.offset() {
         return Err(last.damaged(last.size(), "the file ends inside committed data"));
+    }
+    if segments.fingerprint(end) != Some(fingerprint) {
+        return Ok(None);
     }
     let mut state = State {
         end,

@@ -79,9 +79,12 @@ impl State {
         Ok(Row { id, cells, entity: &self.schema.entities[entity] })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn row(&self, entity: usize, id: u64) -> Result<Option<Row<'_>>> {
-        self.tables[entity].ids.get(id)?.map(|location| self.row_at(entity, id, location)).transpose()
+        let Some(location) = self.tables[entity].ids.get(id)? else { return Ok(None) };
+        let (segment, offset) = (self.segments.get(location.position().segment())?, location.position().offset());
+        segment.prefetch_rest(location);
+        Ok(Some(Row { id, cells: segment.record(offset, entity, id)?, entity: &self.schema.entities[entity] }))
     }
 
     /// The bytes of a record, to tell whether two states hold the same one.

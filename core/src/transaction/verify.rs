@@ -21,6 +21,7 @@ pub struct Verified {
 }
 
 pub(crate) fn verify(state: &State) -> Result<Verified> {
+    state.segments.all().iter().try_for_each(|segment| segment.check_header())?;
     let mut logged = State::empty(state.segments.clone());
     replay(&mut logged, &mut Scanner::new(state.segments.start()), Some(state.end))?;
     let mut verified = Verified { objects: 0, indexes: 0, bytes: state.log_bytes() };

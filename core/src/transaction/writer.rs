@@ -78,16 +78,17 @@ impl Writer {
             Appender::create_log(&folder, &tuning)?;
         }
         let alarm = Alarm::default();
-        let recovered = recover(&folder, &alarm, None, progress)?;
-        let appender = Appender::resume(&folder, tuning, &recovered.state.segments, &recovered.scanner)?;
+        let mut recovered = recover(&folder, &alarm, None, progress)?;
+        let mut appender = Appender::resume(&folder, tuning, &recovered.state.segments, &recovered.scanner)?;
+        // A checkpoint that was passed over may end further on than the last commit.
+        if recovered.checkpointed.is_some() || recovered.last_index_file == 0 {
+            appender.retreat(&mut recovered.state.segments, recovered.scanner.committed())?;
+            recovered.state.end = appender.end();
+        }
         Ok(Writer {
             checkpointed: recovered.checkpointed.unwrap_or(recovered.state.segments.start()),
             built_indexes: recovered.checkpointed.is_none() && recovered.last_index_file > 0,
-            catalog_segment: if recovered.state.end.offset() > log::HEADER_BYTES {
-                appender.segment().number
-            } else {
-                0
-            },
+            catalog_segment: 0,
             state: Arc::new(recovered.state),
             graphs: recovered.graphs,
             last_index_file: recovered.last_index_file,
@@ -109,7 +110,7 @@ impl Writer {
         if !self.graphs_are_stale && !self.alarm.load(Ordering::Relaxed) {
             return Ok(false);
         }
-        self.appender.begin()?;
+        self.appender.begin().and_then(|()| self.appender.check_in_place())?;
         let recovered = recover(&self.folder, &self.alarm, Some(self.appender.settled_end()), progress)?;
         // The appender's own mapping of the tail is the one that grows.
         let segments = self.state.segments.clone();
@@ -129,19 +130,22 @@ impl Writer {
         Ok(State::clone(&self.state))
     }
 
-    /// Ends a transaction, committed or not. The parts and segments of an abandoned one stay in the log as garbage.
+    /// Ends a transaction, committed or not. Of an abandoned one, the parts in its first segment stay as garbage.
     pub(super) fn end(&mut self, state: &State) {
         if self.state.end != self.appender.end() {
             let committed = Arc::make_mut(&mut self.state);
-            let known = committed.segments.last().number;
-            state
-                .segments
-                .all()
-                .iter()
-                .filter(|new| new.number > known)
-                .for_each(|new| committed.segments.push(new.clone()));
+            let known = committed.segments.last().position(0);
+            let added = state.segments.all().iter().filter(|new| new.number > known.segment());
+            added.for_each(|new| committed.segments.push(new.clone()));
+            // If this fails, the segments are garbage too.
+            let _ = self.appender.retreat(&mut committed.segments, known);
             committed.end = self.appender.settled_end();
         }
+    }
+
+    /// Fails unless every segment is still in the folder.
+    pub fn check_in_place(&self) -> Result<()> {
+        self.state.segments.all().iter().try_for_each(|segment| segment.check_in_place(&self.folder))
     }
 
     /// Each segment that a commit ends in gets a catalog, so that losing one file does not lose the schema.
@@ -210,6 +214,7 @@ impl Writer {
 
     /// Saves the indexes and removes the files that nothing needs any more.
     pub(super) fn checkpoint(&mut self, afresh: bool) -> Result<()> {
+        self.appender.check_in_place()?;
         self.appender.sync()?;
         let saved = self.tuning.checkpoint_bytes.map_or(Ok(()), |_| self.save_indexes(afresh));
         // This goes ahead even so: on a full disk it is what makes room.
@@ -247,6 +252,7 @@ impl Writer {
     pub fn close(mut self) -> Result<()> {
         self.appender.sync()?;
         if self.alarm.load(Ordering::Relaxed) {
+            self.appender.check_in_place()?;
             // Without its checkpoint, the next open rebuilds the indexes.
             let names = self.folder.list()?;
             return file_numbers(&names, file::SUFFIX)

@@ -1,9 +1,13 @@
 //! The field types that a view lends straight from the map.
 
 use std::borrow::Cow;
+use std::convert::identity;
 use std::time::Duration;
 
+use bytemuck::cast_slice;
+
 use super::{Entity, Property};
+use crate::model::record::Stored;
 use crate::model::{Id, Kind, Timestamp, Value};
 
 /// A type whose stored values are read without a copy and without failing.
@@ -16,10 +20,19 @@ pub trait Lend {
 
     /// Lends a value that was read from a record.
     fn lend(value: Value<'_>) -> Self::Lent<'_>;
+
+    /// A short cut for a cell that holds just this type: not a default, and not a number that has since widened.
+    #[inline(always)]
+    fn lend_directly(_cell: CellRef<'_>) -> Option<Self::Lent<'_>> {
+        None
+    }
 }
 
+/// Keeps the stored form of a cell out of the public API.
+pub struct CellRef<'a>(pub(super) &'a Stored);
+
 macro_rules! copied {
-    ($($type:ty),*) => {$(
+    ($cell:pat => $direct:expr; $($type:ty),*) => {$(
         impl Lend for $type {
             type Lent<'a> = $type;
 
@@ -27,14 +40,23 @@ macro_rules! copied {
             fn lend(value: Value<'_>) -> $type {
                 Self::from_value(value, &Kind::Bool).unwrap_or_default()
             }
+
+            #[inline(always)]
+            fn lend_directly(cell: CellRef<'_>) -> Option<$type> {
+                if let $cell = cell.0 { Some($direct) } else { None }
+            }
         }
     )*};
 }
 
-copied!(bool, i8, i16, i32, i64, i128, u8, u16, u32, u64, u128, f32, f64, Timestamp, Duration);
+copied!(Stored::Int(bytes) => i64::from_le_bytes(*bytes) as _; i8, i16, i32, i64, i128, u8, u16, u32, u64, u128);
+copied!(Stored::Int(bytes) => Timestamp::from_unix_nanos(i64::from_le_bytes(*bytes).into()); Timestamp);
+copied!(Stored::Int(bytes) => Duration::from_nanos(u64::from_le_bytes(*bytes)); Duration);
+copied!(Stored::Float(bytes) => f64::from_le_bytes(*bytes) as _; f32, f64);
+copied!(Stored::Bool(flag) => *flag; bool);
 
 macro_rules! borrowed {
-    ($($type:ty => $variant:ident($lent:ty)),*) => {$(
+    ($($type:ty => $variant:ident($lent:ty) by $cast:expr),*) => {$(
         impl Lend for $type {
             type Lent<'a> = &'a $lent;
 
@@ -45,11 +67,19 @@ macro_rules! borrowed {
                     _ => Default::default(),
                 }
             }
+
+            #[inline(always)]
+            fn lend_directly(cell: CellRef<'_>) -> Option<&$lent> {
+                if let Stored::$variant(stored) = cell.0 { Some($cast(&**stored)) } else { None }
+            }
         }
     )*};
 }
 
-borrowed!(String => Text(str), Vec<u8> => Bytes([u8]), Vec<i32> => I32s([i32]), Vec<f32> => F32s([f32]));
+borrowed! {
+    String => Text(str) by identity, Vec<u8> => Bytes([u8]) by identity,
+    Vec<i32> => I32s([i32]) by cast_slice, Vec<f32> => F32s([f32]) by cast_slice
+}
 
 impl<T: Entity> Lend for Id<T> {
     type Lent<'a> = Id<T>;
@@ -66,5 +96,10 @@ impl<T: Lend> Lend for Option<T> {
     #[inline]
     fn lend(value: Value<'_>) -> Self::Lent<'_> {
         (!value.is_null()).then(|| T::lend(value))
+    }
+
+    #[inline(always)]
+    fn lend_directly(cell: CellRef<'_>) -> Option<Self::Lent<'_>> {
+        if let Stored::Null = cell.0 { Some(None) } else { T::lend_directly(cell).map(Some) }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::any::TypeId;
 
+use super::lend::CellRef;
 use super::{Convert, Lend, Property};
 use crate::error::{Error, Result, error};
 use crate::model::conform::Misfit;
@@ -48,9 +49,10 @@ pub struct Fields<'a, 'b> {
 
 impl<'a> Fields<'a, '_> {
     /// Sets the struct's `field`th stored field.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, field: usize, value: Value<'a>) {
-        self.values[self.positions[field]] = Some(value);
+        // The place is empty, so there is nothing to drop.
+        std::mem::forget(self.values[self.positions[field]].replace(value));
     }
 }
 
@@ -69,9 +71,16 @@ impl<'a> RowRef<'a> {
     }
 
     /// Lends the struct's `field`th stored field.
-    #[inline]
+    #[inline(always)]
     pub fn lend<P: Lend>(&self, field: usize) -> P::Lent<'a> {
-        P::lend(self.row.value(self.positions[field]))
+        let position = self.positions[field];
+        let direct = self.row.cells.get(position).and_then(|cell| P::lend_directly(CellRef(cell)));
+        direct.unwrap_or_else(|| self.lend_decoded::<P>(position))
+    }
+
+    #[inline(never)]
+    fn lend_decoded<P: Lend>(self, position: usize) -> P::Lent<'a> {
+        P::lend(self.row.value(position))
     }
 
     /// Reads the struct's `field`th stored field.
@@ -126,12 +135,16 @@ impl<'a> Reader<'a> {
         T::view_row(RowRef { row, positions: self.positions })
     }
 
-    /// The object's values, each at its field's position.
+    /// Fills the empty `values` with those of the object, each at its field's position.
     #[inline]
-    pub fn values<'v, T: Record>(self, object: &'v T, entity: &EntitySchema) -> Result<Vec<Option<Value<'v>>>> {
-        let mut values: Vec<Option<Value<'v>>> = entity.fields.iter().map(|_| None).collect();
-        object.write_fields(&mut Fields { values: &mut values, entity, positions: self.positions })?;
-        Ok(values)
+    pub fn values<'v, T: Record>(
+        self,
+        object: &'v T,
+        entity: &EntitySchema,
+        values: &mut Vec<Option<Value<'v>>>,
+    ) -> Result<()> {
+        values.resize_with(entity.fields.len(), || None);
+        object.write_fields(&mut Fields { values, entity, positions: self.positions })
     }
 }
 

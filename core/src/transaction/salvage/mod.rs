@@ -1,15 +1,17 @@
 //! Copies what is readable from a damaged store into a new one, and lists what is not.
 
+mod sieve;
 mod sift;
 
 use std::fmt;
 use std::path::PathBuf;
 
-use self::sift::{Fate, Findings};
+use self::sieve::Fate;
+use self::sift::Findings;
 use super::backup::{claim_empty, discard};
 use super::{Draft, PutMode, Writer, quietly};
-use crate::disk::Folder;
-use crate::error::Result;
+use crate::disk::{Access, Folder};
+use crate::error::{Result, error};
 use crate::log::Position;
 use crate::model::row::Row;
 use crate::model::{Kind, Value};
@@ -49,15 +51,35 @@ impl fmt::Display for Loss {
     }
 }
 
+/// This file is in the new folder until the copy is complete, so that a part never passes for the whole.
+const UNFINISHED: &str = ".unfinished-salvage";
+
+pub(crate) fn check_finished(folder: &Folder) -> Result<()> {
+    let path = folder.path("");
+    folder.identify(UNFINISHED)?.map_or(Ok(()), |_| {
+        Err(error!(
+            Damaged,
+            "the salvage into {} has not finished; delete the folder and salvage again",
+            path.display()
+        )
+        .in_file(&path))
+    })
+}
+
 pub(crate) fn salvage(source: &Folder, target: &Folder, tuning: Tuning) -> Result<Salvaged> {
     let findings = sift::sift(source)?;
-    drop(claim_empty(target)?);
+    let lock = claim_empty(target)?;
+    target.open(UNFINISHED, Access::Create)?;
+    target.sync()?;
+    drop(lock);
     let writer = Box::new(Writer::open(target.clone(), tuning, true, true, &mut quietly)?);
     let mut draft = Draft::begin(writer).map_err(|(_, failure)| failure)?;
     let mut copy = Copy { source, findings: &findings, draft: &mut draft, losses: findings.losses.clone() };
     let losses = copy.run().map(|()| copy.losses).inspect_err(|_| discard(target))?;
     let objects = draft.state.tables.iter().map(|table| table.ids.count()).sum();
     draft.end().close()?;
+    target.remove(UNFINISHED)?;
+    target.sync()?;
     Ok(Salvaged { objects, losses })
 }
 
@@ -99,8 +121,9 @@ impl Copy<'_> {
         if references && self.draft.state.tables[entity].ids.get(id)?.is_none() {
             return Ok(());
         }
-        let Ok(cells) = self.findings.segments[&at.segment()].checked_record(at.offset(), entity, id) else {
-            self.lose(entity, id, at, "its record is malformed".to_owned());
+        let segment = self.findings.segments.get(&at.segment());
+        let Some(cells) = segment.and_then(|segment| segment.checked_record(at.offset(), entity, id).ok()) else {
+            self.lose(entity, id, at, "its record is unreadable".to_owned());
             return Ok(());
         };
         let row = Row { id, cells, entity: schema };

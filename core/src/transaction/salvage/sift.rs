@@ -1,25 +1,18 @@
-//! Goes through a damaged log entry by entry, and finds the last that is known of each object.
+//! Opens whatever files a damaged store has, and gathers what they hold and what is lost.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::Loss;
-use crate::disk::{Folder, file_numbers};
+use super::sieve::{Fate, Sieve};
+use crate::disk::{Access, Folder, MemoryDisk, file_numbers};
 use crate::error::{Error, ErrorKind, Result, error};
-use crate::index::file::{self, Alarm};
-use crate::log::frame::{Action, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
+use crate::index::file::{self, Alarm, IndexFile};
 use crate::log::head::Head;
-use crate::log::{self, HEADER_BYTES, Position, Segment, StoreId, is_torn};
+use crate::log::{self, Position, Segment, StoreId};
 use crate::model::catalog::Catalog;
 use crate::transaction::checkpoint::Checkpoint;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Fate {
-    Stored,
-    Removed,
-    /// Its last record is unreadable. An older one is not brought back in its place.
-    Lost,
-}
 
 pub(super) struct Findings {
     pub segments: BTreeMap<u32, Segment>,
@@ -36,8 +29,10 @@ pub(super) fn loss(folder: &Folder, at: Position, reason: String) -> Loss {
 pub(super) fn sift(folder: &Folder) -> Result<Findings> {
     let (head, names) = (Head::read(folder), folder.list()?);
     let (segments, store) = open_segments(folder, &names, head)?;
-    let checkpoint = file_numbers(&names, file::SUFFIX)
+    let index_files = file_numbers(&names, file::SUFFIX);
+    let checkpoint = index_files
         .last()
+        .filter(|_| index_files.iter().all(|&number| is_readable(folder, &IndexFile::name(number))))
         .and_then(|&last| Checkpoint::open(folder, last, store, &Alarm::default()).ok());
     let synced = head
         .filter(|head| head.store == store)
@@ -79,6 +74,10 @@ pub(super) fn sift(folder: &Folder) -> Result<Findings> {
     losses.extend(undescribed.map(|((_, id), (at, _))| {
         loss(folder, *at, format!("object {id} is of an entity that only a lost schema describes"))
     }));
+    losses.extend(sieve.doubts.iter().filter_map(|(&(entity, id), &at)| {
+        let reason = "a transaction put or removed it whose outcome is unreadable; its last record is kept".to_owned();
+        Some(Loss { object: Some((catalog.schema.live(entity).ok()?.name.clone(), id)), ..loss(folder, at, reason) })
+    }));
     let objects = sieve.objects;
     Ok(Findings { segments, catalog, objects, losses })
 }
@@ -87,164 +86,52 @@ pub(super) fn sift(folder: &Folder) -> Result<Findings> {
 fn open_segments(folder: &Folder, names: &[String], head: Option<Head>) -> Result<(BTreeMap<u32, Segment>, StoreId)> {
     let (mut segments, mut headless) = (BTreeMap::new(), Vec::new());
     for number in file_numbers(names, log::SUFFIX).into_iter().filter(|&number| number <= log::Location::LAST_SEGMENT) {
-        match Segment::open(folder, number) {
+        let name = Segment::name(number);
+        let folder = if is_readable(folder, &name) { folder.clone() } else { copy_good_sectors(folder, &name)? };
+        match Segment::open(&folder, number) {
             Ok(segment) => _ = segments.insert(number, segment),
-            Err(failure) if failure.kind() == ErrorKind::Damaged => headless.push(number),
+            Err(failure) if failure.kind() == ErrorKind::Damaged => headless.push((folder, number)),
             Err(failure) => return Err(failure),
         }
     }
-    let mut store = head.map(|head| head.store).or(segments.values().next_back().map(|last: &Segment| last.store));
-    if let (None, Some(&number)) = (store, headless.first()) {
-        store = Segment::open_headless(folder, number, StoreId::random())?.claimed_store();
+    let mut store = head.map(|head| head.store);
+    if segments.values().all(|segment: &Segment| Some(segment.store) != store) {
+        store = segments.values().next_back().map(|last| last.store).or(store);
+    }
+    if let (None, Some((folder, number))) = (store, headless.first()) {
+        store = Segment::open_headless(folder, *number, StoreId::random())?.claimed_store();
     }
     let not_a_store =
         || -> Error { error!(NotAStore, "{} holds nothing that can be salvaged", folder.path("").display()) };
     let store = store.ok_or_else(not_a_store)?;
     segments.retain(|_, segment| segment.store == store);
-    for number in headless {
-        segments.insert(number, Segment::open_headless(folder, number, store)?);
+    for (folder, number) in headless {
+        segments.insert(number, Segment::open_headless(&folder, number, store)?);
     }
     Ok((segments, store))
 }
 
-#[derive(Default)]
-struct Sieve {
-    objects: BTreeMap<(usize, u64), (Position, Fate)>,
-    catalog: Option<(Position, Catalog)>,
-    /// The unreadable stretches of the log.
-    gaps: Vec<Range<Position>>,
-    /// The entries of the transaction being read, each with whether its body is sound.
-    pending: Vec<(Position, EntryHeader, bool)>,
-    pending_catalog: Option<(Position, Catalog)>,
-    start: Position,
+/// A bad sector is an error to a read, but SIGBUS to a map, so a file is read through before it is mapped.
+fn is_readable(folder: &Folder, name: &str) -> bool {
+    let read = || {
+        let (file, mut buffer) = (folder.open(name, Access::Read)?, vec![0; 1 << 20]);
+        let (size, step) = (file.size()?, buffer.len());
+        (0..size).step_by(step).try_for_each(|at| file.read_at(&mut buffer[..step.min(size - at)], at))
+    };
+    read().is_ok()
 }
 
-impl Sieve {
-    fn run(segments: &BTreeMap<u32, Segment>, first: u32, synced: Position) -> Sieve {
-        let (mut sieve, mut expected) = (Sieve::default(), first);
-        for (&number, segment) in segments.range(first..) {
-            if number > expected {
-                sieve.gap(Position::new(expected, 0)..Position::new(number, 0));
-            }
-            expected = number + 1;
-            let end = segments.get(&expected).map(|next| next.previous_end).filter(|&end| end > 0);
-            // Where no header says how far the segment was used, it ends at the first frame that can be torn.
-            let surely_used = end.unwrap_or(if synced.segment() == number { synced.offset() } else { 0 });
-            sieve.read_segment(segment, end.unwrap_or(segment.size()).min(segment.size()), surely_used);
-            let is_followed = segments.range(expected..).next().is_some() || synced.segment() > number;
-            if segment.size() < surely_used.max(HEADER_BYTES)
-                || (end.is_none() && is_followed && !sieve.pending.is_empty())
-            {
-                sieve.gap(segment.position(segment.size())..Position::new(expected, 0));
-            }
+/// A folder in memory with a copy of the file. What cannot be read is filled with bytes that fail every checksum.
+fn copy_good_sectors(folder: &Folder, name: &str) -> Result<Folder> {
+    const SECTOR: usize = 512;
+    let (file, memory) = (folder.open(name, Access::Read)?, Folder(Arc::new(MemoryDisk::default())));
+    let (size, copy) = (file.size()?, memory.open(name, Access::Create)?);
+    for at in (0..size).step_by(SECTOR) {
+        let sector = &mut [0; SECTOR][..SECTOR.min(size - at)];
+        if file.read_at(sector, at).is_err() {
+            sector.fill(0xFF);
         }
-        if synced.segment() >= expected {
-            sieve.gap(Position::new(expected, 0)..Position::new(synced.segment().saturating_add(1), 0));
-        }
-        sieve
+        copy.write_at(sector, at)?;
     }
-
-    fn read_segment(&mut self, segment: &Segment, end: usize, surely_used: usize) {
-        let mut offset = HEADER_BYTES;
-        while offset < end {
-            let frame = FrameHeader::read(segment, offset);
-            if offset >= surely_used
-                && !frame.is_some_and(|frame| frame.is_whole(segment, offset))
-                && is_torn(segment, offset)
-            {
-                return;
-            }
-            let Some(frame) = frame else {
-                let next = (offset + 8..end).step_by(8).find(|&later| FrameHeader::read(segment, later).is_some());
-                let next = next.unwrap_or(if surely_used > offset { end.min(surely_used) } else { end });
-                self.read_entries(segment, offset..next);
-                self.commit();
-                offset = next;
-                continue;
-            };
-            if std::mem::replace(&mut self.start, frame.start()) != frame.start() {
-                (self.pending, self.pending_catalog) = (Vec::new(), None);
-            }
-            self.read_entries(segment, offset + FRAME_HEADER_BYTES..end.min(offset + frame.frame_bytes()));
-            if frame.commits() {
-                self.commit();
-            }
-            offset += frame.frame_bytes();
-        }
-    }
-
-    fn read_entries(&mut self, segment: &Segment, range: Range<usize>) {
-        let mut offset = range.start;
-        while offset < range.end {
-            let at = segment.position(offset);
-            let Some(header) = EntryHeader::peek(segment, offset).filter(|header| header.is_sound(segment, offset))
-            else {
-                self.note_gap(at..at.after(8));
-                offset += 8;
-                continue;
-            };
-            let body = header.body(segment, offset).filter(|body| header.vouches_for(body));
-            match (header.action(), body) {
-                (Some(Action::Catalog), Some(body)) => {
-                    self.pending_catalog = Catalog::from_bytes(body).map(|catalog| (at, catalog))
-                }
-                (Some(Action::Catalog), None) => {
-                    self.note_gap(at..segment.position(range.end.min(offset + header.entry_bytes())))
-                }
-                _ => self.pending.push((at, header, body.is_some())),
-            }
-            offset += header.entry_bytes();
-        }
-    }
-
-    /// A commit may have been in a stretch that is missing, and keeping data is the lesser risk.
-    fn gap(&mut self, gap: Range<Position>) {
-        self.note_gap(gap);
-        self.commit();
-    }
-
-    fn note_gap(&mut self, gap: Range<Position>) {
-        match self.gaps.last_mut() {
-            Some(last) if last.end == gap.start && last.start.segment() == gap.end.segment() => last.end = gap.end,
-            _ => self.gaps.push(gap),
-        }
-    }
-
-    fn commit(&mut self) {
-        self.catalog = self.pending_catalog.take().or(self.catalog.take());
-        for (at, header, sound) in self.pending.drain(..) {
-            let (entity, id) = (header.entity(), header.id);
-            match header.action() {
-                Some(Action::Put) if id != 0 => {
-                    _ = self.objects.insert((entity, id), (at, if sound { Fate::Stored } else { Fate::Lost }))
-                }
-                Some(Action::Remove) => _ = self.objects.insert((entity, id), (at, Fate::Removed)),
-                Some(Action::Clear) => self
-                    .objects
-                    .range_mut((entity, 0)..(entity + 1, 0))
-                    .for_each(|(_, last)| *last = (at, Fate::Removed)),
-                _ => {}
-            }
-        }
-    }
-
-    /// The checkpoint knows what the unreadable stretches before it held.
-    fn consult(&mut self, checkpoint: &Checkpoint) {
-        for (entity, table) in checkpoint.tables.iter().enumerate() {
-            for (&(_, id), (at, fate)) in self.objects.range_mut((entity, 0)..(entity + 1, 0)) {
-                if *at < checkpoint.end && matches!(table.ids.get(id), Ok(None)) {
-                    *fate = Fate::Removed;
-                }
-            }
-            // A damaged page of the checkpoint only ends its testimony.
-            let _ = table.ids.for_each(&mut |id, location| {
-                let at = location.position();
-                let last = self.objects.entry((entity, id)).or_insert((at, Fate::Lost));
-                if last.0 < at {
-                    *last = (at, Fate::Lost);
-                }
-                Ok(())
-            });
-        }
-    }
+    Ok(memory)
 }
