@@ -66,7 +66,7 @@ def compare(data: Path, folder: Path, rows: int | None, loads: int, searches: in
     base, queries = (np.load(data / f"{name}.npy", mmap_mode="r") for name in ("base", "queries"))
     base, queries = np.array(base[:rows], np.float32), np.array(queries, np.float32)
     with (data / "meta.csv").open(encoding="utf-8", newline="") as file:
-        labels = [" ".join(row[0].split()) for row in csv.reader(file)][1 : len(base) + 1]
+        labels = [" ".join(row[1].split()) for row in csv.reader(file)][1 : len(base) + 1]
     metric = (data / "metric.txt").read_text().strip()
     item, columns = item_class(base.shape[1], metric), {"label": labels, "row": np.arange(len(base))}
     base.tofile(folder / "base")
