@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from nearbox import _columns, _native
 from nearbox._model import EntitySpec
-from nearbox._results import Changes, FieldInfo, Hit
+from nearbox._native import Hit
+from nearbox._results import Changes, FieldInfo
 from nearbox.errors import InvalidValueError
 
 T = TypeVar("T")

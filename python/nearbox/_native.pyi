@@ -1,12 +1,11 @@
 from collections.abc import Callable, Iterable
 from os import PathLike
-from typing import Any, Generic, SupportsIndex, TypeAlias, TypeVar, final
+from typing import Any, Generic, NamedTuple, SupportsIndex, TypeAlias, TypeVar, final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nearbox._model import Binding, EntitySpec
-from nearbox._results import Hit
 
 _T = TypeVar("_T")
 _Path: TypeAlias = str | PathLike[str]
@@ -18,6 +17,13 @@ _Search: TypeAlias = tuple[int, str | None, object, int | None, str | None, bool
 __version__: str
 
 def salvage(source: _Path, target: _Path) -> tuple[int, list[str]]: ...
+
+class Hit(NamedTuple, Generic[_T]):
+    """One result of a search. The distance is exact, by the index's metric, and smaller is nearer."""
+
+    id: int
+    distance: float
+    object: _T
 
 @final
 class Store:

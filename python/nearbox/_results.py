@@ -1,17 +1,6 @@
 """The plain values that calls return."""
 
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
-
-T = TypeVar("T")
-
-
-class Hit(NamedTuple, Generic[T]):
-    """One result of a search. The distance is exact, by the index's metric, and smaller is nearer."""
-
-    id: int
-    distance: float
-    object: T
 
 
 @dataclass(frozen=True)

@@ -85,8 +85,13 @@ pub fn elements<T: Component>(array: &Bound<'_, PyUntypedArray>) -> PyResult<Vec
     })
 }
 
+/// Calls `copy`, which must run no Python code, with an array's elements: in place if it can, or else converted.
+pub fn with_elements<T: Component, R>(array: &Bound<'_, PyUntypedArray>, copy: impl Fn(&[T]) -> R) -> PyResult<R> {
+    in_place(array, &copy).map_or_else(|| Ok(copy(&elements(array)?)), Ok)
+}
+
 /// Calls `copy`, which must run no Python code, if the array is laid out as a slice of `T`.
-pub fn in_place<T: Element, R>(array: &Bound<'_, PyUntypedArray>, copy: impl FnOnce(&[T]) -> R) -> Option<R> {
+fn in_place<T: Element, R>(array: &Bound<'_, PyUntypedArray>, copy: impl FnOnce(&[T]) -> R) -> Option<R> {
     let array = array.cast::<PyArrayDyn<T>>().ok().filter(|array| array.is_c_contiguous())?;
     // SAFETY: the GIL is held and `copy` runs no Python code, so the memory is neither freed nor resized.
     unsafe { array.as_slice() }.ok().map(copy)

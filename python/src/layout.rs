@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nearbox::Id;
 use nearbox::dynamic::{EntitySchema, Kind, Object, ObjectView};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyMapping, PyString, PyType};
+use pyo3::types::{PyDict, PyMapping, PyString, PyTuple, PyType};
 use pyo3::{IntoPyObjectExt, ffi, intern};
 
 use crate::error::{Failure, Result, SchemaError, unexpected};
@@ -149,7 +149,7 @@ impl Layout {
         read: impl Fn(&str) -> Result<Bound<'py, PyAny>>,
     ) -> Result<Bound<'py, PyAny>> {
         let py = class.py();
-        let instance = class.call_method1(intern!(py, "__new__"), (class,))?;
+        let instance = blank(class)?;
         let set = |key: &Bound<'py, PyString>, value: Bound<'py, PyAny>| {
             // SAFETY: all three are live objects, and the GIL is held.
             match unsafe { ffi::PyObject_GenericSetAttr(instance.as_ptr(), key.as_ptr(), value.as_ptr()) } {
@@ -187,5 +187,16 @@ impl Layout {
             }
         }
         Ok(dict.into_any())
+    }
+}
+
+/// `class.__new__(class)`, without the cost of a call through Python.
+fn blank<'py>(class: &Bound<'py, PyType>) -> PyResult<Bound<'py, PyAny>> {
+    let (py, raw) = (class.py(), class.as_type_ptr());
+    // SAFETY: this slot is null or a `newfunc`, which takes its own class, a tuple and optional keywords.
+    unsafe {
+        let new: Option<ffi::newfunc> = std::mem::transmute(ffi::PyType_GetSlot(raw, ffi::Py_tp_new));
+        let new = new.ok_or_else(|| SchemaError::new_err(format!("{class} cannot have instances")))?;
+        Bound::from_owned_ptr_or_err(py, new(raw, PyTuple::empty(py).as_ptr(), std::ptr::null_mut()))
     }
 }

@@ -10,6 +10,7 @@ mod collection;
 mod error;
 mod fork;
 mod from_python;
+mod hit;
 mod interrupt;
 mod layout;
 mod schema;
@@ -28,6 +29,7 @@ use pyo3::prelude::*;
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     fork::start_counting()?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("Hit", hit::class(module.py())?)?;
     module.add_class::<collection::Collection>()?;
     module.add_class::<scope::Snapshot>()?;
     module.add_class::<store::Store>()?;

@@ -5,16 +5,14 @@ use nearbox::dynamic::{Kind, Object, Value};
 use nearbox::{Field, Filter, Hit, Nearest, Query, Snapshot};
 use numpy::prelude::*;
 use numpy::{PyArray1, PyUntypedArray};
-use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyList, PySlice, PyTuple, PyType};
+use pyo3::types::{PyList, PySlice};
 
-use crate::arrays::{elements, in_place, numbers};
+use crate::arrays::{numbers, with_elements};
 use crate::error::{Failure, LimitError, QueryError, Result};
 use crate::layout::Layout;
 use crate::scope::Reading;
-use crate::{fork, from_python, selection};
+use crate::{fork, from_python, hit, selection};
 
 /// Queries between two looks for Ctrl-C: a fraction of a second, and enough to keep many threads busy.
 const QUERIES_PER_STEP: usize = 2048;
@@ -73,11 +71,9 @@ impl Search {
     ) -> Result<Bound<'py, PyList>> {
         let array = numbers(vector, 1)?;
         let search = if self.takes_integers {
-            let vector = elements::<i32>(&array)?;
-            self.tune(reading, |query, field| query.nearest(field, &vector, self.k))
+            with_elements(&array, |vector: &[i32]| self.tune(reading, |query, of| query.nearest(of, vector, self.k)))?
         } else {
-            let vector = elements::<f32>(&array)?;
-            self.tune(reading, |query, field| query.nearest(field, &vector, self.k))
+            with_elements(&array, |vector: &[f32]| self.tune(reading, |query, of| query.nearest(of, vector, self.k)))?
         };
         // SAFETY: the search was made from this reading.
         unsafe { hits(vector.py(), layout, reading, &search) }
@@ -141,15 +137,13 @@ impl Search {
         }
         let (py, count, dims) = (queries.py(), queries.shape()[0], queries.shape()[1]);
         let search = if self.takes_integers {
-            let flat = elements::<i32>(queries)?;
-            self.tune(reading, |query, field| query.nearest_many(field, rows(&flat, count, dims), self.k))
-        } else if let Some(search) = in_place(queries, |flat: &[f32]| {
-            self.tune(reading, |query, field| query.nearest_many(field, rows(flat, count, dims), self.k))
-        }) {
-            search
+            with_elements(queries, |flat: &[i32]| {
+                self.tune(reading, |query, of| query.nearest_many(of, rows(flat, count, dims), self.k))
+            })?
         } else {
-            let flat = elements::<f32>(queries)?;
-            self.tune(reading, |query, field| query.nearest_many(field, rows(&flat, count, dims), self.k))
+            with_elements(queries, |flat: &[f32]| {
+                self.tune(reading, |query, of| query.nearest_many(of, rows(flat, count, dims), self.k))
+            })?
         };
         if threads == Some(1) || count <= 1 {
             return Ok(py.detach(|| search.threads(1).ids())?);
@@ -188,15 +182,11 @@ unsafe fn hits<'py>(
     reading: &Reading<'_>,
     search: &Prepared<'_>,
 ) -> Result<Bound<'py, PyList>> {
-    static HIT: PyOnceLock<Py<PyType>> = PyOnceLock::new();
     let found = py.detach(|| search.views())?;
-    // `Hit.__new__` is written in Python, and would cost more than all the rest.
-    let (class, new) =
-        (HIT.import(py, "nearbox._results", "Hit")?, py.get_type::<PyTuple>().getattr(intern!(py, "__new__"))?);
     let hit = |hit: Hit<Object, _>| {
         // SAFETY: the caller vouches for where the views come from.
         let object = unsafe { layout.viewed(py, reading, hit.object) }?;
-        new.call1((class, (hit.id.get(), hit.distance, object))).map_err(Failure::from)
+        hit::new(hit.id.get(), hit.distance, object).map_err(Failure::from)
     };
     Ok(PyList::new(py, found.into_iter().map(hit).collect::<Result<Vec<_>>>()?)?)
 }

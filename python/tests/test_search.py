@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import dataclass, field, make_dataclass
 from typing import Annotated
 
@@ -47,6 +48,13 @@ def test_nearest_to_leaves_the_object_out_and_max_distance_cuts_off(photos):
     order = distances.argsort()
     cut = distances[order[3:5]].mean()
     assert [hit.id - 1 for hit in photos.nearest_to(1, 10, max_distance=cut)] == order[1:4].tolist()
+
+
+def test_a_hit_unpacks_prints_and_pickles(photos):
+    base = fill(photos, 1)
+    id, distance, photo = hit = pickle.loads(pickle.dumps(photos.nearest(base[0])[0]))
+    assert (id, distance, photo.embedding.tolist(), type(hit)) == (1, 0, base[0].tolist(), nearbox.Hit)
+    assert repr(hit).startswith("nearbox.Hit(id=1, distance=0.0, object=Photo(")
 
 
 def test_a_short_row_is_filled_with_minus_one_and_infinity(photos):
