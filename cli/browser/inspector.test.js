@@ -1,0 +1,181 @@
+// Drives the inspector in headless Chromium, beside a running application. `cli/check` builds both and runs this.
+
+import assert from "node:assert/strict";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { after, afterEach, before, beforeEach, test } from "node:test";
+import { chromium } from "playwright-core";
+
+const { BUILT, CHROMIUM, SCREENSHOTS } = process.env;
+const MARKUP = "<img src=x onerror=alert(1)><b>Holiday</b>";
+let browser, folder, store, children, app, page, link, faults;
+
+async function start(program, args, awaited) {
+  const child = spawn(join(BUILT, program), args, { stdio: ["pipe", "pipe", "inherit"] });
+  children.push(child);
+  for await (const line of createInterface({ input: child.stdout })) {
+    if (line.startsWith(awaited)) return { child, line };
+  }
+  throw new Error(`${program} ended early`);
+}
+
+async function inspect(route, ...options) {
+  link = (await start("nearbox", ["inspect", store, ...options], "http://")).line;
+  await page.goto(`${link}#${route}`);
+}
+
+async function stopApp() {
+  app.stdin.end();
+  await once(app, "exit");
+}
+
+const stored = (...args) => execFileSync(join(BUILT, "nearbox"), ["query", store, ...args], { encoding: "utf8" });
+const sees = (selector, text) => page.locator(selector, { hasText: text }).first().waitFor();
+const press = (name, within = page) => within.getByRole("button", { name, exact: true }).click();
+const follow = (name) => page.getByRole("link", { name, exact: true }).first().click();
+const ids = () => page.locator("[data-id]").evaluateAll((elements) => elements.map(({ dataset }) => dataset.id));
+
+async function filter(text) {
+  await page.getByLabel("Filter").fill(text);
+  await page.keyboard.press("Enter");
+}
+
+before(async () => {
+  browser = await chromium.launch({ executablePath: CHROMIUM, args: ["--disable-gpu", "--disable-quic"] });
+});
+
+after(() => browser.close());
+
+beforeEach(async () => {
+  folder = mkdtempSync(join(tmpdir(), "nearbox-"));
+  [store, children, faults] = [join(folder, "photos.nearbox"), [], []];
+  app = (await start("examples/inspected_app", [store], "ready")).child;
+  page = await browser.newPage({ viewport: { width: 1280, height: 800 } });
+  page.on("pageerror", (error) => faults.push(error.message));
+  page.on("dialog", (dialog) => faults.push(dialog.message()));
+  page.on("console", (message) => /Content.Security/.test(message.text()) && faults.push(message.text()));
+  page.on("request", (request) => request.url().startsWith(link) || faults.push(request.url()));
+});
+
+afterEach(async ({ name }) => {
+  if (SCREENSHOTS) await page.screenshot({ path: join(SCREENSHOTS, `${name}.png`) });
+  await page.close();
+  for (const child of children) child.kill();
+  rmSync(folder, { recursive: true, maxRetries: 3 });
+  assert.deepEqual(faults, []);
+});
+
+test("collections show their counts, schema and indexes", async () => {
+  await inspect("");
+  await page.locator("#collections a", { hasText: "Photo120" }).click();
+  await sees("#title", "Photo");
+  await follow("Schema");
+  await sees("tr:has-text('embedding')", "vector, 3 dimensions, l2");
+  await sees("tr:has-text('album')", "Option<Id<Album>>");
+  assert.equal(await page.getByRole("button", { name: "New object" }).count(), 0);
+});
+
+test("objects are paged, filtered and sorted", async () => {
+  await inspect("collection=Photo");
+  await press("Last page");
+  await sees("footer", "101–120 of 120");
+  await filter("label = 'blue' AND id < 10");
+  await sees("footer", "1–3 of 3");
+  await page.locator("th a", { hasText: "serial" }).click();
+  await page.locator("th a", { hasText: "serial ↑" }).click();
+  await sees("th", "serial ↓");
+  assert.deepEqual(await ids(), ["9", "6", "3"]);
+  await sees("td", "1111111111111111119");
+  await filter("lable = 1");
+  await sees("#error", "did you mean `label`");
+  await page.goBack();
+  await sees("footer", "1–3 of 3");
+  assert.equal(await page.getByLabel("Filter").inputValue(), "label = 'blue' AND id < 10");
+});
+
+test("relations are links in both directions, and markup stays text", async () => {
+  await inspect("collection=Photo");
+  await follow("Album 1");
+  await sees("aside dd", MARKUP);
+  assert.equal(await page.locator("aside b, aside img").count(), 0);
+  await follow("Photo.album: 7");
+  await sees("footer", "1–7 of 7");
+});
+
+test("the page follows a writing application", async () => {
+  await inspect("collection=Album");
+  await sees("td", MARKUP);
+  app.stdin.write("Added meanwhile\n");
+  await sees("td", "Added meanwhile");
+  await sees("#collections a", "Album2");
+});
+
+test("similar objects are a gallery of pictures with distances", async () => {
+  await inspect("collection=Photo");
+  await follow("Find similar");
+  await sees(".origin", "#1");
+  assert.deepEqual((await ids()).slice(0, 3), ["1", "4", "7"]);
+  assert.deepEqual((await page.locator(".card .badge").allTextContents()).slice(1, 3), ["3.0000", "6.0000"]);
+  await page.locator(".origin img.pixels").waitFor();
+  assert.equal(await page.locator(".origin img").evaluate((picture) => picture.naturalWidth), 1);
+});
+
+test("the map is coloured by a field, and its points open their objects", async () => {
+  await inspect("collection=Photo&view=map");
+  await sees(".legend", "blue40green40red40");
+  await page.getByLabel("Colour by").selectOption("album");
+  await sees(".legend", "other113");
+  await filter("id = 5");
+  await sees("footer", "1 vector");
+  await page.locator(".plot canvas").hover();
+  await sees(".tip", "green");
+  await page.locator(".plot canvas").click();
+  await sees("aside h2", "Photo 5");
+});
+
+test("the download has every match with every digit", async () => {
+  await inspect("collection=Photo&where=label='red'");
+  const [download] = await Promise.all([page.waitForEvent("download"), follow("Download JSON")]);
+  const text = readFileSync(await download.path(), "utf8");
+  assert.equal(JSON.parse(text).length, 40);
+  assert.match(text, /"serial":1111111111111111111,/);
+});
+
+test("an edit waits for the application to close, and changes only its field", async () => {
+  const original = stored("Photo", "--json", "--limit=1");
+  await inspect("collection=Photo&open=1", "--write");
+  await press("Edit");
+  assert.equal(await page.locator("[name=serial]").inputValue(), "1111111111111111111");
+  await page.locator("[name=serial]").fill("many");
+  await press("Save");
+  await sees("dialog .error", "another process");
+  await stopApp();
+  await press("Save");
+  await sees("dialog .error", "'many' does not fit");
+  await page.locator("[name=serial]").fill("9007199254740993");
+  await press("Save");
+  await sees("aside dd", "9007199254740993");
+  assert.equal(stored("Photo", "--json", "--limit=1"), original.replace("1111111111111111111", "9007199254740993"));
+});
+
+test("objects are created and deleted", async () => {
+  await stopApp();
+  await inspect("collection=Photo", "--write");
+  await press("New object");
+  await page.locator("[name=label]").fill("007");
+  await page.locator("[name=album]").fill("1");
+  await page.locator("[name=embedding]").fill("[1, 2, 3]");
+  await page.locator("[name=picture]").setInputFiles({ name: "a", mimeType: "text/plain", buffer: Buffer.from("abc") });
+  await press("Save");
+  await sees("aside h2", "Photo 121");
+  const created = { id: 121, label: "007", serial: 0, album: 1, picture: "base64:YWJj", embedding: [1, 2, 3] };
+  assert.deepEqual(JSON.parse(stored("Photo", "--json", "--offset=120")), created);
+  await press("Delete");
+  await press("Delete", page.locator("dialog"));
+  await sees("footer", "of 120");
+  assert.equal(stored("Photo", "--count"), "120\n");
+});

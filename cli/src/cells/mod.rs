@@ -1,0 +1,143 @@
+//! What files hold before it has a type, and the way from there to stored values.
+//!
+//! Readers yield [`Cell`]s. A first pass merges them into one [`Shape`] a column, which gives the field's type. A
+//! second pass [`convert`]s each cell to that type.
+
+mod convert;
+mod number;
+mod shape;
+mod time;
+pub mod vector;
+
+use std::fmt;
+
+use anyhow::{Result, bail};
+use nearbox::dynamic::Value;
+use serde::de::{Deserializer, MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+pub use convert::{Spelling, convert};
+pub use number::Decimal;
+pub use shape::Shape;
+pub use time::{DateOrder, spell_duration};
+
+/// Text formats write bytes as this prefix and their Base64.
+pub const BYTES_PREFIX: &str = "base64:";
+
+/// How deep lists and objects may nest in a cell. With an `Option` at each level this is what a store allows.
+pub const MAX_NESTING: usize = 15;
+
+/// One value of a record.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Cell {
+    /// The record does not mention the column.
+    #[default]
+    Absent,
+    /// A value whose type the file states.
+    Typed(Value<'static>),
+    /// A 32-bit float.
+    Single(f32),
+    /// Text that may spell anything, as in CSV.
+    Loose(String),
+    /// A JSON string, which may spell one of the things that JSON has no type for.
+    Quoted(String),
+    /// A number with a decimal point, kept as text so that no digit is lost.
+    Number(String),
+    /// A valid JSON list or object, not yet taken apart.
+    Json(String),
+    List(Vec<Cell>),
+    Map(Vec<(String, Cell)>),
+}
+
+impl Cell {
+    pub const NULL: Cell = Cell::Typed(Value::Null);
+
+    pub fn text(text: impl Into<String>) -> Cell {
+        Cell::Typed(text.into().into())
+    }
+
+    /// The cell for a valid JSON value. A string that opens with a needless escape is text, whatever it looks like.
+    pub fn from_json(json: &str) -> Result<Cell> {
+        Ok(match json.as_bytes().first() {
+            Some(b'n') => Cell::NULL,
+            Some(b't' | b'f') => Cell::Typed(Value::Bool(json == "true")),
+            Some(b'[' | b'{') => Cell::Json(json.to_owned()),
+            Some(b'"') if json.starts_with("\"\\u00") => Cell::text(serde_json::from_str::<String>(json)?),
+            Some(b'"') => Cell::Quoted(serde_json::from_str(json)?),
+            _ => Cell::Number(json.to_owned()),
+        })
+    }
+
+    /// Takes one level of a JSON list or object apart.
+    pub fn unfold(json: &str) -> Result<Cell> {
+        if !json.starts_with('[') {
+            return Ok(Cell::Map(members(json)?));
+        }
+        let items: Vec<&RawValue> = serde_json::from_str(json)?;
+        Ok(Cell::List(items.into_iter().map(|item| Cell::from_json(item.get())).collect::<Result<_>>()?))
+    }
+
+    /// Whether the cell has no value, or one of the words that stand for none.
+    pub fn is_missing(&self) -> bool {
+        const WORDS: [&str; 13] =
+            ["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "null", "NULL", "None", "\\N"];
+        match self {
+            Cell::Absent | Cell::Typed(Value::Null) => true,
+            Cell::Loose(text) => WORDS.contains(&text.trim()),
+            Cell::Quoted(text) => text.is_empty(),
+            _ => false,
+        }
+    }
+}
+
+/// The short form for messages.
+impl fmt::Display for Cell {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Cell::Absent => f.write_str("nothing"),
+            Cell::Typed(value) => value.fmt(f),
+            Cell::Single(number) => number.fmt(f),
+            Cell::Loose(text) | Cell::Quoted(text) | Cell::Number(text) | Cell::Json(text) => {
+                Value::from(text.as_str()).fmt(f)
+            }
+            Cell::List(items) => write!(f, "a list of {} values", items.len()),
+            Cell::Map(entries) => write!(f, "an object of {} values", entries.len()),
+        }
+    }
+}
+
+/// The members of a JSON object, in the order in which they are written.
+pub fn members(json: &str) -> Result<Vec<(String, Cell)>> {
+    struct InOrder;
+
+    impl<'de> Visitor<'de> for InOrder {
+        type Value = Vec<(String, &'de RawValue)>;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("an object")
+        }
+
+        fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+            std::iter::from_fn(|| map.next_entry().transpose()).collect()
+        }
+    }
+
+    let mut parser = serde_json::Deserializer::from_str(json);
+    let entries = parser.deserialize_map(InOrder)?;
+    parser.end()?;
+    let mut keys: Vec<&str> = entries.iter().map(|entry| entry.0.as_str()).collect();
+    keys.sort_unstable();
+    if let Some(pair) = keys.windows(2).find(|pair| pair[0] == pair[1]) {
+        bail!("the key `{}` appears twice in one object; remove or rename one", pair[0]);
+    }
+    entries.into_iter().map(|(key, value)| Ok((key, Cell::from_json(value.get())?))).collect()
+}
+
+fn boolean(text: &str) -> Option<bool> {
+    [false, true].into_iter().find(|&flag| text.eq_ignore_ascii_case(if flag { "true" } else { "false" }))
+}
+
+fn bytes(text: &str) -> Option<Vec<u8>> {
+    use base64::Engine;
+    base64::engine::general_purpose::STANDARD.decode(text.strip_prefix(BYTES_PREFIX)?).ok()
+}

@@ -1,0 +1,314 @@
+//! The narrowest type that holds every cell of a column without loss.
+
+use nearbox::dynamic::{FieldSchema, Kind, Value};
+
+use super::number::{self, Decimal};
+use super::time::{self, DateOrder};
+use super::{Cell, MAX_NESTING, boolean, bytes};
+
+/// Objects with more different keys than this are maps, not structs.
+const MAX_MEMBERS: usize = 256;
+/// A store's limit on the bytes of a name.
+const MAX_NAME: usize = 255;
+/// Integers up to this size are exact as floats.
+const EXACT_IN_FLOAT: u128 = 1 << 53;
+
+/// What the cells seen so far have in common.
+#[derive(Clone, Debug, Default)]
+pub struct Shape {
+    form: Form,
+    nullable: bool,
+    /// Whether a word such as `NA` was seen, which is null in any column but one of text.
+    has_words: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+enum Form {
+    #[default]
+    Unknown,
+    Bool,
+    /// With a decimal point, and with a decimal comma.
+    Number(Readings<Range>),
+    /// With the day first, and with the month first.
+    Time(Readings<()>),
+    Duration,
+    Bytes,
+    Text,
+    /// Values of several types, which only text can hold.
+    Mixed,
+    List(Box<Shape>),
+    /// The members, and whether every object has them all.
+    Struct(Vec<(String, Shape)>, bool),
+    Map(Box<Shape>),
+}
+
+/// Two ways to read a column, each kept while every cell allows it.
+#[derive(Clone, Debug)]
+struct Readings<T> {
+    ways: [Option<T>; 2],
+    /// Whether some cell has another value in each.
+    differ: bool,
+}
+
+impl<T> Readings<T> {
+    fn of<V: PartialEq>(values: [Option<V>; 2], describe: impl Fn(V) -> T) -> Option<Readings<T>> {
+        let differ = values[0] != values[1];
+        values.iter().any(Option::is_some).then(|| Readings { ways: values.map(|value| value.map(&describe)), differ })
+    }
+
+    fn merge(self, other: Readings<T>, join: impl Fn(T, T) -> Option<T>) -> Option<Readings<T>> {
+        let ([a, b], [c, d]) = (self.ways, other.ways);
+        let ways = [a.zip(c), b.zip(d)].map(|pair| pair.and_then(|(ours, theirs)| join(ours, theirs)));
+        ways.iter().any(Option::is_some).then_some(Readings { ways, differ: self.differ || other.differ })
+    }
+
+    /// The ways that the cells allow, or none if it makes no difference.
+    fn allowed<W: Copy>(&self, names: [W; 2]) -> Vec<W> {
+        (0..2).filter(|&at| self.differ && self.ways[at].is_some()).map(|at| names[at]).collect()
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Range {
+    least: i128,
+    greatest: u128,
+    has_floats: bool,
+    /// Whether the file states that all have 32 bits.
+    narrow: bool,
+}
+
+impl Range {
+    fn of(number: Value<'_>) -> Range {
+        match number {
+            Value::Int(least) if least < 0 => Range { least, ..Range::default() },
+            Value::Int(greatest) => Range { greatest: greatest.unsigned_abs(), ..Range::default() },
+            Value::UInt(greatest) => Range { greatest, ..Range::default() },
+            _ => Range { has_floats: true, ..Range::default() },
+        }
+    }
+
+    fn join(self, other: Range) -> Option<Range> {
+        let joined = Range {
+            least: self.least.min(other.least),
+            greatest: self.greatest.max(other.greatest),
+            has_floats: self.has_floats || other.has_floats,
+            narrow: self.narrow && other.narrow && self.has_floats == other.has_floats,
+        };
+        joined.kind().map(|_| joined)
+    }
+
+    fn kind(self) -> Option<Kind> {
+        Some(match self {
+            Range { narrow: true, has_floats, .. } => {
+                if has_floats {
+                    Kind::F32
+                } else {
+                    Kind::I32
+                }
+            }
+            Range { has_floats: true, least, greatest, .. } => {
+                (least.unsigned_abs().max(greatest) <= EXACT_IN_FLOAT).then_some(Kind::F64)?
+            }
+            Range { least, greatest, .. } if i64::try_from(least).is_ok() && i64::try_from(greatest).is_ok() => {
+                Kind::I64
+            }
+            Range { least: 0, greatest, .. } if u64::try_from(greatest).is_ok() => Kind::U64,
+            Range { greatest, .. } if i128::try_from(greatest).is_ok() => Kind::I128,
+            Range { least, .. } => (least == 0).then_some(Kind::U128)?,
+        })
+    }
+}
+
+impl Form {
+    fn number(range: Range) -> Form {
+        Form::Number(Readings { ways: [Some(range); 2], differ: false })
+    }
+
+    fn narrow(has_floats: bool) -> Form {
+        Form::number(Range { has_floats, narrow: true, ..Range::default() })
+    }
+
+    fn of(cell: &Cell, depth: usize) -> Form {
+        let list = |form: Form| Form::List(Box::new(Shape { form, ..Shape::default() }));
+        match cell {
+            Cell::Typed(Value::Bool(_)) => Form::Bool,
+            Cell::Typed(number @ (Value::Int(_) | Value::UInt(_) | Value::Float(_))) => {
+                Form::number(Range::of(number.clone()))
+            }
+            Cell::Typed(Value::Timestamp(_)) => Form::Time(Readings { ways: [Some(()); 2], differ: false }),
+            Cell::Typed(Value::Bytes(_)) => Form::Bytes,
+            Cell::Typed(Value::F32s(_)) => list(Form::narrow(true)),
+            Cell::Typed(Value::I32s(_)) => list(Form::narrow(false)),
+            Cell::Typed(_) | Cell::Absent => Form::Text,
+            Cell::Single(_) => Form::narrow(true),
+            Cell::Number(text) => {
+                number::lossless(text, Decimal::Point).map_or(Form::Mixed, |number| Form::number(Range::of(number)))
+            }
+            Cell::Quoted(text) if number::non_finite(text).is_some() => Form::number(Range::of(Value::Float(0.0))),
+            Cell::Quoted(text) => Form::spelled(text),
+            Cell::Loose(text) => Form::loose(text.trim()),
+            _ if depth >= MAX_NESTING => Form::Mixed,
+            Cell::Json(json) => Cell::unfold(json).map_or(Form::Text, |cell| Form::of(&cell, depth)),
+            Cell::List(items) => {
+                Form::List(Box::new(Shape::common(items.iter().map(|item| Shape::at(item, depth + 1)))))
+            }
+            Cell::Map(entries) => {
+                let members = entries.iter().map(|(key, cell)| (key.clone(), Shape::at(cell, depth + 1)));
+                Form::structure(members.collect(), true)
+            }
+        }
+    }
+
+    fn loose(text: &str) -> Form {
+        if text.starts_with(['[', '{']) {
+            return Cell::unfold(text).map_or(Form::Text, |cell| Form::of(&cell, 0));
+        }
+        let numbers = [Decimal::Point, Decimal::Comma].map(|decimal| number::lossless(text, decimal));
+        let number = Readings::of(numbers, Range::of).map(Form::Number);
+        number.or_else(|| boolean(text).map(|_| Form::Bool)).unwrap_or_else(|| Form::spelled(text))
+    }
+
+    fn spelled(text: &str) -> Form {
+        match Readings::of([DateOrder::Dmy, DateOrder::Mdy].map(|order| time::instant(text, order)), drop) {
+            Some(readings) => Form::Time(readings),
+            None if time::duration(text).is_some() => Form::Duration,
+            None if bytes(text).is_some() => Form::Bytes,
+            None => Form::Text,
+        }
+    }
+
+    fn structure(members: Vec<(String, Shape)>, complete: bool) -> Form {
+        if members.len() <= MAX_MEMBERS && members.iter().all(|(name, _)| (1..=MAX_NAME).contains(&name.len())) {
+            return Form::Struct(members, complete);
+        }
+        Form::Map(Box::new(Shape::common(members.into_iter().map(|member| member.1))))
+    }
+
+    fn merge(self, other: Form) -> Form {
+        match (self, other) {
+            (Form::Unknown, form) | (form, Form::Unknown) => form,
+            (Form::Number(ours), Form::Number(theirs)) => {
+                ours.merge(theirs, Range::join).map_or(Form::Mixed, Form::Number)
+            }
+            (Form::Time(ours), Form::Time(theirs)) => {
+                ours.merge(theirs, |(), ()| Some(())).map_or(Form::Text, Form::Time)
+            }
+            (Form::List(ours), Form::List(theirs)) => Form::List(Box::new(ours.merge(*theirs))),
+            (Form::Map(ours), Form::Map(theirs)) => Form::Map(Box::new(ours.merge(*theirs))),
+            (Form::Map(values), Form::Struct(members, _)) | (Form::Struct(members, _), Form::Map(values)) => {
+                Form::Map(Box::new(members.into_iter().map(|member| member.1).fold(*values, Shape::merge)))
+            }
+            (Form::Struct(mut ours, was_complete), Form::Struct(theirs, is_complete)) => {
+                let counts = [ours.len(), theirs.len()];
+                for (name, shape) in theirs {
+                    match ours.iter_mut().find(|member| member.0 == name) {
+                        Some(member) => member.1 = std::mem::take(&mut member.1).merge(shape),
+                        None => ours.push((name, shape)),
+                    }
+                }
+                let complete = was_complete && is_complete && counts == [ours.len(); 2];
+                Form::structure(ours, complete)
+            }
+            (ours, theirs) if std::mem::discriminant(&ours) == std::mem::discriminant(&theirs) => ours,
+            (Form::Text, Form::Time(_)) | (Form::Time(_), Form::Text) => Form::Text,
+            _ => Form::Mixed,
+        }
+    }
+}
+
+impl Shape {
+    pub fn of(cell: &Cell) -> Shape {
+        Shape::at(cell, 0)
+    }
+
+    fn at(cell: &Cell, depth: usize) -> Shape {
+        if cell.is_missing() {
+            let has_words = matches!(cell, Cell::Loose(_) | Cell::Quoted(_));
+            return Shape { form: Form::Unknown, nullable: true, has_words };
+        }
+        Shape { form: Form::of(cell, depth), ..Shape::default() }
+    }
+
+    fn common(shapes: impl Iterator<Item = Shape>) -> Shape {
+        shapes.fold(Shape::default(), Shape::merge)
+    }
+
+    fn merge(self, other: Shape) -> Shape {
+        Shape {
+            form: self.form.merge(other.form),
+            nullable: self.nullable || other.nullable,
+            has_words: self.has_words || other.has_words,
+        }
+    }
+
+    /// Widens the shape to hold one more cell.
+    pub fn observe(&mut self, cell: &Cell) {
+        if !self.is_text() {
+            *self = std::mem::take(self).merge(Shape::of(cell));
+        }
+    }
+
+    /// Whether only text can hold the cells, whatever follows.
+    pub fn is_text(&self) -> bool {
+        matches!(self.form, Form::Text | Form::Mixed)
+    }
+
+    /// Whether no cell has had a value.
+    pub fn is_unknown(&self) -> bool {
+        matches!(self.form, Form::Unknown)
+    }
+
+    /// Whether every cell was empty.
+    pub fn is_blank(&self) -> bool {
+        self.is_unknown() && !self.has_words
+    }
+
+    /// The decimal marks that fit the cells; none if the mark makes no difference.
+    pub fn decimals(&self) -> Vec<Decimal> {
+        match &self.form {
+            Form::Number(readings) => readings.allowed([Decimal::Point, Decimal::Comma]),
+            _ => Vec::new(),
+        }
+    }
+
+    /// The orders of day and month that fit the cells; none if the order makes no difference.
+    pub fn date_orders(&self) -> Vec<DateOrder> {
+        match &self.form {
+            Form::Time(readings) => readings.allowed([DateOrder::Dmy, DateOrder::Mdy]),
+            _ => Vec::new(),
+        }
+    }
+
+    /// The type of the values that are not null.
+    pub fn kind(&self, decimal: Decimal) -> Kind {
+        match &self.form {
+            Form::Bool => Kind::Bool,
+            Form::Number(readings) => readings.ways[decimal as usize].and_then(Range::kind).unwrap_or(Kind::Text),
+            Form::Time(_) => Kind::Timestamp,
+            Form::Duration => Kind::Duration,
+            Form::Bytes => Kind::Bytes,
+            Form::Unknown | Form::Text | Form::Mixed => Kind::Text,
+            Form::List(items) => items.inner_kind(false).list(),
+            Form::Map(values) => Kind::Map(Box::new(values.inner_kind(false))),
+            Form::Struct(members, complete) => {
+                // A map keeps each object's own keys, where a struct would fill the others in with null.
+                let values = Shape::common(members.iter().map(|member| member.1.clone()));
+                if members.is_empty() || (!complete && !matches!(values.form, Form::Mixed) && !values.is_nested()) {
+                    return Kind::Map(Box::new(values.inner_kind(false)));
+                }
+                let field = |(name, shape): &(String, Shape)| FieldSchema::new(&**name, shape.inner_kind(!complete));
+                Kind::Struct(members.iter().map(field).collect())
+            }
+        }
+    }
+
+    fn is_nested(&self) -> bool {
+        matches!(self.form, Form::List(_) | Form::Struct(..) | Form::Map(_))
+    }
+
+    /// Inside a list or an object, dates that depend on the order of day and month stay text.
+    fn inner_kind(&self, optional: bool) -> Kind {
+        let kind = if self.date_orders().is_empty() { self.kind(Decimal::Point) } else { Kind::Text };
+        if optional || self.nullable { kind.optional() } else { kind }
+    }
+}

@@ -1,0 +1,95 @@
+//! `nearbox info`
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use nearbox::Store;
+use nearbox::dynamic::{EntitySchema, FieldSchema, IndexSchema};
+use serde_json::json;
+
+use crate::selecting;
+use crate::terminal::table::{self, Heading};
+use crate::terminal::{counted, printable, size};
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// The store's folder
+    store: PathBuf,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
+    let store = selecting::open_to_read(&options.store)?;
+    if options.json {
+        return Ok(writeln!(out, "{}", describe(&store, |_, _| {}))?);
+    }
+    let (stats, snapshot) = (store.stats(), store.read());
+    let (path, log, indexes) = (options.store.display(), size(stats.log_bytes), size(stats.index_file_bytes));
+    let collections = counted(stats.collections.len() as u64, "collection");
+    writeln!(out, "{path}: {collections}, {log} of log, {indexes} of index files, format {}", stats.format_version)?;
+    for collection in &stats.collections {
+        let (name, objects) = (printable(&collection.name), counted(collection.objects, "object"));
+        let [data, ordered, vector] =
+            [collection.object_bytes, collection.index_bytes, collection.vector_index_bytes].map(size);
+        writeln!(out, "\n{name}: {objects}, {data} of data, {ordered} of indexes, {vector} of vector indexes")?;
+        print_fields(selecting::schema(&snapshot, &collection.name)?, out)?;
+    }
+    Ok(())
+}
+
+pub fn print_fields(schema: &EntitySchema, out: &mut impl Write) -> Result<()> {
+    let row =
+        |field: &FieldSchema| Ok(vec![field.name().to_owned(), field.kind().to_string(), indexes_over(schema, field)]);
+    table::print(out, &["field", "type", "index"].map(Heading::text), schema.fields().map(row))
+}
+
+/// The indexes that a field is in, in words.
+pub fn indexes_over(schema: &EntitySchema, field: &FieldSchema) -> String {
+    let ordered = |index: &IndexSchema| {
+        let kind = if index.is_unique() { "unique" } else { "index" };
+        if index.fields().len() > 1 { format!("{kind} ({})", index.fields().join(", ")) } else { kind.to_owned() }
+    };
+    let indexes = schema.indexes().filter(|index| index.fields().iter().any(|name| name == field.name())).map(ordered);
+    let vector = field
+        .vector_index()
+        .map(|index| format!("vector, {}, {}", counted(index.dims() as u64, "dimension"), index.metric()));
+    indexes.chain(vector).collect::<Vec<_>>().join("; ")
+}
+
+/// The store's sizes and schema. `extend` may add to the description of each field.
+pub fn describe(
+    store: &Store,
+    extend: impl Fn((&EntitySchema, &FieldSchema), &mut serde_json::Value),
+) -> serde_json::Value {
+    let (stats, snapshot) = (store.stats(), store.read());
+    let collections = stats.collections.iter().filter_map(|collection| {
+        let schema = snapshot.schema().entity(&collection.name)?;
+        let fields = schema.fields().map(|field| {
+            let vector =
+                field.vector_index().map(|index| json!({"dims": index.dims(), "metric": index.metric().to_string()}));
+            let mut description = json!({"name": field.name(), "type": field.kind().to_string(), "vector": vector});
+            extend((schema, field), &mut description);
+            description
+        });
+        let indexes = schema.indexes().map(|index| json!({"fields": index.fields(), "unique": index.is_unique()}));
+        Some(json!({
+            "name": collection.name,
+            "objects": collection.objects,
+            "object_bytes": collection.object_bytes,
+            "index_bytes": collection.index_bytes,
+            "vector_index_bytes": collection.vector_index_bytes,
+            "fields": fields.collect::<Vec<_>>(),
+            "indexes": indexes.collect::<Vec<_>>(),
+        }))
+    });
+    json!({
+        "path": store.path().to_string_lossy().trim_end_matches('/'),
+        "format_version": stats.format_version,
+        "log_bytes": stats.log_bytes,
+        "index_file_bytes": stats.index_file_bytes,
+        "collections": collections.collect::<Vec<_>>(),
+    })
+}

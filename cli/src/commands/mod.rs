@@ -1,0 +1,8 @@
+//! The commands other than `import` and `inspect`, each with its options.
+
+pub mod delete;
+pub mod export;
+pub mod info;
+pub mod query;
+pub mod search;
+pub mod upkeep;

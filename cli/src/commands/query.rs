@@ -1,0 +1,64 @@
+//! `nearbox query`
+
+use std::io::Write;
+
+use anyhow::Result;
+
+use crate::selecting::{self, Place};
+use crate::terminal::table::{self, Heading};
+use crate::write::json::Json;
+
+#[derive(clap::Args)]
+pub struct Options {
+    #[command(flatten)]
+    place: Place,
+    /// Only objects that match, as in "price < 5 AND name LIKE 'a%'"
+    #[arg(long = "where", value_name = "EXPR")]
+    filter: Option<String>,
+    /// Sort by a field; repeat to break ties
+    #[arg(long, value_name = "FIELD[:desc]")]
+    order: Vec<String>,
+    /// At most this many objects
+    #[arg(long, value_name = "N")]
+    limit: Option<usize>,
+    /// Skip this many objects
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    offset: usize,
+    /// Print only the number of objects
+    #[arg(long)]
+    count: bool,
+    /// Print one whole object a line
+    #[arg(long)]
+    json: bool,
+    /// Print the plan and run nothing
+    #[arg(long, conflicts_with_all = ["count", "json"])]
+    explain: bool,
+}
+
+pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
+    let Place { store, collection } = &options.place;
+    let snapshot = selecting::open_to_read(store)?.read();
+    let schema = selecting::schema(&snapshot, collection)?;
+    let query = selecting::matching(&snapshot, collection, options.filter.as_deref())?;
+    let query = options.order.iter().fold(query, |query, order| selecting::ordered(query, order));
+    let query = query.offset(options.offset).limit(options.limit.unwrap_or(usize::MAX));
+    if options.explain {
+        writeln!(out, "{}", query.explain()?.trim_end())?;
+    } else if options.count {
+        writeln!(out, "{}", query.count()?)?;
+    } else if options.json {
+        for object in query.views()? {
+            let mut json = Json::default();
+            json.object(&object?, schema.fields());
+            writeln!(out, "{}", json.text)?;
+        }
+    } else {
+        let headings: Vec<Heading> = [Heading::number("id")].into_iter().chain(table::headings(schema)).collect();
+        let rows = query.views()?.map(|object| {
+            let object = object?;
+            Ok([object.id().to_string()].into_iter().chain(table::cells(object)).collect())
+        });
+        table::print(out, &headings, rows)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,55 @@
+//! `nearbox verify`, `compact`, `backup` and `salvage`
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use nearbox::Store;
+
+use crate::selecting::{open_to_read, open_to_write};
+use crate::terminal::{counted, printable, progress, size};
+
+#[derive(clap::Args)]
+pub struct Copying {
+    /// The store's folder
+    store: PathBuf,
+    /// A new or empty folder for the copy
+    dest: PathBuf,
+}
+
+fn during<T>(action: &str, work: impl FnOnce() -> nearbox::Result<T>) -> Result<T> {
+    let _spinner = progress::spinner(action);
+    Ok(work()?)
+}
+
+pub fn verify(path: &Path, out: &mut impl Write) -> Result<()> {
+    let store = open_to_read(path)?;
+    let checked = during("Verifying", || store.verify())?;
+    let (objects, bytes) = (counted(checked.objects, "object"), size(checked.bytes));
+    Ok(writeln!(out, "OK: {objects}, {} of their indexes and {bytes} checked", checked.indexes)?)
+}
+
+pub fn compact(path: &Path, out: &mut impl Write) -> Result<()> {
+    let store = open_to_write(path)?;
+    let total = || size(store.stats().log_bytes + store.stats().index_file_bytes);
+    let before = total();
+    during("Compacting", || store.compact().and_then(|()| store.close()))?;
+    Ok(writeln!(out, "Compacted {} from {before} to {}", path.display(), total())?)
+}
+
+pub fn backup(options: &Copying, out: &mut impl Write) -> Result<()> {
+    let store = open_to_read(&options.store)?;
+    during("Copying", || store.backup(&options.dest))?;
+    let objects = store.stats().collections.iter().map(|collection| collection.objects).sum();
+    Ok(writeln!(out, "Copied {} to {}", counted(objects, "object"), options.dest.display())?)
+}
+
+pub fn salvage(options: &Copying, out: &mut impl Write) -> Result<()> {
+    let salvaged = during("Salvaging", || Store::salvage(&options.store, &options.dest))?;
+    let outcome = if salvaged.losses.is_empty() { "; nothing was lost" } else { ". Lost:" };
+    writeln!(out, "Copied {} to {}{outcome}", counted(salvaged.objects, "object"), options.dest.display())?;
+    for loss in &salvaged.losses {
+        writeln!(out, "  {}", printable(&loss.to_string()))?;
+    }
+    Ok(())
+}

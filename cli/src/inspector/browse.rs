@@ -1,0 +1,117 @@
+//! The answers that only read.
+
+use std::time::Instant;
+
+use anyhow::{Context, Result, bail};
+use indicatif::ProgressBar;
+use nearbox::dynamic::{Kind, Object, ObjectView, Value};
+use nearbox::{Id, Query, Snapshot, Store};
+use serde_json::json;
+
+use super::http::{Request, Response};
+use super::shown::{self, Detail};
+use crate::commands::info;
+use crate::selecting;
+use crate::write::json::{self as json_text, plain};
+use crate::write::{Selection, value};
+
+const PAGE: usize = 50;
+const MAX_PAGE: usize = 500;
+
+pub fn store(store: &Store, version: u64, writable: bool) -> Response {
+    let mut description = info::describe(store, |(schema, field), description| {
+        let kind = field.kind();
+        description["family"] = shown::family(field).into();
+        description["optional"] = kind.is_optional().into();
+        description["target"] = kind.target().into();
+        description["indexes"] = info::indexes_over(schema, field).into();
+        description["default"] =
+            Some(field.default_value()).filter(|value| !value.is_null()).map(|value| plain(value, kind)).into();
+        description["choices"] = match kind.required() {
+            Kind::Bool => json!(["false", "true"]),
+            Kind::Enum(variants) => json!(variants),
+            _ => json!(null),
+        };
+    });
+    (description["version"], description["writable"]) = (version.into(), writable.into());
+    Response::json(&description)
+}
+
+pub fn matching<'s>(snapshot: &'s Snapshot, request: &Request) -> Result<Query<Object, &'s Snapshot>> {
+    selecting::matching(snapshot, request.required("collection")?, request.optional("where"))
+}
+
+fn in_order<'s>(query: Query<Object, &'s Snapshot>, order: Option<&str>) -> Query<Object, &'s Snapshot> {
+    order.into_iter().fold(query, selecting::ordered)
+}
+
+pub fn named_object<'s>(snapshot: &'s Snapshot, request: &Request) -> Result<ObjectView<'s>> {
+    let (collection, id) = (request.required("collection")?, request.number("id")?.context("the id is missing")?);
+    snapshot.dynamic(collection)?.view(Id::new(id))?.with_context(|| format!("{collection} has no object {id}"))
+}
+
+fn page_size(request: &Request) -> Result<usize> {
+    Ok(request.number("limit")?.unwrap_or(PAGE).min(MAX_PAGE))
+}
+
+pub fn objects(snapshot: &Snapshot, request: &Request) -> Result<Response> {
+    let (started, query) = (Instant::now(), matching(snapshot, request)?);
+    let total = query.count()?;
+    let page = in_order(query, request.optional("order")).offset(request.number("offset")?.unwrap_or(0));
+    let objects = page.limit(page_size(request)?).views()?.map(|object| Ok(shown::object(&object?, Detail::Preview)));
+    let objects = objects.collect::<Result<Vec<_>>>()?;
+    Ok(Response::json(&json!({"total": total, "objects": objects, "seconds": started.elapsed().as_secs_f64()})))
+}
+
+/// One object in full, and how many others refer to it through each field.
+pub fn object(snapshot: &Snapshot, request: &Request) -> Result<Response> {
+    let object = named_object(snapshot, request)?;
+    let mut backlinks = Vec::new();
+    for schema in snapshot.schema().entities() {
+        for field in schema.fields().filter(|field| field.kind().target() == Some(object.schema().name())) {
+            let test = if field.kind().element().is_some() { "CONTAINS" } else { "=" };
+            let filter = format!("\"{}\" {test} {}", field.name().replace('"', "\"\""), object.id());
+            let count = selecting::matching(snapshot, schema.name(), Some(&filter))?.count()?;
+            backlinks
+                .push(json!({"collection": schema.name(), "field": field.name(), "where": filter, "count": count}));
+        }
+    }
+    let mut answer = shown::object(&object, Detail::Whole);
+    answer["backlinks"] = backlinks.into();
+    Ok(Response::json(&answer))
+}
+
+pub fn similar(snapshot: &Snapshot, request: &Request) -> Result<Response> {
+    let (started, object) = (Instant::now(), named_object(snapshot, request)?);
+    let field = Object::field(selecting::vector_field(object.schema(), request.optional("field"))?.name());
+    let hits = matching(snapshot, request)?.nearest_to(field, object.id(), page_size(request)?).views()?;
+    let seconds = started.elapsed().as_secs_f64();
+    let hits = hits.iter().map(|hit| {
+        let mut shown = shown::object(&hit.object, Detail::Preview);
+        shown["distance"] = hit.distance.into();
+        shown
+    });
+    let origin = shown::object(&object, Detail::Preview);
+    Ok(Response::json(&json!({"origin": origin, "objects": hits.collect::<Vec<_>>(), "seconds": seconds})))
+}
+
+pub fn bytes(snapshot: &Snapshot, request: &Request) -> Result<Response> {
+    let object = named_object(snapshot, request)?;
+    let Value::Bytes(bytes) = value(&object, selecting::field(object.schema(), request.required("field")?)?) else {
+        bail!("the field holds no bytes");
+    };
+    Ok(Response::new(shown::picture_type(&bytes).unwrap_or("application/octet-stream"), bytes.into_owned()))
+}
+
+/// Every match as a JSON list, as `nearbox export` writes it.
+pub fn download(snapshot: Snapshot, request: &Request) -> Result<Response> {
+    // A wrong filter or order must fail before the answer has begun.
+    in_order(matching(&snapshot, request)?, request.optional("order")).explain()?;
+    let collection = request.required("collection")?.to_owned();
+    let [filter, order] = ["where", "order"].map(|name| request.optional(name).map(str::to_owned));
+    Ok(Response::streamed_json(move |mut out| {
+        let query = in_order(selecting::matching(&snapshot, &collection, filter.as_deref())?, order.as_deref());
+        let fields = selecting::schema(&snapshot, &collection)?.fields().collect();
+        json_text::write(&Selection { query, fields, progress: ProgressBar::hidden() }, true, &mut out)
+    }))
+}

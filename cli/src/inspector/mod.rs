@@ -1,0 +1,129 @@
+//! `nearbox inspect`: one web page and the JSON behind it, served to this machine only.
+
+mod browse;
+mod edit;
+mod guard;
+mod http;
+mod layout;
+mod map;
+mod shown;
+
+use std::io::Write;
+use std::net::{Ipv4Addr, TcpListener};
+use std::path::PathBuf;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use anyhow::{Context, Result};
+use nearbox::Store;
+
+use crate::selecting;
+use guard::Guard;
+use http::{Request, Response};
+
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+
+/// The page's files, by the path that they are served at.
+const FILES: [(&str, &str, &str); 13] = [
+    ("", "text/html; charset=utf-8", include_str!("page/index.html")),
+    ("style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
+    ("icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
+    ("app.js", SCRIPT, include_str!("page/app.js")),
+    ("detail.js", SCRIPT, include_str!("page/detail.js")),
+    ("dom.js", SCRIPT, include_str!("page/dom.js")),
+    ("editor.js", SCRIPT, include_str!("page/editor.js")),
+    ("map.js", SCRIPT, include_str!("page/map.js")),
+    ("objects.js", SCRIPT, include_str!("page/objects.js")),
+    ("route.js", SCRIPT, include_str!("page/route.js")),
+    ("schema.js", SCRIPT, include_str!("page/schema.js")),
+    ("server.js", SCRIPT, include_str!("page/server.js")),
+    ("values.js", SCRIPT, include_str!("page/values.js")),
+];
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// The store's folder
+    store: PathBuf,
+    /// Allow creating, editing and deleting objects
+    #[arg(long)]
+    write: bool,
+    /// The port to listen on [default: any free one]
+    #[arg(long, value_name = "N")]
+    port: Option<u16>,
+}
+
+struct Inspector {
+    /// Always read-only, so that an application can start and stop beside it.
+    store: Store,
+    guard: Guard,
+    /// `None` unless edits are allowed. It makes them take turns.
+    editing: Option<Mutex<()>>,
+    /// Rises whenever the store has changed.
+    version: AtomicU64,
+    last_map: map::Cache,
+}
+
+pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
+    let store = selecting::open_to_read(&options.store)?;
+    let port = options.port.unwrap_or(0);
+    let listener =
+        TcpListener::bind((Ipv4Addr::LOCALHOST, port)).with_context(|| format!("cannot listen on port {port}"))?;
+    let guard = Guard::new(listener.local_addr()?.port())?;
+    let mode = if options.write { "with edits allowed" } else { "read-only" };
+    writeln!(out, "Inspecting {} ({mode}) until Ctrl-C. Open\n{}", options.store.display(), guard.link())?;
+    out.flush()?;
+    let editing = options.write.then(Mutex::default);
+    let inspector = Inspector { store, guard, editing, version: AtomicU64::new(0), last_map: map::Cache::default() };
+    http::serve(&listener, &|request| inspector.answer(request));
+    Ok(())
+}
+
+impl Inspector {
+    fn answer(&self, request: &mut Request) -> Response {
+        match self.guard.admit(request) {
+            Ok(path) => {
+                self.route(&path, request).unwrap_or_else(|failure| Response::error(400, &format!("{failure:#}")))
+            }
+            Err(reason) => Response::error(403, reason),
+        }
+    }
+
+    fn route(&self, path: &str, request: &mut Request) -> Result<Response> {
+        let snapshot = self.store.read();
+        Ok(match (request.method.as_str(), path) {
+            ("GET", "api/store") => {
+                self.refresh()?;
+                let version = self.version.load(Ordering::Relaxed);
+                browse::store(&self.store, version, self.editing.is_some())
+            }
+            ("GET", "api/objects") => browse::objects(&snapshot, request)?,
+            ("GET", "api/object") => browse::object(&snapshot, request)?,
+            ("GET", "api/similar") => browse::similar(&snapshot, request)?,
+            ("GET", "api/bytes") => browse::bytes(&snapshot, request)?,
+            ("GET", "api/download") => browse::download(snapshot, request)?,
+            ("GET", "api/map") => {
+                let version = self.version.load(Ordering::Relaxed);
+                map::answer(&self.store.read(), request, version, &self.last_map)?
+            }
+            ("POST" | "DELETE", "api/object") => {
+                let Some(editing) = &self.editing else {
+                    return Ok(Response::error(403, "the inspector is read-only; start it with --write to edit"));
+                };
+                let body = request.body()?;
+                let _turn = editing.lock();
+                let response = edit::apply(self.store.path(), request, &body)?;
+                self.refresh()?;
+                response
+            }
+            (method, _) => match FILES.iter().find(|file| method == "GET" && file.0 == path) {
+                Some((_, media_type, text)) => Response::new(media_type, text.as_bytes().to_vec()),
+                None => Response::error(404, "there is no such page"),
+            },
+        })
+    }
+
+    fn refresh(&self) -> Result<()> {
+        self.version.fetch_add(self.store.refresh()?.into(), Ordering::Relaxed);
+        Ok(())
+    }
+}

@@ -1,0 +1,88 @@
+//! The `nearbox` command: import, search, export, upkeep and a web inspector, for any store.
+#![forbid(unsafe_code)]
+
+mod cells;
+mod commands;
+mod format;
+mod import;
+mod inspector;
+mod read;
+mod selecting;
+mod terminal;
+mod write;
+
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::Parser;
+
+use commands::{delete, export, info, query, search, upkeep};
+
+/// Import, search, export and look after Nearbox stores.
+#[derive(Parser)]
+#[command(name = "nearbox", version, after_help = EXAMPLES)]
+enum Command {
+    /// Add records and vectors from files, creating the store and the collection if need be
+    Import(import::Options),
+    /// Find the objects nearest to a vector or to another object
+    Search(search::Options),
+    /// List or count objects
+    Query(query::Options),
+    /// Remove objects
+    Delete(delete::Options),
+    /// Write objects to a file
+    Export(export::Options),
+    /// Show the collections, their sizes, fields and indexes
+    Info(info::Options),
+    /// Browse the store in a web page
+    Inspect(inspector::Options),
+    /// Check every checksum, reference and index
+    Verify {
+        /// The store's folder
+        store: PathBuf,
+    },
+    /// Rewrite the store at its smallest
+    Compact {
+        /// The store's folder
+        store: PathBuf,
+    },
+    /// Copy the store, also while an application writes to it
+    Backup(upkeep::Copying),
+    /// Copy what is readable from a damaged store
+    Salvage(upkeep::Copying),
+}
+
+const EXAMPLES: &str = "Examples:
+  nearbox import shop.nearbox products products.csv --vectors embeddings.npy --index brand
+  nearbox search shop.nearbox products --like 42 --where \"brand = 'Acme' AND price < 50\"
+  nearbox inspect shop.nearbox";
+
+fn run(command: Command, out: &mut (impl Write + Send)) -> Result<()> {
+    match command {
+        Command::Import(options) => import::run(&options, out),
+        Command::Search(options) => search::run(&options, out),
+        Command::Query(options) => query::run(&options, out),
+        Command::Delete(options) => delete::run(&options, out),
+        Command::Export(options) => export::run(&options, out),
+        Command::Info(options) => info::run(&options, out),
+        Command::Inspect(options) => inspector::run(&options, out),
+        Command::Verify { store } => upkeep::verify(&store, out),
+        Command::Compact { store } => upkeep::compact(&store, out),
+        Command::Backup(options) => upkeep::backup(&options, out),
+        Command::Salvage(options) => upkeep::salvage(&options, out),
+    }?;
+    Ok(out.flush()?)
+}
+
+fn main() -> ExitCode {
+    let is_closed_pipe = |cause: &io::Error| cause.kind() == io::ErrorKind::BrokenPipe;
+    match run(Command::parse(), &mut BufWriter::new(io::stdout())) {
+        Err(failure) if !failure.chain().any(|cause| cause.downcast_ref().is_some_and(is_closed_pipe)) => {
+            terminal::tell("error", &format!("{failure:#}"));
+            ExitCode::FAILURE
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}

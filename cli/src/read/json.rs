@@ -1,0 +1,189 @@
+//! JSON and JSON Lines: a list of objects, or one object after another.
+
+use std::collections::{HashMap, VecDeque};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+
+use super::decode::{Lines, Text};
+use super::{MAX_COLUMNS, MAX_RECORD_BYTES, Records, json_table};
+use crate::cells::{Cell, MAX_NESTING, members};
+use crate::format::Format;
+
+pub type Members = Vec<(String, Cell)>;
+
+/// Cuts the text into objects, so that only one at a time is in memory and each has its line.
+pub struct Objects {
+    text: Text,
+    lines: Lines,
+    line: Option<u64>,
+    in_list: bool,
+    /// Records that have been read ahead.
+    waiting: VecDeque<Members>,
+    columns: Vec<String>,
+    positions: HashMap<String, usize>,
+}
+
+impl Objects {
+    pub fn new(text: Text, format: Format) -> Result<Objects> {
+        let mut objects = Objects {
+            text,
+            lines: Lines::default(),
+            line: None,
+            in_list: false,
+            waiting: VecDeque::new(),
+            columns: Vec::new(),
+            positions: HashMap::new(),
+        };
+        if format == Format::Json && objects.peek()? == Some(b'{') {
+            let first = objects.object().with_context(|| format!("row 1 (line {})", objects.line.unwrap_or(1)))?;
+            let table = if objects.peek()?.is_none() { json_table::records(&first)? } else { None };
+            objects.line = objects.line.filter(|_| table.is_none());
+            objects.waiting = table.unwrap_or_else(|| vec![first]).into();
+        }
+        Ok(objects)
+    }
+
+    /// The next byte that is not white space.
+    fn peek(&mut self) -> Result<Option<u8>> {
+        loop {
+            match self.text.fill_buf()?.first().copied() {
+                Some(space) if space.is_ascii_whitespace() => self.lines.pass(&[space]),
+                next => return Ok(next),
+            }
+            self.text.consume(1);
+        }
+    }
+
+    fn next_object(&mut self) -> Result<Option<Members>> {
+        loop {
+            let next = self.peek()?;
+            self.line = Some(self.lines.current());
+            match next {
+                Some(b'{') => return self.object().map(Some),
+                Some(b'[') if !self.in_list => self.in_list = true,
+                Some(b']') if self.in_list => self.in_list = false,
+                Some(b',') => {}
+                None if self.in_list => bail!("the list is never closed; the file may have been cut short"),
+                None => return Ok(None),
+                Some(other) => bail!(
+                    "each record must be a JSON object, and this starts with '{}' (a file of nothing but vectors \
+                     goes with --vectors)",
+                    other.escape_ascii()
+                ),
+            }
+            self.text.consume(1);
+        }
+    }
+
+    fn object(&mut self) -> Result<Members> {
+        let first_line = self.lines.current();
+        self.line = Some(first_line);
+        let (mut json, mut extent) = (Vec::new(), Extent::default());
+        loop {
+            let bytes = self.text.fill_buf()?;
+            let end = bytes.iter().position(|&byte| extent.ends_with(byte));
+            let taken = end.map_or(bytes.len(), |end| end + 1);
+            json.extend_from_slice(&bytes[..taken]);
+            self.lines.pass(&bytes[..taken]);
+            self.text.consume(taken);
+            ensure!(
+                extent.deepest <= MAX_NESTING + 1,
+                "lists and objects nest more than {MAX_NESTING} deep, or a bracket is not closed"
+            );
+            ensure!(
+                json.len() <= MAX_RECORD_BYTES,
+                "one object is longer than {} MiB; write a list of records, as pandas does with orient=\"records\"",
+                MAX_RECORD_BYTES >> 20
+            );
+            if end.is_some() || taken == 0 {
+                break;
+            }
+        }
+        let json = without_python_floats(String::from_utf8(json)?, &extent.words);
+        members(&json).map_err(|failure| match failure.downcast_ref::<serde_json::Error>() {
+            Some(syntax) => {
+                let (message, line) = (syntax.to_string(), first_line + syntax.line().saturating_sub(1) as u64);
+                let cause = message.split(" at line ").next().unwrap_or_default();
+                anyhow!("invalid JSON on line {line}, column {}: {cause}", syntax.column())
+            }
+            None => failure,
+        })
+    }
+}
+
+/// Follows strings and brackets to find where an object ends.
+#[derive(Default)]
+struct Extent {
+    length: usize,
+    depth: usize,
+    deepest: usize,
+    in_string: bool,
+    escaped: bool,
+    /// Where a bare `NaN` or `Infinity` may start.
+    words: Vec<usize>,
+}
+
+impl Extent {
+    #[inline]
+    fn ends_with(&mut self, byte: u8) -> bool {
+        self.length += 1;
+        match byte {
+            _ if self.escaped => self.escaped = false,
+            b'"' => self.in_string = !self.in_string,
+            // No string has a line break. Ending here lets the parser report it.
+            b'\n' if self.in_string => return true,
+            _ if self.in_string => self.escaped = byte == b'\\',
+            b'{' | b'[' => (self.depth, self.deepest) = (self.depth + 1, self.deepest.max(self.depth + 1)),
+            b'}' | b']' => self.depth -= 1,
+            b'N' | b'I' => self.words.push(self.length - 1),
+            _ => {}
+        }
+        self.depth == 0
+    }
+}
+
+/// Python writes `NaN` for a missing value, and `Infinity`. Neither is JSON.
+fn without_python_floats(json: String, words: &[usize]) -> String {
+    if words.is_empty() {
+        return json;
+    }
+    let (mut valid, mut done) = (String::new(), 0);
+    for &at in words {
+        let start = at - usize::from(json[..at].ends_with('-'));
+        let known = [("NaN", "null"), ("Infinity", "\"Infinity\""), ("-Infinity", "\"-Infinity\"")];
+        if let Some((word, instead)) = known.iter().find(|(word, _)| start >= done && json[start..].starts_with(word)) {
+            valid.extend([&json[done..start], instead]);
+            done = start + word.len();
+        }
+    }
+    valid + &json[done..]
+}
+
+impl Records for Objects {
+    fn next(&mut self) -> Result<Option<Vec<Cell>>> {
+        let waiting = self.waiting.pop_front();
+        let Some(members) = waiting.map_or_else(|| self.next_object(), |members| Ok(Some(members)))? else {
+            return Ok(None);
+        };
+        let mut row = vec![Cell::Absent; self.columns.len()];
+        for (key, cell) in members {
+            if let Some(&at) = self.positions.get(&key) {
+                row[at] = cell;
+                continue;
+            }
+            ensure!(row.len() < MAX_COLUMNS, "the records have more than {MAX_COLUMNS} different keys");
+            self.positions.insert(key.clone(), row.len());
+            self.columns.push(key);
+            row.push(cell);
+        }
+        Ok(Some(row))
+    }
+
+    fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    fn line(&self) -> Option<u64> {
+        self.line
+    }
+}

@@ -1,0 +1,77 @@
+//! Parquet. Records are put together from the columns a few at a time, whatever the size of a row group.
+
+mod leaf;
+mod tree;
+
+use std::fs::File;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use parquet::basic::Compression;
+use parquet::file::reader::{FileReader, SerializedFileReader};
+
+use super::{MAX_COLUMNS, Records};
+use crate::cells::Cell;
+use leaf::Leaf;
+use tree::Node;
+
+pub struct Rows {
+    file: SerializedFileReader<File>,
+    columns: Vec<String>,
+    nodes: Vec<Node>,
+    leaves: Vec<Leaf>,
+    next_group: usize,
+    left_in_group: i64,
+}
+
+impl Rows {
+    pub fn new(file: File) -> Result<Rows> {
+        let file = contained(|| Ok(SerializedFileReader::new(file)?)).context("this is not a whole Parquet file")?;
+        let fields = file.metadata().file_metadata().schema().get_fields();
+        ensure!(fields.len() <= MAX_COLUMNS, "there are {} columns, and the limit is {MAX_COLUMNS}", fields.len());
+        let columns: Vec<String> = fields.iter().map(|field| field.name().to_owned()).collect();
+        if let Some(at) = (0..columns.len()).find(|&at| columns[..at].contains(&columns[at])) {
+            bail!("two columns are named `{}`; rename one", columns[at]);
+        }
+        let nodes = tree::of(fields)?;
+        Ok(Rows { file, columns, nodes, leaves: Vec::new(), next_group: 0, left_in_group: 0 })
+    }
+
+    fn read(&mut self) -> Result<Option<Vec<Cell>>> {
+        while self.left_in_group <= 0 {
+            if self.next_group == self.file.num_row_groups() {
+                return Ok(None);
+            }
+            let group = self.file.get_row_group(self.next_group)?;
+            self.leaves.clear();
+            for (at, column) in group.metadata().columns().iter().enumerate() {
+                if matches!(column.compression(), Compression::BROTLI(_) | Compression::LZO) {
+                    bail!(
+                        "Brotli and LZO compression are not supported; write the file with Snappy, zstd, gzip or LZ4"
+                    );
+                }
+                self.leaves.push(Leaf::new(column.column_descr_ptr(), group.get_column_reader(at)?));
+            }
+            (self.next_group, self.left_in_group) = (self.next_group + 1, group.metadata().num_rows());
+        }
+        self.left_in_group -= 1;
+        let cell =
+            |(node, name): (&Node, &String)| node.record(&mut self.leaves).with_context(|| format!("column `{name}`"));
+        self.nodes.iter().zip(&self.columns).map(cell).collect::<Result<_>>().map(Some)
+    }
+}
+
+/// The Parquet crate panics on some damaged files.
+fn contained<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err(anyhow!("the file is damaged; write it again")))
+}
+
+impl Records for Rows {
+    fn next(&mut self) -> Result<Option<Vec<Cell>>> {
+        contained(|| self.read())
+    }
+
+    fn columns(&self) -> &[String] {
+        &self.columns
+    }
+}

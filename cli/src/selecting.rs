@@ -1,0 +1,87 @@
+//! From what a user names to the library's stores, queries and fields. The commands and the inspector share it.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use nearbox::dynamic::{EntitySchema, FieldSchema, Object};
+use nearbox::{Builder, Filter, Query, Snapshot, Store};
+
+use crate::terminal::progress;
+
+/// The name of the vector field where none is given.
+pub const EMBEDDING: &str = "embedding";
+
+#[derive(clap::Args)]
+pub struct Place {
+    /// The store's folder
+    pub store: PathBuf,
+    /// The collection's name
+    pub collection: String,
+}
+
+/// Opens a store beside any writer, and never creates one.
+pub fn open_to_read(path: &Path) -> Result<Store> {
+    open(Store::builder().read_only(), path)
+}
+
+pub fn open_to_write(path: &Path) -> Result<Store> {
+    open(Store::builder().must_exist(), path)
+}
+
+pub fn open(builder: Builder, path: &Path) -> Result<Store> {
+    builder.on_progress(progress::of_linking()).open(path).map_err(|failure| match failure.kind() {
+        nearbox::ErrorKind::Locked => anyhow::anyhow!(
+            "{} is locked: another process has it open for writing; close it there, and try again",
+            path.display()
+        ),
+        _ => failure.into(),
+    })
+}
+
+pub fn schema<'s>(snapshot: &'s Snapshot, collection: &str) -> Result<&'s EntitySchema> {
+    // The library's error suggests the nearest name.
+    snapshot.dynamic(collection)?;
+    snapshot.schema().entity(collection).context("the collection has been dropped")
+}
+
+pub fn matching<'s>(
+    snapshot: &'s Snapshot,
+    collection: &str,
+    filter: Option<&str>,
+) -> Result<Query<Object, &'s Snapshot>> {
+    let query = snapshot.dynamic(collection)?.query();
+    Ok(match filter {
+        Some(text) => query.filter(Filter::parse(text)?),
+        None => query,
+    })
+}
+
+/// Adds an order that is written `FIELD`, `FIELD:asc` or `FIELD:desc`.
+pub fn ordered<'s>(query: Query<Object, &'s Snapshot>, order: &str) -> Query<Object, &'s Snapshot> {
+    match order.rsplit_once(':') {
+        Some((field, way)) if way.eq_ignore_ascii_case("desc") => query.order_by_desc(Object::field(field)),
+        Some((field, way)) if way.eq_ignore_ascii_case("asc") => query.order_by(Object::field(field)),
+        _ => query.order_by(Object::field(order)),
+    }
+}
+
+pub fn field<'s>(schema: &'s EntitySchema, name: &str) -> Result<&'s FieldSchema> {
+    schema.field(name).with_context(|| {
+        let names: Vec<&str> = schema.fields().map(FieldSchema::name).collect();
+        format!("{} has no field `{name}`; its fields are {}", schema.name(), names.join(", "))
+    })
+}
+
+/// The field that is named, or else the only one with a vector index, or else `embedding`.
+pub fn vector_field<'s>(schema: &'s EntitySchema, name: Option<&str>) -> Result<&'s FieldSchema> {
+    let indexed: Vec<&FieldSchema> = schema.fields().filter(|field| field.vector_index().is_some()).collect();
+    match (name, &indexed[..], schema.field(EMBEDDING)) {
+        (Some(name), ..) => field(schema, name),
+        (_, &[only], _) | (_, _, Some(only)) => Ok(only),
+        (_, [], _) => bail!("{} has no vector field; import one with --vectors or --field", schema.name()),
+        _ => {
+            let names: Vec<&str> = indexed.iter().map(|field| field.name()).collect();
+            bail!("{} has the vector fields {}; choose one with --field", schema.name(), names.join(", "))
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! CSV and TSV, safe to open in a spreadsheet.
+//!
+//! Text that a spreadsheet would run, or that an import would take for another type, is *marked*: quoted, with an
+//! apostrophe in front. An import takes the mark off again.
+
+use std::io::Write;
+
+use anyhow::Result;
+use nearbox::dynamic::{FieldSchema, Kind, Value};
+
+use super::json::{self, Json};
+use super::{Selection, value};
+use crate::cells::{Cell, Shape};
+
+fn is_formula(text: &str) -> bool {
+    text.starts_with(['\t', '\r', '\n']) || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+}
+
+fn is_lookalike(text: &str) -> bool {
+    !text.is_empty() && !Shape::of(&Cell::Loose(text.to_owned())).is_text()
+}
+
+/// The text of a quoted cell without its mark, if it has one. Other text may start with an apostrophe too.
+pub fn unmark(cell: &str) -> Option<&str> {
+    let bare = cell.trim_start_matches('\'');
+    cell.strip_prefix('\'').filter(|_| is_formula(bare) || is_lookalike(bare))
+}
+
+/// Whether a column of text has nothing in it to show that it is text.
+fn is_mistakable(selection: &Selection<'_>, field: &FieldSchema) -> Result<bool> {
+    if !matches!(field.kind().required(), Kind::Text | Kind::Enum(_)) {
+        return Ok(false);
+    }
+    let mut shape = Shape::default();
+    for value in selection.column(field)? {
+        shape.observe(&value?.as_str().map_or(Cell::NULL, |text| Cell::Loose(text.to_owned())));
+        if shape.is_text() {
+            return Ok(false);
+        }
+    }
+    Ok(!shape.is_unknown())
+}
+
+fn push_text(line: &mut String, text: &str, mistakable: bool) {
+    if is_formula(text) || unmark(text).is_some() || (mistakable && is_lookalike(text)) {
+        push_cell(line, &format!("'{text}"), true);
+    } else {
+        push_cell(line, text, text.is_empty() || text.trim() != text);
+    }
+}
+
+/// Every usual delimiter is quoted, because a spreadsheet splits by the one of its locale.
+fn push_cell(line: &mut String, cell: &str, quote: bool) {
+    if quote || cell.contains([',', ';', '\t', '"', '\n', '\r']) {
+        line.extend(["\"", &cell.replace('"', "\"\""), "\""]);
+    } else {
+        line.push_str(cell);
+    }
+}
+
+pub fn write(selection: &Selection<'_>, delimiter: u8, out: &mut impl Write) -> Result<()> {
+    let mistakable =
+        selection.fields.iter().map(|field| is_mistakable(selection, field)).collect::<Result<Vec<_>>>()?;
+    let mut line = "id".to_owned();
+    for field in &selection.fields {
+        line.push(delimiter.into());
+        push_text(&mut line, field.name(), true);
+    }
+    writeln!(out, "{line}")?;
+    for object in selection.objects()? {
+        let object = object?;
+        line = object.id().to_string();
+        for (field, &mistakable) in selection.fields.iter().zip(&mistakable) {
+            line.push(delimiter.into());
+            match value(&object, field) {
+                Value::Null => {}
+                Value::Text(text) => push_text(&mut line, &text, mistakable),
+                // Without quotes it would read as a missing value.
+                Value::Float(number) if number.is_nan() => push_cell(&mut line, "NaN", true),
+                nested @ (Value::List(_) | Value::Map(_)) => {
+                    let mut json = Json::for_export();
+                    json.value(&nested, field.kind());
+                    push_cell(&mut line, &json.text, false);
+                }
+                other => push_cell(&mut line, &json::plain(&other, field.kind()), false),
+            }
+        }
+        writeln!(out, "{line}")?;
+    }
+    Ok(())
+}

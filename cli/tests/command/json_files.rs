@@ -1,0 +1,50 @@
+//! JSON and JSON Lines.
+
+use serde_json::json;
+
+use crate::{imported, refused};
+
+#[test]
+fn usual_layouts_give_the_same_objects() {
+    for (name, text) in [
+        ("a.jsonl", "{\"n\":1,\"t\":\"a}\"}\r\n\r\n{\"t\":null,\"n\":2}"),
+        ("a.jsonl", "\u{feff}{\"n\":1,\"t\":\"a}\"}\n{\"n\":2,\"t\":NaN}\n"),
+        ("a.json", "[\n {\"n\": 1, \"t\": \"a}\"},\n {\"n\": 2}\n]"),
+        ("a.json", "{\"n\":1,\"t\":\"a}\"}\n{\"n\":2}"),
+        ("a.json", r#"{"n":{"0":1,"1":2},"t":{"0":"a}","1":null}}"#),
+        ("a.json", r#"{"columns":["n","t"],"index":[0,1],"data":[[1,"a}"],[2,null]]}"#),
+        ("a.json", r#"{"total":2,"data":[{"n":1,"t":"a}"},{"n":2}]}"#),
+        ("download", r#"[{"n":1,"t":"a}"},{"n":2}]"#),
+    ] {
+        let expected = json!([{"id": 1, "n": 1, "t": "a}"}, {"id": 2, "n": 2, "t": null}]);
+        assert_eq!(imported(name, text, "").objects(), expected, "{text}");
+    }
+}
+
+#[test]
+fn values_keep_their_types() {
+    let objects = json!([
+        {"id": 1, "digits": "12", "big": u64::MAX, "tags": ["a"], "at": {"x": 1.5, "name": "n"}, "counts": {"a": 1}},
+        {"id": 2, "digits": "", "big": 0, "tags": [], "at": {"x": 2.0, "name": null}, "counts": {"b": 2}},
+    ]);
+    let desk = imported("a.json", objects.to_string(), "");
+    assert_eq!(desk.objects(), objects);
+    assert_eq!(desk.run("query s c --count --where «at.x > 1.7 OR tags CONTAINS 'z'»"), "1\n");
+}
+
+#[test]
+fn values_of_several_types_become_text() {
+    let desk = imported("a.jsonl", "{\"v\":1.50}\n{\"v\":\"x\"}\n{\"v\":[true]}\n", "");
+    assert_eq!(desk.column("v"), json!(["1.50", "x", "[true]"]));
+}
+
+#[test]
+fn broken_json_is_refused_with_its_place() {
+    refused("a.jsonl", "{\"a\":1}\n\n{\"a\":}\n", &["row 2 (line 3)", "column 6"]);
+    refused("a.jsonl", "{\"a\":1}\n{\"a\":\"cut", &["row 2"]);
+    refused("a.json", "[{\"a\":1},\n", &["cut short"]);
+    refused("a.json", "[[1,2]]", &["--vectors"]);
+    refused("a.jsonl", "{\"a\":1,\"a\":2}", &["`a` appears twice"]);
+    refused("a.json", r#"{"0":{"a":1},"1":{"a":2}}"#, &["orient"]);
+    refused("a.jsonl", format!("{{\"a\":{}", "[".repeat(100_000)), &["nest"]);
+}

@@ -1,0 +1,81 @@
+//! Files of vectors.
+
+use serde_json::json;
+
+use crate::{Desk, floats, npy};
+
+#[test]
+fn every_type_order_and_layout_gives_the_same_vectors() {
+    let by_rows = [1_i16, 2, 3, -4, 5, 6];
+    let each = |numbers: [i16; 6], bytes: fn(i16) -> Vec<u8>| numbers.into_iter().flat_map(bytes).collect::<Vec<u8>>();
+    let matrix = |descr, bytes| npy(descr, false, "(2, 3)", &each(by_rows, bytes));
+    let counted =
+        |first: &[f32], second: &[f32]| [&[3, 0, 0, 0], &*floats(first), &[3, 0, 0, 0], &floats(second)].concat();
+    for (name, bytes) in [
+        ("v.npy", matrix("<f4", |n| f32::from(n).to_le_bytes().into())),
+        ("v.npy", matrix(">f8", |n| f64::from(n).to_be_bytes().into())),
+        ("v.npy", matrix("<f2", |n| half::f16::from_f32(n.into()).to_le_bytes().into())),
+        ("v.npy", matrix("|i1", |n| vec![n as u8])),
+        ("v.npy", matrix(">i2", |n| n.to_be_bytes().into())),
+        ("v.npy", matrix("<i8", |n| i64::from(n).to_le_bytes().into())),
+        ("v.npy", npy("<i2", true, "(2, 3)", &each([1, -4, 2, 5, 3, 6], |n| n.to_le_bytes().into()))),
+        ("v.fvecs", counted(&[1.0, 2.0, 3.0], &[-4.0, 5.0, 6.0])),
+        ("v.json", "[\n [1, 2, 3],\n [-4, 5, 6]\n]\n".into()),
+        ("v.jsonl", "[1,2,3]\n[-4,5,6]".into()),
+        ("v.txt", "# from savetxt\n1e0 2 3\r\n-4 5 6\r\n\r\n".into()),
+        ("v.csv", "\u{feff}1,2,3\r-4,5,6\r".into()),
+    ] {
+        let desk = Desk::with(name, &bytes);
+        desk.run(&format!("import s c --vectors {name}"));
+        assert_eq!(desk.column("embedding"), json!([[1.0, 2.0, 3.0], [-4.0, 5.0, 6.0]]), "{name} {bytes:?}");
+    }
+}
+
+#[test]
+fn integer_files_keep_every_digit() {
+    let desk = Desk::with("v.ivecs", [2, i32::MAX, -1].map(i32::to_le_bytes).concat());
+    desk.write("v.bvecs", [2, 0, 0, 0, 255, 7]);
+    desk.run("import s c --vectors v.ivecs --metric l2");
+    desk.run("import s c --vectors v.bvecs");
+    assert_eq!(desk.column("embedding"), json!([[i32::MAX, -1], [255, 7]]));
+    assert_eq!(desk.lines("search s c --vector [2147483646,-1] -k 1 --json")[0][0]["distance"], 1.0);
+}
+
+#[test]
+fn a_matrix_by_columns_is_read_across_blocks() {
+    let (rows, dims) = (300, 4096);
+    let numbers = (0..rows * dims).flat_map(|at| f64::from(at % rows * dims + at / rows).to_le_bytes());
+    let desk = Desk::with("v.npy", npy("<f8", true, "(300, 4096)", &numbers.collect::<Vec<u8>>()));
+    desk.run("import s c --vectors v.npy");
+    let last: Vec<f64> = (299 * dims..300 * dims).map(f64::from).collect();
+    assert_eq!(desk.lines("query s c --json --offset 299")[0]["embedding"], json!(last));
+}
+
+#[test]
+fn rows_and_vectors_must_be_as_many() {
+    let desk = Desk::with("v.npy", npy("<f4", false, "(3, 1)", &floats(&[1.0, 2.0, 3.0])));
+    for (rows, count) in [("a\n", "1 rows"), ("a\nb\nc\nd\ne\n", "5 rows")] {
+        desk.write("a.csv", format!("name\n{rows}"));
+        desk.refuses("import s c a.csv --vectors v.npy", &["a.csv", count, "v.npy", "3 vectors"]);
+    }
+}
+
+#[test]
+fn broken_files_are_refused() {
+    for (name, bytes, cause) in [
+        ("v.npy", npy("<f4", false, "(2, 2)", &floats(&[1.0; 3])), "cut short"),
+        ("v.npy", npy("<f4", false, "(99999999999, 99999999999)", &[]), "no plain matrix"),
+        ("v.npy", npy("<f4", false, "(2, 2, 2)", &floats(&[1.0; 8])), "reshape"),
+        ("v.npy", npy("|O", false, "(2,)", &[]), "numpy.stack"),
+        ("v.npy", npy("<c8", false, "(1, 1)", &[0; 8]), "real numbers"),
+        ("v.npy", npy("<f8", false, "(1, 1)", &1e300_f64.to_le_bytes()), "too large"),
+        ("v.npy", npy("<f4", false, "(2, 2)", &floats(&[1.0, 1.0, 1.0, f32::INFINITY])), "row 2"),
+        ("v.npy", "text".into(), "numpy.save"),
+        ("v.bvecs", vec![1, 0, 0, 0, 9, 2, 0, 0, 0, 9, 9], "row 2"),
+        ("v.bvecs", vec![2, 0, 0, 0, 9, 9, 2, 0], "ends inside"),
+        ("v.json", "[[1, 2], [3, 4]".into(), "cut short"),
+        ("v.txt", "[[1 2]\n ...\n [3 4]]".into(), "\"...\""),
+    ] {
+        Desk::with(name, bytes).refuses(&format!("import s c --vectors {name}"), &[name, cause]);
+    }
+}
