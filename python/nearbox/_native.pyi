@@ -1,6 +1,6 @@
 from collections.abc import Callable, Iterable
 from os import PathLike
-from typing import Any, Generic, NamedTuple, SupportsIndex, TypeAlias, TypeVar, final
+from typing import Any, ClassVar, Final, Generic, SupportsIndex, TypeAlias, TypeVar, final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,16 +14,25 @@ _Selection: TypeAlias = tuple[str | None, object, object, int | None, int | None
 # k, where, params, ef, field, exact, max_distance
 _Search: TypeAlias = tuple[int, str | None, object, int | None, str | None, bool, float | None]
 
+__all__ = ["__version__", "Hit", "Collection", "Snapshot", "Store", "Transaction", "Watch", "salvage"]
 __version__: str
 
 def salvage(source: _Path, target: _Path) -> tuple[int, list[str]]: ...
 
-class Hit(NamedTuple, Generic[_T]):
+@final
+class Hit(tuple[int, float, _T]):
     """One result of a search. The distance is exact, by the index's metric, and smaller is nearer."""
 
-    id: int
-    distance: float
-    object: _T
+    __match_args__: Final = ("id", "distance", "object")
+    n_fields: ClassVar[int]
+    n_sequence_fields: ClassVar[int]
+    n_unnamed_fields: ClassVar[int]
+    @property
+    def id(self) -> int: ...
+    @property
+    def distance(self) -> float: ...
+    @property
+    def object(self) -> _T: ...
 
 @final
 class Store:

@@ -86,7 +86,10 @@ impl Layout {
             return Ok(object);
         }
         let Ok(mapping) = source.cast::<PyMapping>() else {
-            let wanted = self.class.as_ref().map_or("a dict".to_owned(), |_| format!("a {} or a dict", self.name()));
+            let wanted = self
+                .class
+                .as_ref()
+                .map_or("a dict".to_owned(), |_| format!("a dict or an instance of {}", self.name()));
             return Err(unexpected(&wanted, source).into());
         };
         let mut object = Object::new();
