@@ -99,7 +99,7 @@ test("objects are paged, filtered and sorted", async () => {
 
 test("relations are links in both directions, and markup stays text", async () => {
   await inspect("collection=Photo");
-  await follow("Album 1");
+  await page.locator("td a", { hasText: "Album 1" }).first().click();
   await sees("aside dd", MARKUP);
   assert.equal(await page.locator("aside b, aside img").count(), 0);
   await follow("Photo.album: 7");

@@ -34,6 +34,7 @@ pub fn convert(cell: Cell, kind: &Kind, spelling: Spelling) -> Result<Value<'sta
     let kind = kind.required();
     match (cell, kind) {
         (cell, Kind::Text | Kind::Enum(_)) => Ok(as_text(cell).into()),
+        (Cell::Typed(Value::Text(text)), _) => convert(Cell::Quoted(text.into_owned()), kind, spelling),
         (Cell::Typed(value), _) => Ok(value),
         (Cell::Single(number), _) => Ok(number.into()),
         (Cell::Loose(text) | Cell::Quoted(text) | Cell::Json(text), Kind::List(element)) if **element == Kind::F32 => {

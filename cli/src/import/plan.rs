@@ -120,6 +120,9 @@ impl Plan {
             _ => plan.mention_unindexed_lists(stored),
         }
         plan.add_indexes(options, survey)?;
+        plan.notes.extend(
+            survey.totals_row.iter().map(|place| format!("{place} looks like a row of totals, and was imported too")),
+        );
         Ok(plan)
     }
 
@@ -176,8 +179,8 @@ impl Plan {
             self.change(|schema| schema.with_field(FieldSchema::new(&*name, kind.clone())));
         }
         if stored.is_none() && given.is_none() && *kind.required() == Kind::Text {
-            if let Some(cell) = &column.spoiler {
-                self.notes.push(format!("{cell} is unlike the values above it, so `{name}` is text"));
+            if let Some(cell) = column.odd_cell() {
+                self.notes.push(format!("{cell} is unlike other values in the column, so `{name}` is text"));
             } else if let (Some(cell), [Decimal::Comma]) = (&column.doubt, &column.shape.decimals()[..]) {
                 self.notes.push(format!("{cell} was kept as text; --decimal comma reads it as a number"));
             }

@@ -1,7 +1,5 @@
 //! The first pass: what the whole of the files holds.
 
-use std::ops::RangeInclusive;
-
 use anyhow::{Context, Result, bail, ensure};
 
 use super::Options;
@@ -20,6 +18,9 @@ pub struct Survey {
     pub vectors: VectorTraits,
     /// Whether the column `id` has a different, valid id in every row.
     pub has_ids: bool,
+    id_column: Option<usize>,
+    /// The place of the last row, if it seems to hold totals.
+    pub totals_row: Option<String>,
 }
 
 #[derive(Default)]
@@ -28,8 +29,10 @@ pub struct Column {
     pub shape: Shape,
     /// The first cell that can be read in two ways, with its place.
     pub doubt: Option<String>,
-    /// The cell that made text of a column of other values, with its place.
-    pub spoiler: Option<String>,
+    /// The cell from which on only text could hold the column, with its place.
+    spoiler: Option<String>,
+    /// The cells after the first value, if that one is the spoiler.
+    rest: Option<Shape>,
 }
 
 #[derive(Default)]
@@ -62,7 +65,7 @@ impl VectorTraits {
 
 impl Survey {
     pub fn take(files: &Files, vector_field: Option<&str>, options: &Options, interrupt: &Interrupt) -> Result<Survey> {
-        let (mut survey, mut ids, mut rows) = (Survey::default(), Ids::default(), files.rows()?);
+        let (mut survey, mut ids, mut rows) = (Survey::default(), Ids::Rising(0), files.rows()?);
         let (progress, decimal) = (progress::counter("Reading"), vector_decimal(options, files));
         survey.add_columns(rows.columns(), vector_field);
         while let Some(row) = rows.next()? {
@@ -75,17 +78,21 @@ impl Survey {
                     observed.with_context(|| rows.place(Some(at)))?;
                     continue;
                 }
-                if column.name == "id" {
-                    ids.observe(as_id(cell));
-                }
                 column.observe(cell, || rows.place(Some(at)));
             }
+            ids = ids.with(survey.id_column.and_then(|at| as_id(row.cells.get(at)?)));
+            survey.totals_row = is_totals(&row.cells).then(|| rows.place(None));
             if let Some(vector) = &row.vector {
                 survey.vectors.observe(vector.as_ref()).with_context(|| rows.vector_place())?;
             }
             progress.inc(1);
         }
-        (survey.rows, survey.has_ids) = (rows.number, ids.are_distinct(rows.number));
+        progress.finish_and_clear();
+        survey.rows = rows.number;
+        survey.has_ids = match (ids, survey.id_column) {
+            (Ids::Unordered, Some(column)) => are_distinct(files, column, interrupt)?,
+            _ => matches!(ids, Ids::Rising(_)),
+        };
         Ok(survey)
     }
 
@@ -98,6 +105,7 @@ impl Survey {
                 let exact = names.iter().position(|name| name == field);
                 exact.or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(field)))
             };
+            self.id_column = names.iter().position(|name| name == "id");
             self.vector_column = self.vector_column.or_else(|| position(vector_field?));
         }
     }
@@ -110,13 +118,20 @@ pub fn vector_decimal(options: &Options, files: &Files) -> Decimal {
 }
 
 impl Column {
+    /// The cell that made the column text, where the values before it, or all after it, are of another type.
+    pub fn odd_cell(&self) -> Option<&str> {
+        self.spoiler.as_deref().filter(|_| self.rest.as_ref().is_none_or(|rest| !rest.is_text() && !rest.is_unknown()))
+    }
+
     fn observe(&mut self, cell: &Cell, place: impl Fn() -> String) {
         if self.shape.is_text() {
+            self.rest.iter_mut().for_each(|rest| rest.observe(cell));
             return;
         }
         let had_values = !self.shape.is_unknown();
         self.shape.observe(cell);
-        if had_values && self.shape.is_text() {
+        if self.shape.is_text() {
+            self.rest = (!had_values).then(Shape::default);
             self.spoiler = Some(format!("{}: {cell}", place()));
         }
         if self.doubt.is_none() && self.shape.decimals().len() + self.shape.date_orders().len() > 0 {
@@ -135,29 +150,40 @@ pub fn as_id(cell: &Cell) -> Option<u64> {
     (1..=i64::MAX.into()).contains(&number).then_some(number as u64)
 }
 
-/// The ids seen, as runs of consecutive numbers, which in most files are few.
-#[derive(Default)]
-struct Ids {
-    runs: Vec<RangeInclusive<u64>>,
-    count: u64,
-    has_invalid: bool,
+/// What the column `id` has held so far.
+#[derive(Clone, Copy)]
+enum Ids {
+    /// Valid ids in rising order, up to this one.
+    Rising(u64),
+    Unordered,
+    Invalid,
 }
 
 impl Ids {
-    fn observe(&mut self, id: Option<u64>) {
-        let Some(id) = id.filter(|_| !self.has_invalid) else {
-            *self = Ids { has_invalid: true, ..Ids::default() };
-            return;
-        };
-        self.count += 1;
-        match self.runs.last_mut() {
-            Some(run) if run.end() + 1 == id => *run = *run.start()..=id,
-            _ => self.runs.push(id..=id),
+    fn with(self, id: Option<u64>) -> Ids {
+        match (self, id) {
+            (Ids::Invalid, _) | (_, None) => Ids::Invalid,
+            (Ids::Rising(last), Some(id)) if last < id => Ids::Rising(id),
+            _ => Ids::Unordered,
         }
     }
+}
 
-    fn are_distinct(mut self, rows: u64) -> bool {
-        self.runs.sort_unstable_by_key(|run| *run.start());
-        self.count == rows && self.runs.windows(2).all(|pair| pair[0].end() < pair[1].start())
+/// Only ids in no order need memory to be told apart, so they get a pass of their own.
+fn are_distinct(files: &Files, column: usize, interrupt: &Interrupt) -> Result<bool> {
+    let (mut ids, mut rows, progress) = (Vec::new(), files.rows()?, progress::counter("Checking ids"));
+    while let Some(row) = rows.next()? {
+        interrupt.check()?;
+        ids.extend(row.cells.get(column).and_then(as_id));
+        progress.inc(1);
     }
+    ids.sort_unstable();
+    Ok(ids.is_sorted_by(|a, b| a < b))
+}
+
+/// Whether a row starts as a spreadsheet's row of totals does.
+fn is_totals(cells: &[Cell]) -> bool {
+    let is_label =
+        |text: &str| ["total", "totals", "sum", "grand total"].iter().any(|word| word.eq_ignore_ascii_case(text));
+    matches!(cells.first(), Some(Cell::Loose(text)) if is_label(text.trim().trim_end_matches(':')))
 }

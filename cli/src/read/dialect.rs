@@ -122,7 +122,8 @@ impl Sample {
         let Some(last) = above.last() else { return };
         let stands_apart = above.iter().all(|row| row.filled() == 1) || header.line > last.line + 1;
         let heads_data = below.first().is_some_and(|row| !row.is_all_names());
-        if header.is_all_names() && (stands_apart || heads_data) {
+        // Among three or more names, some may be years or dates.
+        if (header.is_all_names() && heads_data) || (stands_apart && (header.is_all_names() || header.filled() > 2)) {
             (self.dialect.header_line, self.has_title) = (header.line, true);
             self.rows.drain(..at);
         }

@@ -54,13 +54,18 @@ pub struct PrintedVectors {
     text: Text,
     bracketed: bool,
     depth: usize,
+    /// Whether the next line only numbers the columns, as pandas does above a matrix of floats.
+    has_header: bool,
 }
 
 impl PrintedVectors {
     pub fn new(mut text: Text) -> Result<PrintedVectors> {
         let start = text.fill_buf()?.trim_ascii_start();
         ensure!(!start.starts_with(b"{"), "this file holds records, and a list of numbers is expected");
-        Ok(PrintedVectors { bracketed: start.contains(&b'['), text, depth: 0 })
+        let first = start.split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
+        let mut cells = first.split(|byte| b",;\t".contains(byte)).enumerate();
+        let has_header = start.contains(&b'.') && cells.all(|(at, cell)| cell == at.to_string().as_bytes());
+        Ok(PrintedVectors { bracketed: start.contains(&b'['), text, depth: 0, has_header })
     }
 
     /// The text up to and with the next closing bracket or line end.
@@ -83,7 +88,8 @@ impl PrintedVectors {
         loop {
             let piece = self.piece()?;
             if !self.bracketed && !piece.is_empty() {
-                if piece.trim().is_empty() || piece.starts_with('#') {
+                let is_blank = piece.chars().all(|c| c.is_whitespace() || ",;".contains(c));
+                if is_blank || piece.starts_with("# ") || std::mem::take(&mut self.has_header) {
                     continue;
                 }
                 return Ok(Some(piece));

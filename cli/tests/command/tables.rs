@@ -102,6 +102,26 @@ fn broken_tables_are_refused_with_their_place() {
 }
 
 #[test]
+fn a_header_of_years_is_found_below_a_title() {
+    let desk = imported("a.csv", "Sales,,\nshop,2023,2024\na,1,2\n", "");
+    assert_eq!(desk.objects(), json!([{"id": 1, "shop": "a", "2023": 1, "2024": 2}]));
+}
+
+#[test]
+fn rows_that_may_not_be_data_are_kept_and_pointed_out() {
+    for (rows, note) in [
+        (",kg\na,1\nb,2\n", "row 1 (line 2), column `weight`: 'kg'"),
+        ("a,1\nb,#DIV/0!\nc,2\n", "row 2 (line 3), column `weight`: '#DIV/0!'"),
+        ("a,1\nb,2\nTotal,3\n", "row 3 (line 4) looks like a row of totals"),
+    ] {
+        let desk = Desk::with("a.csv", format!("name,weight\n{rows}"));
+        let notes = String::from_utf8(desk.command("import s c a.csv").output().unwrap().stderr).unwrap();
+        assert!(notes.contains(note) && notes.lines().count() == 1, "{notes}");
+        assert_eq!(desk.run("query s c --count"), "3\n");
+    }
+}
+
+#[test]
 fn the_index_column_of_pandas_is_kept() {
     let desk = imported("a.csv", ",name\n0,a\n1,b\n", "");
     assert_eq!(desk.objects(), json!([{"id": 1, "column_1": 0, "name": "a"}, {"id": 2, "column_1": 1, "name": "b"}]));

@@ -23,6 +23,7 @@ fn every_type_order_and_layout_gives_the_same_vectors() {
         ("v.json", "[\n [1, 2, 3],\n [-4, 5, 6]\n]\n".into()),
         ("v.jsonl", "[1,2,3]\n[-4,5,6]".into()),
         ("v.txt", "# from savetxt\n1e0 2 3\r\n-4 5 6\r\n\r\n".into()),
+        ("v.csv", "0,1,2\n1.0,2.0,3.0\n-4.0,5.0,6.0\n,,\n".into()),
         ("v.csv", "\u{feff}1,2,3\r-4,5,6\r".into()),
     ] {
         let desk = Desk::with(name, &bytes);
@@ -73,6 +74,7 @@ fn broken_files_are_refused() {
         ("v.npy", "text".into(), "numpy.save"),
         ("v.bvecs", vec![1, 0, 0, 0, 9, 2, 0, 0, 0, 9, 9], "row 2"),
         ("v.bvecs", vec![2, 0, 0, 0, 9, 9, 2, 0], "ends inside"),
+        ("v.csv", "#DIV/0!,2\n3,4".into(), "row 1"),
         ("v.json", "[[1, 2], [3, 4]".into(), "cut short"),
         ("v.txt", "[[1 2]\n ...\n [3 4]]".into(), "\"...\""),
     ] {

@@ -8,7 +8,7 @@ import { captions, portrait } from "./values.js";
 /** @typedef {{id: string, x: number, y: number, label: ?string, amount: ?number, colour?: string}} Point */
 
 const PALETTE = [
-  "#4f6bed", "#f08c2e", "#2fa866", "#e0475b", "#9a5fe0", "#18aec4", "#e868b4", "#b5b021", "#96633f", "#1f5f7a",
+  "#4f6bed", "#f08c2e", "#2fa866", "#e0475b", "#9a5fe0", "#18aec4", "#e868b4", "#b5b021", "#96633f", "#5f8f96",
   "#8fd14f", "#f5c542",
 ];
 const GREY = "#9aa0ae";
