@@ -56,13 +56,35 @@ pub fn matching<'s>(
     })
 }
 
-/// Adds an order that is written `FIELD`, `FIELD:asc` or `FIELD:desc`.
-pub fn ordered<'s>(query: Query<Object, &'s Snapshot>, order: &str) -> Query<Object, &'s Snapshot> {
-    match order.rsplit_once(':') {
-        Some((field, way)) if way.eq_ignore_ascii_case("desc") => query.order_by_desc(Object::field(field)),
-        Some((field, way)) if way.eq_ignore_ascii_case("asc") => query.order_by(Object::field(field)),
-        _ => query.order_by(Object::field(order)),
+/// An order that is written `FIELD`, `FIELD:asc` or `FIELD:desc`.
+#[derive(Clone, Copy)]
+pub struct Order<'t> {
+    field: &'t str,
+    descending: bool,
+}
+
+impl Order<'_> {
+    pub fn parse(text: &str) -> Order<'_> {
+        match text.rsplit_once(':') {
+            Some((field, way)) if way.eq_ignore_ascii_case("desc") => Order { field, descending: true },
+            Some((field, way)) if way.eq_ignore_ascii_case("asc") => Order { field, descending: false },
+            _ => Order { field: text, descending: false },
+        }
     }
+
+    pub fn reversed(self) -> Self {
+        Order { descending: !self.descending, ..self }
+    }
+}
+
+/// Sorts by the first order, and breaks ties by the next.
+pub fn ordered<'s, 't>(
+    query: Query<Object, &'s Snapshot>,
+    orders: impl IntoIterator<Item = Order<'t>>,
+) -> Query<Object, &'s Snapshot> {
+    orders.into_iter().fold(query, |query, Order { field, descending }| {
+        if descending { query.order_by_desc(Object::field(field)) } else { query.order_by(Object::field(field)) }
+    })
 }
 
 pub fn field<'s>(schema: &'s EntitySchema, name: &str) -> Result<&'s FieldSchema> {

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use anyhow::Result;
 
-use crate::selecting::{self, Place};
+use crate::selecting::{self, Order, Place};
 use crate::terminal::table::{self, Heading};
 use crate::write::json::Json;
 
@@ -40,7 +40,7 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     let snapshot = selecting::open_to_read(store)?.read();
     let schema = selecting::schema(&snapshot, collection)?;
     let query = selecting::matching(&snapshot, collection, options.filter.as_deref())?;
-    let query = options.order.iter().fold(query, |query, order| selecting::ordered(query, order));
+    let query = selecting::ordered(query, options.order.iter().map(|order| Order::parse(order)));
     let query = query.offset(options.offset).limit(options.limit.unwrap_or(usize::MAX));
     if options.explain {
         writeln!(out, "{}", query.explain()?.trim_end())?;

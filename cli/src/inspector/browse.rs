@@ -11,7 +11,7 @@ use serde_json::json;
 use super::http::{Request, Response};
 use super::shown::{self, Detail};
 use crate::commands::info;
-use crate::selecting;
+use crate::selecting::{self, Order};
 use crate::write::json::{self as json_text, plain};
 use crate::write::{Selection, value};
 
@@ -42,7 +42,7 @@ pub fn matching<'s>(snapshot: &'s Snapshot, request: &Request) -> Result<Query<O
 }
 
 fn in_order<'s>(query: Query<Object, &'s Snapshot>, order: Option<&str>) -> Query<Object, &'s Snapshot> {
-    order.into_iter().fold(query, selecting::ordered)
+    selecting::ordered(query, order.map(Order::parse))
 }
 
 pub fn named_object<'s>(snapshot: &'s Snapshot, request: &Request) -> Result<ObjectView<'s>> {
@@ -56,10 +56,22 @@ fn page_size(request: &Request) -> Result<usize> {
 
 pub fn objects(snapshot: &Snapshot, request: &Request) -> Result<Response> {
     let (started, query) = (Instant::now(), matching(snapshot, request)?);
-    let total = query.count()?;
-    let page = in_order(query, request.optional("order")).offset(request.number("offset")?.unwrap_or(0));
-    let objects = page.limit(page_size(request)?).views()?.map(|object| Ok(shown::object(&object?, Detail::Preview)));
-    let objects = objects.collect::<Result<Vec<_>>>()?;
+    let total = query.count()? as usize;
+    let start = request.number("offset")?.unwrap_or(0).min(total);
+    let end = (start + page_size(request)?).min(total);
+    let orders = request.optional("order").into_iter().chain(["id"]).map(Order::parse);
+    // A page costs by how many objects come before it, so a late one is read from the other end.
+    let backwards = start > total / 2;
+    let page = if backwards {
+        selecting::ordered(query, orders.map(Order::reversed)).offset(total - end)
+    } else {
+        selecting::ordered(query, orders).offset(start)
+    };
+    let objects = page.limit(end - start).views()?.map(|object| Ok(shown::object(&object?, Detail::Preview)));
+    let mut objects = objects.collect::<Result<Vec<_>>>()?;
+    if backwards {
+        objects.reverse();
+    }
     Ok(Response::json(&json!({"total": total, "objects": objects, "seconds": started.elapsed().as_secs_f64()})))
 }
 

@@ -71,6 +71,27 @@ fn only_the_page_with_the_token_is_answered() {
 }
 
 #[test]
+fn pages_from_both_ends_join_up() {
+    let rows: String = (0..23).map(|n| format!("x,{}\n", ["2", "", "1", "2"][n % 4])).collect();
+    for index in ["", "--index n"] {
+        let desk = imported("a.csv", format!("name,n\n{rows}"), index);
+        let server = Server::start(&desk, "");
+        for order in ["id", "id:desc", "n", "n:desc"] {
+            let page = |offset| {
+                let target = format!("GET /TOKEN/api/objects?collection=c&order={order}&limit=5&offset={offset}");
+                let answer = server.send(&target, OWN, "");
+                let page: serde_json::Value = serde_json::from_str(answer.split_once("\r\n\r\n").unwrap().1).unwrap();
+                page["objects"].as_array().unwrap().clone()
+            };
+            let paged: Vec<_> = (0..30).step_by(5).flat_map(page).map(|object| object["id"].clone()).collect();
+            let whole = desk.lines(&format!("query s c --json --order {order}"));
+            let expected = whole.as_array().unwrap().iter().map(|object| json!(object["id"].to_string()));
+            assert_eq!(paged, expected.collect::<Vec<_>>(), "{order} {index}");
+        }
+    }
+}
+
+#[test]
 fn edits_need_the_option() {
     let desk = imported("a.csv", "name\nkept\n", "");
     let server = Server::start(&desk, "");
