@@ -98,13 +98,11 @@ def hnswlib(data: Data) -> Contender:
 def faiss(data: Data, eight_bit: bool = False) -> Contender:
     import faiss
 
-    dims = data.base.shape[1]
+    dims, codes = data.base.shape[1], "SQ8" if eight_bit else "Flat"
+    graph: Any = faiss.index_factory(dims, f"HNSW{M},{codes}")
+    index = faiss.IndexRefineFlat(graph) if eight_bit else graph
     if eight_bit:
-        graph = faiss.IndexHNSWSQ(dims, faiss.ScalarQuantizer.QT_8bit, M)
-        index = faiss.IndexRefineFlat(graph)
         index.k_factor = 1.5
-    else:
-        graph = index = faiss.IndexHNSWFlat(dims, M)
     graph.hnsw.efConstruction = EF_CONSTRUCTION
     faiss.omp_set_num_threads(CORES)
     seconds, _ = timed(lambda: (index.train(data.base), index.add(data.base)))
@@ -133,7 +131,9 @@ def faiss_flat(data: Data) -> Callable[[int, int], tuple[float, Rows]]:
 def usearch(data: Data) -> Contender:
     from usearch.index import Index
 
-    index = Index(ndim=data.base.shape[1], metric="l2sq", dtype="f32", connectivity=M, expansion_add=EF_CONSTRUCTION)
+    index: Any = Index(
+        ndim=data.base.shape[1], metric="l2sq", dtype="f32", connectivity=M, expansion_add=EF_CONSTRUCTION
+    )
     seconds, _ = timed(lambda: index.add(np.arange(len(data.base)), data.base, threads=CORES))
 
     def search(k: int, ef: int, threads: int) -> tuple[float, Rows]:
