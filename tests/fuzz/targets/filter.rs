@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| _ = nearbox_tests::fuzzing::filter(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    nearbox_tests::fuzzing::filter(input);
+});
