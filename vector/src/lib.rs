@@ -123,11 +123,3 @@ pub enum Effort {
     /// Returns the true nearest.
     Exact,
 }
-
-#[doc(hidden)]
-pub static TUNE: [std::sync::atomic::AtomicU32; 64] = [const { std::sync::atomic::AtomicU32::new(u32::MAX) }; 64];
-#[inline(always)]
-pub(crate) fn tune(i: usize, default: f32) -> f32 {
-    let v = TUNE[i].load(std::sync::atomic::Ordering::Relaxed);
-    if v == u32::MAX { default } else { f32::from_bits(v) }
-}

@@ -13,6 +13,10 @@ use crate::search::{Goal, Measure, Patience, Reach, Walker, key_of, pack};
 
 /// Rows share this many locks, which makes a clash between a few dozen workers rare.
 const LOCKS: usize = 256;
+/// A candidate is dropped if a kept link is this many times nearer to it, in squared distance, than the node is. A
+/// little above 1 keeps some long links, which gave the most queries per second on the benchmark sets.
+pub(super) const SLACK: f32 = 1.1;
+const FULL_ROW_SLACK: f32 = 1.05;
 
 /// What the workers that link one graph share.
 pub(super) struct Site<'a> {
@@ -157,15 +161,11 @@ impl Editor {
             }
         }
         if self.row.len() > width {
+            // Leaving an eighth free spares the next few additions a pruning each.
             let view = site.view();
             self.ruler.sort(&view, from, &self.row, &mut self.sorted)?;
             self.sorted.retain(|&packed| !site.state.is_doomed(packed as u32 & TARGET));
-            self.ruler.prune(
-                &view,
-                &mut self.sorted,
-                (width - width * crate::tune(26, 4.0) as usize / 32, crate::tune(25, 1.05)),
-                &mut self.row,
-            )?;
+            self.ruler.prune(&view, &mut self.sorted, (width - width / 8, FULL_ROW_SLACK), &mut self.row)?;
         }
         graph.set_links(from, layer, &self.row);
         Ok(true)
@@ -211,8 +211,8 @@ impl Linker {
             slots.extend(walker.pool.visible().map(|(_, slot)| slot));
             editor.ruler.sort(&view, slot, slots, near)?;
             candidates.clone_from(near);
-            let limit = if layer == 0 { crate::tune(15, 24.0) as usize * graph.width / 32 } else { graph.width / 2 };
-            editor.ruler.prune(&view, candidates, (limit, crate::tune(14, 1.1)), slots)?;
+            let limit = if layer == 0 { graph.width * 3 / 4 } else { graph.width / 2 };
+            editor.ruler.prune(&view, candidates, (limit, SLACK), slots)?;
             editor.connect(site, slot, layer, slots, 0)?;
         }
         let is_copy = |&other: &u32| view.is_copy(other, slot);

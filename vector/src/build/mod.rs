@@ -17,7 +17,7 @@ use crate::random::{mix, shuffle_front};
 use crate::workers::Job;
 use crate::{Settings, Source};
 use link::{Linker, Site};
-use review::{Verdict, review};
+use review::{Verdict, lie_far_out, review};
 
 const DEFAULT_M: usize = 16;
 const DEFAULT_EF_CONSTRUCTION: usize = 100;
@@ -32,6 +32,8 @@ const MOST_SWEPT_FOR_REMOVALS: usize = 16_384;
 const REVISIT_PACE: usize = 2;
 /// The codec is reviewed when one node in this many is new since the last review.
 const REVIEW_AT: usize = 6;
+/// Or one in this many, if the newest lie far from the rest. Fewer would be too rare in the review's sample.
+const EARLY_REVIEW_AT: usize = 64;
 
 /// The links in a row of the bottom layer.
 pub(crate) fn width(settings: Settings) -> usize {
@@ -105,7 +107,13 @@ impl Builder {
         let all_ids = || [&self.graph.as_ref().map_or(Vec::new(), |graph| graph.ledger.ids(horizon)), added].concat();
         let mut verdict = Verdict::Keep;
         self.state.unreviewed = recent as u32;
-        if current.is_none() || recent * REVIEW_AT >= total {
+        let due = match current {
+            Some(codec) if recent * REVIEW_AT < total => {
+                recent * EARLY_REVIEW_AT >= total && lie_far_out(codec, added, source)?
+            }
+            _ => true,
+        };
+        if due {
             verdict = review(self.settings, current, all_ids(), recent, source, job)?;
             self.state.unreviewed = 0;
         }
@@ -156,11 +164,7 @@ impl Builder {
         /// A smaller graph fits the cache in any order.
         const FEWEST: u32 = 4096;
         let State { horizon, copied, .. } = self.state;
-        if horizon.slots >= FEWEST
-            && horizon.slots - copied > horizon.slots / 4
-            && self.state.is_swept()
-            && crate::tune(21, 1.0) > 0.0
-        {
+        if horizon.slots >= FEWEST && horizon.slots - copied > horizon.slots / 4 && self.state.is_swept() {
             return self.copy(&[], None, job).map(|()| true);
         }
         Ok(false)
@@ -207,7 +211,7 @@ impl Builder {
             self.reorder(job)?;
         }
         let (cursor, slots) = (self.state.revisit, self.state.horizon.slots);
-        let revisits = (REVISIT_PACE * count).min(slots as usize) * crate::tune(22, 1.0) as usize;
+        let revisits = (REVISIT_PACE * count).min(slots as usize);
         self.state.revisit = (cursor % slots + revisits as u32) % slots;
         self.for_each(revisits, 1.0, job, &|linker, site, i| linker.revisit(site, (cursor % slots + i) % slots))
     }

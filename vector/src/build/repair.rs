@@ -1,10 +1,15 @@
 //! Keeps a graph good as it changes: routes links around removed nodes, and rescues nodes that searches miss.
 
-use super::link::{Linker, Site};
+use super::link::{Linker, SLACK, Site};
 use crate::Metric;
 use crate::error::Result;
 use crate::graph::{RESCUE, TARGET};
 use crate::search::{Patience, Reach};
+
+/// How many of the nearest options are weighed for each lost link.
+const OPTIONS_PER_LINK: usize = 4;
+/// Narrower than any default search, so that a node which this finds is found by those too.
+const REVISIT_EF: usize = 8;
 
 impl Linker {
     /// Replaces a node's links to doomed nodes with some of those nodes' own neighbours.
@@ -12,7 +17,7 @@ impl Linker {
         let (graph, view) = (site.graph, site.view());
         let Linker { editor, slots: options, near: lost, candidates, .. } = self;
         for layer in 0..=graph.ledger.record(slot).level() {
-            let guard = site.lock(slot);
+            let _guard = site.lock(slot);
             lost.clear();
             editor.row.clear();
             for link in graph.links(slot, layer) {
@@ -34,23 +39,17 @@ impl Linker {
             });
             editor.ruler.sort(&view, slot, options, candidates)?;
             candidates.dedup();
-            candidates.truncate(crate::tune(16, 8.0) as usize + 4 * lost.len());
+            candidates.truncate(OPTIONS_PER_LINK * (lost.len() + 2));
             for &kept in &editor.row {
-                editor.ruler.shade(&view, kept, crate::tune(27, 1.1), candidates)?;
+                editor.ruler.shade(&view, kept, SLACK, candidates)?;
             }
             options.clear();
             while options.len() < lost.len() && !candidates.is_empty() {
                 options.push(candidates.remove(0) as u32);
-                editor.ruler.shade(&view, options[options.len() - 1], crate::tune(27, 1.1), candidates)?;
+                editor.ruler.shade(&view, options[options.len() - 1], SLACK, candidates)?;
             }
             editor.row.extend_from_slice(options);
             graph.set_links(slot, layer, &editor.row);
-            drop(guard);
-            if crate::tune(17, 0.0) > 0.0 {
-                for &neighbour in options.iter() {
-                    editor.connect(site, neighbour, layer, &[slot], 0)?;
-                }
-            }
         }
         Ok(())
     }
@@ -66,7 +65,7 @@ impl Linker {
         let goal = own.aim(&view, slot)?;
         let top = walker.start(&goal, None)?;
         walker.descend(&goal, top, 0)?;
-        walker.seed(&goal, 0, Reach::fixed(crate::tune(18, 8.0) as usize, 1))?;
+        walker.seed(&goal, 0, Reach::fixed(REVISIT_EF, 1))?;
         if walker.has_met(slot) || !walker.explore(&goal, 0, Patience { meeting: Some(slot), ..Patience::ENDLESS })? {
             return Ok(());
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::codes::{Codec, Frame, Layout};
+use crate::codes::{Codec, Frame, Layout, Point};
 use crate::error::Result;
 use crate::exact::fetch;
 use crate::kernel::{Bits, sum_pairs, widest};
@@ -21,10 +21,17 @@ const PROBES: usize = 24;
 const FEWEST_COMPARED: usize = 4096;
 /// The gap between the neighbours of these ranks is what the codes have to resolve.
 const RANKS: (usize, usize) = (4, 16);
+/// With more blur than this, a walk follows so many doubtful nodes that finer codes are faster.
+const MOST_BLUR: f64 = 0.6;
 /// A centre this far off, in squared spreads, adds a twentieth to the codes' error.
 const MOST_DRIFT: f64 = 0.1;
 /// A scale this far off still leaves `f32` plenty of range.
 const MOST_RESCALE: f64 = 1024.0;
+
+/// This many spreads from the centre, a code is as blurred as one of half the bits.
+const FAR_OUT: f32 = 4.0;
+/// How many of a commit's vectors are checked for that.
+const FAR_SAMPLE: usize = 8;
 
 pub(super) enum Verdict {
     Keep,
@@ -168,8 +175,18 @@ fn ladder(settings: Settings) -> impl Iterator<Item = Bits> {
         } else {
             lines(bits) < lines(finer)
         };
-        (pays && bits as u32 >= crate::tune(19, 0.0) as u32).then_some(bits)
+        pays.then_some(bits)
     })
+}
+
+/// Whether most of a sample of `ids` lies so far from the centre that the codes may not tell them apart.
+pub(super) fn lie_far_out(codec: &Codec, ids: &[u64], source: &dyn Source) -> Result<bool> {
+    let (mut point, mut balance) = (Point::default(), 0);
+    for &id in ids.iter().rev().step_by(ids.len() / FAR_SAMPLE + 1).filter(|_| codec.walk.bits != Bits::Float) {
+        point.place(codec, source.vector(id)?.of_length(codec.dims())?);
+        balance += if point.square > FAR_OUT * FAR_OUT { 1 } else { -1 };
+    }
+    Ok(balance > 0)
 }
 
 /// Judges `current` for the vectors `ids`, of which the last `recent` are new since the last review.
@@ -201,16 +218,14 @@ pub(super) fn review(
         probes.extend_from_slice(&ids[..PROBES - probes.len()]);
         let around = neighbourhoods(settings, &probes, &ids[..compared], &frame, source, job)?;
         let blur = |bits, centre: &[f64]| quantile(around.iter().map(|around| around.blur(bits, centre)), 0.75);
-        let most_blur = f64::from(crate::tune(20, 0.6));
+
         // Going coarser takes a clear margin, so that chance does not flip the choice back and forth.
         let settled = current.map(|codec| codec.walk.bits).filter(|_| count - recent.min(count) >= FEWEST_FOR_CODES);
-        let allowed = |bits| if settled.is_some_and(|settled| bits < settled) { 0.7 * most_blur } else { most_blur };
+        let allowed = |bits| if settled.is_some_and(|settled| bits < settled) { 0.7 * MOST_BLUR } else { MOST_BLUR };
         bits = ladder(settings).find(|&bits| blur(bits, &frame.centre) <= allowed(bits)).unwrap_or(Bits::Float);
-        if crate::tune(28, 0.0) > 0.0 {
-            eprintln!("review n={count} {bits:?} {:?}", Bits::ALL.map(|b| blur(b, &frame.centre) as f32));
-        }
+
         spoilt = current.is_some_and(|old| {
-            old.walk.bits != Bits::Float && blur(old.walk.bits, &old.frame.centre) > 3.0 * most_blur
+            old.walk.bits != Bits::Float && blur(old.walk.bits, &old.frame.centre) > 3.0 * MOST_BLUR
         });
     }
 

@@ -62,7 +62,7 @@ impl Layout {
         let mut walk = match bits {
             Bits::Float => return (Layout::holding(bits, dims), Layout::holding(bits, dims)),
             // Leaving out a twentieth of the values adds a sixth to the error, and often saves a line.
-            Bits::Two => Layout::holding(bits, (padded as f32 * crate::tune(1, 0.95)) as usize),
+            Bits::Two => Layout::holding(bits, (padded as f32 * 0.95) as usize),
             _ => Layout::holding(bits, padded),
         };
         // Rotating into more dimensions turns the spare room of the last line into precision.

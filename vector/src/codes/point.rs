@@ -34,7 +34,7 @@ pub(crate) struct Point {
     lines: Vec<Line>,
     count: usize,
     /// The squared length.
-    pub(super) square: f32,
+    pub square: f32,
     /// How far `values` can be from the true point; infinite if it was shortened.
     pub(super) error: f32,
     wide: Vec<f64>,

@@ -100,6 +100,14 @@ impl<'a> View<'a> {
         }
     }
 
+    /// Asks for the first line of each walk code, which starts all their address translations at once.
+    #[inline(always)]
+    pub fn prefetch_codes(&self, slots: &[u32]) {
+        if let Nodes::Memory(graph) = self.nodes {
+            slots.iter().for_each(|&slot| graph.table(Part::WalkCodes).prefetch(slot as usize, 0));
+        }
+    }
+
     #[inline(always)]
     pub fn prefetch_record(&self, slot: u32) {
         if let Nodes::Memory(graph) = self.nodes {

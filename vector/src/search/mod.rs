@@ -21,14 +21,27 @@ use rank::{Caution, Ranker};
 
 pub(crate) type Test<'a> = &'a mut dyn FnMut(u64) -> std::result::Result<bool, Fault>;
 
+/// The default effort follows at least this many nodes more than `k`.
+const DEFAULT_SURPLUS: usize = 22;
+/// Its margin, as a share of the `k`-th key: what the hardest of the benchmark sets needs for a recall of 0.98.
+const DEFAULT_STRETCH: f32 = 0.2;
+const PRODUCT_STRETCH: f32 = 0.15;
+/// A chosen `ef` is spent mostly on a margin, because at equal recall that scores fewer nodes than a fixed pool.
+const STRETCH_PER_EF: f32 = 0.085;
+const FIXED_SHARE_OF_EF: f32 = 0.15;
 /// The margin of the default effort grows the pool to this size at most.
 const WIDEST_POOL: usize = 1024;
 /// A node met on a walk costs about as much as this many in a scan, which reads memory in order.
 const WALK_COST: usize = 2;
+/// A walk that has met one in this many of the matches, and far more than is usual, finds no structure to follow. A
+/// scan then costs little more and misses nothing.
+const LOST_AT: usize = 8;
 /// Below this share of matches, stepping over the others beats scoring them.
 const LEAP_BELOW: f32 = 0.3;
 /// Below this share, two steps reach too few matches to keep them connected.
 const LEAP_ABOVE: f32 = 0.04;
+/// Up to this share, a leap needs the whole reach of a walk to keep its recall.
+const FULL_LEAP_AT: f32 = 0.05;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Route {
@@ -41,34 +54,38 @@ enum Route {
 fn ef_of(k: usize, effort: Effort) -> usize {
     match effort {
         Effort::Ef(ef) => ef.max(k),
-        _ => k.saturating_add(crate::tune(6, 22.0) as usize),
+        _ => k.saturating_add(DEFAULT_SURPLUS),
     }
 }
 
-fn route(view: &View<'_>, matches: usize, k: usize, effort: Effort) -> Route {
+/// How to search among `matches`, and after scoring how many nodes a walk should give way to a scan.
+fn route(view: &View<'_>, matches: usize, k: usize, effort: Effort) -> (Route, usize) {
     let share = matches as f32 / view.state.horizon.slots as f32;
     // Measured on the benchmark sets: a descent, then some ten new nodes for each one expanded.
     let scored = 100.0 + ef_of(k, effort) as f32 * if effort == Effort::Default { 16.0 } else { 10.0 };
-    let leap = matches < view.state.horizon.live as usize && (LEAP_ABOVE..crate::tune(7, LEAP_BELOW)).contains(&share);
-    let cost = WALK_COST as f32 * scored * if leap { crate::tune(8, 2.5) } else { share.powf(-0.75) };
-    match leap {
+    let leap = matches < view.state.horizon.live as usize && (LEAP_ABOVE..LEAP_BELOW).contains(&share);
+    // A leap reads many rows, which cost more in proportion the shorter the codes are.
+    let toil = if leap { (12.0 / view.codec.walk.lines as f32).clamp(2.5, 6.0) } else { share.powf(-0.75) };
+    let cost = WALK_COST as f32 * scored * toil;
+    let route = match leap {
         _ if effort == Effort::Exact || matches as f32 <= cost => Route::Scan,
         true => Route::Leap,
         false => Route::Walk,
-    }
+    };
+    (route, ((2.0 * cost) as usize).max(matches / LOST_AT).min(matches / WALK_COST))
 }
 
 pub(crate) fn would_scan(view: &View<'_>, matches: usize, k: usize, effort: Effort) -> bool {
-    route(view, matches, k, effort) == Route::Scan
+    route(view, matches, k, effort).0 == Route::Scan
 }
 
 fn reach(goal: &Goal<'_>, k: usize, effort: Effort) -> Reach {
     let (codec, ef) = (goal.view.codec, ef_of(k, effort));
     if effort != Effort::Default {
         let more = (ef - k) as f32 / k as f32;
-        let stretch = crate::tune(23, 0.085) * (1.0 + more).ln();
+        let stretch = STRETCH_PER_EF * (1.0 + more).ln();
         return Reach {
-            ef: k + ((ef - k) as f32 * crate::tune(24, 0.15)) as usize,
+            ef: k + ((ef - k) as f32 * FIXED_SHARE_OF_EF) as usize,
             k,
             stretch,
             most: 4 * ef,
@@ -76,11 +93,11 @@ fn reach(goal: &Goal<'_>, k: usize, effort: Effort) -> Reach {
         };
     }
     // Nodes that the codes cannot tell from the `k`-th are followed too, taking them to be as long as the query.
-    let doubt = crate::tune(9, 2.0) * codec.typical_share();
+    let doubt = 2.0 * codec.typical_share();
     let error = codec.walk.bits.usual_error() * goal.probe.square().sqrt();
     let (stretch, slope, floor) = match codec.metric {
-        Metric::Dot => (crate::tune(10, 0.15), 0.0, 0.0),
-        _ => (crate::tune(11, 0.1), 2.0 * doubt * error, doubt * goal.probe.rounding()),
+        Metric::Dot => (PRODUCT_STRETCH, 0.0, 0.0),
+        _ => (DEFAULT_STRETCH, 2.0 * doubt * error, doubt * goal.probe.rounding()),
     };
     Reach { ef, k, stretch, slope, floor, most: WIDEST_POOL.max(4 * ef) }
 }
@@ -90,9 +107,7 @@ fn caution(k: usize, effort: Effort) -> Caution {
         Effort::Exact => Caution::Total,
         Effort::Default => Caution::Deviations(3.0),
         // A short walk misses more than the codes do, so a close look would be wasted on it.
-        Effort::Ef(ef) => {
-            Caution::Deviations((crate::tune(12, 1.2) + crate::tune(13, 0.12) * ef.max(k) as f32 / k as f32).min(4.0))
-        }
+        Effort::Ef(ef) => Caution::Deviations((1.2 + 0.12 * ef.max(k) as f32 / k as f32).min(4.0)),
     }
 }
 
@@ -129,12 +144,17 @@ fn walk(walker: &mut Walker, goal: &Goal<'_>, reach: Reach, patience: Patience) 
 fn leap(walker: &mut Walker, goal: &Goal<'_>, among: &Selection, reach: Reach, most_scored: usize) -> Result<bool> {
     let everything = Goal { among: None, ..*goal };
     walk(walker, &everything, Reach::fixed(4, 4), Patience::ENDLESS)?;
-    let expected = walker.trail.len() as f32 * among.len() as f32 / goal.view.state.horizon.slots as f32;
+    let share = among.len() as f32 / goal.view.state.horizon.slots as f32;
+    let expected = walker.trail.len() as f32 * share;
     let found = walker.trail.iter().filter(|&&slot| among.contains(slot)).count() as f32;
     if found < expected - 3.0 * expected.sqrt() {
         return Ok(false);
     }
-    walker.reseed_for_leap(goal, reach)?;
+    // The more matches two steps meet, the narrower a reach finds as much.
+    let narrow = (FULL_LEAP_AT / share).min(1.0).sqrt();
+    let ef = reach.k + ((reach.ef - reach.k) as f32 * narrow * narrow) as usize;
+    walker
+        .reseed_for_leap(goal, Reach { ef, stretch: narrow * reach.stretch, slope: narrow * reach.slope, ..reach })?;
     walker.leap(goal, among, most_scored)
 }
 
@@ -150,8 +170,8 @@ pub(crate) fn search(
         let (goal, k) = (Goal { view, probe, among, measure: Measure::Keys }, nearest.k);
         let effort = if probe.is_blind() { Effort::Exact } else { effort };
         let matches = among.map_or(view.state.horizon.live as usize, Selection::len);
-        let (caution, scored) = (caution(k, effort), matches / WALK_COST);
-        let arrived = match (route(view, matches, k, effort), among) {
+        let (caution, (route, scored)) = (caution(k, effort), route(view, matches, k, effort));
+        let arrived = match (route, among) {
             (Route::Scan, _) => false,
             (Route::Leap, Some(among)) => leap(walker, &goal, among, reach(&goal, k, effort), scored)?,
             _ => {
@@ -162,11 +182,7 @@ pub(crate) fn search(
                 walk(walker, &goal, reach, Patience { scored, hidden, meeting: None })?
             }
         };
-        if crate::tune(31, 0.0) > 0.0 {
-            use std::sync::atomic::Ordering::Relaxed;
-            crate::TUNE[30].fetch_add(walker.trail.len() as u32, Relaxed);
-            crate::TUNE[29].fetch_add(!arrived as u32, Relaxed);
-        }
+
         if arrived && walker.pool.visible().nth(k - 1).is_some() {
             ranker.shortlist(&goal, &mut walker.pool.visible().take(k), (&walker.trail, &walker.keys), caution)?;
         } else if effort == Effort::Exact || k > matches / 2 {

@@ -7,6 +7,9 @@ use crate::{Hit, Metric, Source, Vector};
 
 /// How many vectors are looked up together: enough to overlap the look-ups, few enough to stay in the cache.
 pub(crate) const BATCH: usize = 32;
+/// The lines prefetched of every vector in a batch, and then of the one that is next. More only queue up.
+const FIRST_LINES: usize = 2;
+const NEXT_LINES: usize = 32;
 
 pub(crate) struct Nearest<'a> {
     pub metric: Metric,
@@ -36,12 +39,12 @@ impl<'a> Nearest<'a> {
     pub fn measure(&mut self, ids: &[u64]) -> Result<()> {
         for ids in ids.chunks(BATCH) {
             fetch(self.source, ids, self.query.len(), &mut self.vectors)?;
-            let lines = crate::tune(3, 4.0) as usize;
+
             // The first lines of each start the address translation and the processor's own prefetcher.
-            self.vectors.iter().for_each(|vector| vector.bytes().chunks(LINE).take(lines).for_each(prefetch));
+            self.vectors.iter().for_each(|vector| vector.bytes().chunks(LINE).take(FIRST_LINES).for_each(prefetch));
             for (i, (&id, &vector)) in ids.iter().zip(&self.vectors).enumerate() {
                 if let Some(next) = self.vectors.get(i + 1) {
-                    next.bytes().chunks(LINE).skip(lines).take(crate::tune(4, 16.0) as usize).for_each(prefetch);
+                    next.bytes().chunks(LINE).skip(FIRST_LINES).take(NEXT_LINES).for_each(prefetch);
                 }
                 let distance = distance(self.metric, self.query, vector);
                 if distance <= self.radius || self.hits.len() < self.k {

@@ -24,7 +24,8 @@ pub(crate) struct Reach {
     /// The number of results wanted, at most `ef`. No more than this many copies of one vector are kept, so that
     /// they cannot crowd out everything else.
     pub k: usize,
-    /// Also any node whose key is within `stretch * key + slope * sqrt(key) + floor` of the `k`-th key.
+    /// Also any node whose key is within `stretch * key` of the `k`-th key, or within half that plus the codes' doubt,
+    /// `slope * sqrt(key) + floor`.
     pub stretch: f32,
     pub slope: f32,
     pub floor: f32,
@@ -89,8 +90,10 @@ impl Pool {
             } else {
                 self.visible().nth(k - 1).map(|(key, _)| key)
             };
-            margin =
-                kth.map_or(margin, |key| key + stretch * (key - self.origin).abs() + slope * key.abs().sqrt() + floor);
+            if let Some(key) = kth {
+                let stretched = stretch * (key - self.origin).abs();
+                margin = key + stretched.max(stretched / 2.0 + slope * key.abs().sqrt() + floor);
+            }
         }
         while let Some(&last) = self.entries.last() {
             let (key, visible) = (key_of(last), last & HIDDEN == 0);

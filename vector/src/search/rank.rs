@@ -11,6 +11,9 @@ const BLOCK: usize = 32;
 /// [`crate::distance`] itself can be off by this share, which an exact search must allow for.
 const DISTANCE_ERROR: f64 = 1e-3;
 
+/// The shortlist allows for the doubt of the leaders only, so it is wider by this much for that of the others.
+const SHORTLIST_WIDTH: f32 = 1.2;
+
 /// How much doubt about a key is enough to look closer.
 #[derive(Clone, Copy)]
 pub(super) enum Caution {
@@ -54,7 +57,7 @@ impl Ranker {
         (slots, keys): (&[u32], &[f32]),
         caution: Caution,
     ) -> Result<()> {
-        let (share, mut limit) = (caution.share(goal) * crate::tune(5, 1.2), f32::NEG_INFINITY);
+        let (share, mut limit) = (caution.share(goal) * SHORTLIST_WIDTH, f32::NEG_INFINITY);
         for (key, slot) in best {
             limit = limit.max(key).max(goal.probe.at_most(key, goal.view.trailer(Plane::Walk, slot)?, share));
         }
@@ -107,9 +110,7 @@ impl Ranker {
     ) -> Result<()> {
         let (share, k) = (caution.share(goal), nearest.k);
         self.order.clear();
-        if crate::tune(31, 0.0) > 0.0 {
-            crate::TUNE[32].fetch_add(self.slots.len() as u32, std::sync::atomic::Ordering::Relaxed);
-        }
+
         for slots in self.slots.chunks(if self.slots.len() > 4 * BLOCK { BLOCK } else { 4 * BLOCK }) {
             self.keys.clear();
             goal.score(Plane::Fine, slots, &mut self.keys)?;

@@ -9,6 +9,8 @@ use crate::graph::{TARGET, View};
 
 /// Room for the new links of a full row (at most 256) on top of a batch. A power of two.
 const FRESH: usize = 512;
+/// Nodes are expanded until they give this many new ones, whose trips to memory then overlap.
+const FEWEST_SCORED: usize = 12;
 
 /// What to make of a probe's keys. Under the dot metric, a probe that stands for a node gives squared distances,
 /// from which the other two follow.
@@ -168,6 +170,7 @@ impl Walker {
             loop {
                 let (from, start) = (best, self.trail.len());
                 let count = self.gather(goal.view, self.trail[best as u32 as usize], layer, 0)?;
+                goal.view.prefetch_codes(&self.fresh[..count]);
                 self.trail.extend_from_slice(&self.fresh[..count]);
                 goal.score(Plane::Walk, &self.trail[start..], &mut self.keys)?;
                 best =
@@ -223,16 +226,16 @@ impl Walker {
 
     /// Expands the pool on one layer until nothing in reach is left. Returns false if it gave up.
     pub fn explore(&mut self, goal: &Goal<'_>, layer: usize, patience: Patience) -> Result<bool> {
-        let batch = crate::tune(2, 8.0) as usize;
         loop {
             let mut count = 0;
-            while count < batch {
+            while count < FEWEST_SCORED {
                 let Some(slot) = self.pool.next() else { break };
                 count = self.gather(goal.view, slot, layer, count)?;
             }
             if count == 0 {
                 return Ok(true);
             }
+            goal.view.prefetch_codes(&self.fresh[..count]);
             self.pool.upcoming().inspect(|&(_, slot)| goal.view.prefetch_row(slot));
             let start = self.trail.len();
             self.trail.extend_from_slice(&self.fresh[..count]);

@@ -23,6 +23,18 @@ fn every_awkward_kind_keeps_its_recall() {
 }
 
 #[test]
+fn a_few_late_vectors_far_from_the_rest_are_told_apart() {
+    let (mut rows, mut queries) = plain(4600, 20, 100);
+    rows[4000..].iter_mut().chain(&mut queries).flatten().for_each(|x| *x += 1000.0);
+    let mut store = Store::with(settings(100, Metric::L2, Engine::Tuned), &rows[..4000], 4000);
+    for first in (4000..4600).step_by(50) {
+        store.commit(&[], (first..first + 50).map(|row| (row as u64 + 1, rows[row].clone())).collect());
+    }
+    let recall = store.snapshot().recall(&queries, 10, Effort::Ef(20));
+    assert!(recall >= 0.95, "{recall}");
+}
+
+#[test]
 fn both_engines_find_neighbours_under_every_metric() {
     let (rows, queries) = plain(1500, 30, 33);
     for &engine in ENGINES {

@@ -10,7 +10,7 @@ use crate::store::{ENGINES, Store, settings};
 #[test]
 fn random_and_opposed_filters_keep_their_recall() {
     for &engine in ENGINES {
-        let count = if engine == Engine::Tuned { 20_000 } else { 2000 };
+        let count = if engine == Engine::Tuned { 30_000 } else { 2000 };
         let (rows, mut queries) = plain(count, 20, 8);
         queries.iter_mut().for_each(|query| query[0] = query[0].abs() + 0.5);
         let snapshot = Store::with(settings(8, Metric::L2, engine), &rows, count).snapshot();
