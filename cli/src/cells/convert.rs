@@ -87,7 +87,8 @@ fn scalar(text: &str, kind: &Kind, spelling: Spelling) -> Option<Value<'static>>
         Kind::Duration => time::duration(text).or_else(|| time::seconds(text)).map(Value::from),
         Kind::Bytes => bytes(text).map(Value::from),
         _ if is_nested(kind) => None,
-        _ => number::nearest(text, spelling.decimal),
+        Kind::F32 | Kind::F64 => number::nearest(text, spelling.decimal),
+        _ => number::unrounded(text, spelling.decimal),
     }
 }
 

@@ -16,6 +16,10 @@ pub enum Decimal {
 
 /// Any 17 digits name one `f64`, and no program prints more of one by accident.
 const FLOAT_DIGITS: usize = 17;
+/// Integers up to this size are exact as floats.
+pub const EXACT_IN_FLOAT: u128 = 1 << 53;
+/// From here on an `f64` cannot tell hundredths apart, so 17 digits may be an amount or an id that it would change.
+const COARSE: f64 = (1u64 << 46) as f64;
 
 /// The number, unless storing the text as one would lose something: a leading zero, a plus sign, or digits.
 pub fn lossless(text: &str, decimal: Decimal) -> Option<Value<'static>> {
@@ -34,6 +38,15 @@ pub fn lossless(text: &str, decimal: Decimal) -> Option<Value<'static>> {
 /// The nearest number, for a field that is known to be numeric.
 pub fn nearest(text: &str, decimal: Decimal) -> Option<Value<'static>> {
     value(&plain(text, decimal)?)
+}
+
+/// The number for a field of integers, unless it is a float too large to have kept its last digits.
+pub fn unrounded(text: &str, decimal: Decimal) -> Option<Value<'static>> {
+    let plain = plain(text, decimal)?;
+    let is_zeros = |fraction: &str| !fraction.is_empty() && fraction.bytes().all(|byte| byte == b'0');
+    let whole = plain.split_once('.').filter(|(whole, fraction)| !whole.is_empty() && is_zeros(fraction));
+    value(whole.map_or(&plain, |parts| parts.0))
+        .filter(|number| !matches!(number, Value::Float(float) if float.abs() >= EXACT_IN_FLOAT as f64))
 }
 
 /// The words that JSON writers use for the floats that JSON lacks.
@@ -58,10 +71,15 @@ fn holds(number: f64, spelling: &str) -> bool {
         let mantissa = spelling.split(['e', 'E']).next().unwrap_or_default();
         mantissa.trim_matches(['0', '.']).bytes().filter(u8::is_ascii_digit)
     }
+    let rounds_back = |count: usize| significant(&format!("{:.*e}", count - 1, number.abs())).eq(significant(spelling));
     match significant(spelling).count() {
         0 => true,
+        count @ 1..=FLOAT_DIGITS if number.abs() >= COARSE && !spelling.contains(['e', 'E']) => {
+            let is_shortest = significant(&format!("{:e}", number.abs())).eq(significant(spelling));
+            spelling.contains('.') && (is_shortest || rounds_back(count))
+        }
         1..=FLOAT_DIGITS => number != 0.0 && spelling.contains(['.', 'e', 'E']),
-        count => count < 100 && significant(&format!("{:.*e}", count - 1, number.abs())).eq(significant(spelling)),
+        count => count < 100 && rounds_back(count),
     }
 }
 

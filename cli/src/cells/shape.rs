@@ -2,7 +2,7 @@
 
 use nearbox::dynamic::{FieldSchema, Kind, Value};
 
-use super::number::{self, Decimal};
+use super::number::{self, Decimal, EXACT_IN_FLOAT};
 use super::time::{self, DateOrder};
 use super::{Cell, MAX_NESTING, boolean, bytes};
 
@@ -10,8 +10,6 @@ use super::{Cell, MAX_NESTING, boolean, bytes};
 const MAX_MEMBERS: usize = 256;
 /// A store's limit on the bytes of a name.
 const MAX_NAME: usize = 255;
-/// Integers up to this size are exact as floats.
-const EXACT_IN_FLOAT: u128 = 1 << 53;
 
 /// What the cells seen so far have in common.
 #[derive(Clone, Debug, Default)]

@@ -174,6 +174,16 @@ impl Plan {
                 "`{name}` is stored as {stored}, and --type cannot change that"
             );
         }
+        // These are the types that an earlier file may have given a column of codes, and that --type can confirm.
+        if let (Some(kind @ (Kind::I64 | Kind::F64)), None, Some(cell)) =
+            (stored.as_ref().map(Kind::required), &given, &column.code)
+        {
+            let (column, number) = (&column.name, if *kind == Kind::I64 { "int" } else { "float" });
+            bail!(
+                "{cell} would lose its first character, because `{name}` is stored as {kind}; pass --type \
+                 {column}={number} to accept that, or import all files into a new collection with --type {column}=text"
+            );
+        }
         let (spelling, kind) = habits.read(column, stored.as_ref().or(given.as_ref()))?;
         if stored.is_none() {
             self.change(|schema| schema.with_field(FieldSchema::new(&*name, kind.clone())));

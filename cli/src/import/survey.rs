@@ -29,6 +29,8 @@ pub struct Column {
     pub shape: Shape,
     /// The first cell that can be read in two ways, with its place.
     pub doubt: Option<String>,
+    /// The first cell such as `007` or `+4930123`, which is more than its number, with its place.
+    pub code: Option<String>,
     /// The cell from which on only text could hold the column, with its place.
     spoiler: Option<String>,
     /// The cells after the first value, if that one is the spoiler.
@@ -124,6 +126,9 @@ impl Column {
     }
 
     fn observe(&mut self, cell: &Cell, place: impl Fn() -> String) {
+        if self.code.is_none() && is_code(cell) {
+            self.code = Some(format!("{}: {cell}", place()));
+        }
         if self.shape.is_text() {
             self.rest.iter_mut().for_each(|rest| rest.observe(cell));
             return;
@@ -138,6 +143,17 @@ impl Column {
             self.doubt = Some(format!("{}: {cell}", place()));
         }
     }
+}
+
+fn is_code(cell: &Cell) -> bool {
+    let (Cell::Loose(text) | Cell::Quoted(text)) = cell else {
+        return matches!(cell, Cell::Typed(value) if value.as_str().is_some_and(has_prefix));
+    };
+    has_prefix(text)
+}
+
+fn has_prefix(text: &str) -> bool {
+    matches!(text.trim().as_bytes(), [b'0' | b'+', rest @ ..] if !rest.is_empty() && rest.iter().all(u8::is_ascii_digit))
 }
 
 /// The cell as an object's id. Larger numbers would leave the collection few ids to issue.

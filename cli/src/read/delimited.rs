@@ -32,6 +32,8 @@ pub struct Splitter<R> {
     lines: Lines,
     /// The line on which the last row starts.
     pub line: u64,
+    /// In a table of one column, `""` is how a row with an empty cell is told from a blank line.
+    has_one_column: bool,
     raw: Vec<u8>,
     unescaped: Vec<u8>,
 }
@@ -45,6 +47,7 @@ impl<R: BufRead> Splitter<R> {
             dialect,
             lines: Lines::default(),
             line: 0,
+            has_one_column: false,
             raw: Vec::new(),
             unescaped: vec![0; 1024],
         }
@@ -68,7 +71,7 @@ impl<R: BufRead> Splitter<R> {
             ensure!(bytes <= MAX_RECORD_BYTES, "the row is longer than {} MiB", MAX_RECORD_BYTES >> 20);
             row.push(field);
             if is_last {
-                if !row.iter().all(Field::is_blank) {
+                if !row.iter().all(Field::is_blank) || (self.has_one_column && row[0].quoted) {
                     return Ok(Some(row));
                 }
                 (row, bytes) = (Vec::new(), 0);
@@ -156,6 +159,7 @@ impl Table {
             }
         };
         ensure!(header.len() <= MAX_COLUMNS, "there are {} columns, and the limit is {MAX_COLUMNS}", header.len());
+        splitter.has_one_column = header.len() == 1;
         let exported = header[0].text == "id" && !header[0].quoted;
         let mut columns: Vec<String> = Vec::new();
         for field in &header {

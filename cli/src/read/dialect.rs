@@ -33,6 +33,10 @@ impl Dialect {
             if hints.header_line.is_none() {
                 sample.skip_title();
             }
+            // Without a tab, such a file has one column, and its commas are text.
+            if is_tsv && hints.delimiter.is_none() && delimiter != b'\t' && sample.title == Title::Doubtful {
+                continue;
+            }
             samples.push(sample);
         }
         let Some(best) = samples.into_iter().min_by_key(|sample| Reverse(sample.score())) else {
@@ -46,7 +50,14 @@ impl Dialect {
                     header.line
                 );
             }
-            if best.has_title {
+            if best.title == Title::Doubtful {
+                bail!(
+                    "the first line may be a title or the name of the only column; pass --header-line {} if it is a \
+                     title, or else --header-line 1, with a --delimiter that the text does not contain",
+                    header.line
+                );
+            }
+            if best.title == Title::Skipped {
                 notes.push(format!(
                     "line {} was taken as the header, and the text above it skipped (see --header-line)",
                     header.line
@@ -76,9 +87,26 @@ impl Row {
     }
 
     fn is_all_names(&self) -> bool {
-        let is_name = |text: &str| !text.starts_with('[') && Shape::of(&Cell::Loose(text.to_owned())).is_text();
-        self.fields.iter().all(|field| field.is_blank() || is_name(field.text.trim()))
+        self.fields.iter().all(may_be_name)
     }
+
+    /// Whether a space follows each delimiter, as it does in a sentence.
+    fn is_prose(&self) -> bool {
+        self.fields.len() > 1 && self.fields[1..].iter().all(|field| field.text.starts_with(' '))
+    }
+}
+
+fn may_be_name(field: &Field) -> bool {
+    let text = field.text.trim();
+    text.is_empty() || (!text.starts_with('[') && Shape::of(&Cell::Loose(text.to_owned())).is_text())
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Title {
+    None,
+    Skipped,
+    /// What was skipped may as well be the start of a table of one column.
+    Doubtful,
 }
 
 /// The first rows as one dialect reads them, from the header on.
@@ -86,7 +114,7 @@ struct Sample {
     dialect: Dialect,
     rows: Vec<Row>,
     is_broken: bool,
-    has_title: bool,
+    title: Title,
 }
 
 impl Sample {
@@ -107,7 +135,7 @@ impl Sample {
                 }
             }
         }
-        Sample { dialect, rows, is_broken, has_title: false }
+        Sample { dialect, rows, is_broken, title: Title::None }
     }
 
     /// Drops the narrow rows that stand above a row of names.
@@ -117,23 +145,37 @@ impl Sample {
         let Some(&usual) = widths.get(widths.len() * 3 / 4) else { return };
         // A pandas header has no name above the index.
         let is_narrow = |row: &Row| row.filled() + usize::from(row.fields[0].is_blank()) < usual;
-        let at = self.rows.iter().take_while(|row| is_narrow(row)).count();
+        let at = self.sentences().unwrap_or_else(|| self.rows.iter().take_while(|row| is_narrow(row)).count());
         let (above, [header, below @ ..]) = self.rows.split_at(at) else { return };
         let Some(last) = above.last() else { return };
         let stands_apart = above.iter().all(|row| row.filled() == 1) || header.line > last.line + 1;
         let heads_data = below.first().is_some_and(|row| !row.is_all_names());
         // Among three or more names, some may be years or dates.
-        if (header.is_all_names() && heads_data) || (stands_apart && (header.is_all_names() || header.filled() > 2)) {
-            (self.dialect.header_line, self.has_title) = (header.line, true);
+        let has_names = header.is_all_names() || (header.filled() > 2 && may_be_name(&header.fields[0]));
+        if (header.is_all_names() && heads_data) || (stands_apart && has_names) {
+            let is_one_column = above.iter().all(|row| row.fields.len() == 1) && header.line == at as u64 + 1;
+            let is_word = above[0].fields[0].text.trim().chars().all(|c| c.is_alphanumeric() || c == '_');
+            let signs = [is_word, header.is_prose(), !heads_data].into_iter().filter(|&sign| sign).count();
+            self.title = if is_one_column && signs > 1 { Title::Doubtful } else { Title::Skipped };
+            self.dialect.header_line = header.line;
             self.rows.drain(..at);
         }
+    }
+
+    /// How many rows are a title or a comment whose commas make it as wide as the table below.
+    fn sentences(&self) -> Option<usize> {
+        let at = self.rows.iter().take_while(|row| row.is_prose() || row.filled() == 1).count();
+        let ([.., last], [header, first, ..]) = self.rows.split_at(at) else { return None };
+        let stands_apart = header.line > last.line + 1 || last.fields[0].text.starts_with('#');
+        let is_table = header.is_all_names() && !first.is_all_names() && first.line == header.line + 1;
+        (stands_apart && is_table).then_some(at)
     }
 
     /// The best dialect splits the header, and gives the most rows as many cells. A tie goes to the usual one.
     fn score(&self) -> (bool, usize) {
         let width = self.rows.first().map_or(0, |header| header.fields.len());
         let fitting = self.rows.iter().filter(|row| row.fields.len() == width).count();
-        let skipped = usize::from(self.has_title);
+        let skipped = usize::from(self.title != Title::None);
         if width > 1 { (true, 2 * fitting - skipped) } else { (false, 0) }
     }
 }

@@ -139,3 +139,16 @@ fn pipes_work_in_both_directions() {
         assert!(output.status.success() && output.stderr.is_empty(), "{line}: {output:?}");
     }
 }
+
+#[test]
+fn a_backup_has_the_index_files() {
+    let desk = points();
+    desk.run("backup s copy");
+    let index_files = |store| {
+        let paths = fs::read_dir(desk.path(store)).unwrap().map(|entry| entry.unwrap().path());
+        let paths = paths.filter(|path| path.extension().is_some_and(|extension| extension == "index"));
+        paths.map(|path| fs::read(path).unwrap()).collect::<Vec<_>>()
+    };
+    assert_eq!(index_files("s").len(), 1);
+    assert!(index_files("copy") == index_files("s"));
+}

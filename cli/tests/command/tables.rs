@@ -126,3 +126,34 @@ fn the_index_column_of_pandas_is_kept() {
     let desk = imported("a.csv", ",name\n0,a\n1,b\n", "");
     assert_eq!(desk.objects(), json!([{"id": 1, "column_1": 0, "name": "a"}, {"id": 2, "column_1": 1, "name": "b"}]));
 }
+
+#[test]
+fn the_start_of_a_single_column_is_not_skipped_as_a_title() {
+    for content in ["name\nSmith, John\nDoe, Jane\n", "tags\nred;big\nblue;small\n", "text\nhi\na, b, c\nd, e, f\n"] {
+        refused("t.csv", content, &["only column", "--header-line"]);
+    }
+    let tags = imported("t.csv", "tags\nred;big\nblue;small\n", "--header-line 1");
+    assert_eq!(tags.column("tags"), json!(["red;big", "blue;small"]));
+    assert_eq!(imported("t.tsv", "text\na, b\nc, d\n", "").column("text"), json!(["a, b", "c, d"]));
+    assert_eq!(imported("t.csv", "a,,\n1,2,3\n4,5,6\n", "").column("a"), json!([1, 4]));
+}
+
+#[test]
+fn a_title_may_have_as_many_commas_as_the_header() {
+    for title in ["Report, 2024\n\n", "# Stock\n# counted, not sold\n", "Stock\n"] {
+        let desk = imported("t.csv", format!("{title}name,count\nboot,2\n"), "");
+        assert_eq!(desk.objects(), json!([{"id": 1, "name": "boot", "count": 2}]), "{title}");
+    }
+}
+
+#[test]
+fn an_empty_cell_of_the_only_column_is_a_row() {
+    assert_eq!(imported("t.csv", "label\ncat\n\"\"\n\ndog\n", "").column("label"), json!(["cat", null, "dog"]));
+}
+
+#[test]
+fn large_amounts_keep_their_last_digit() {
+    let desk = imported("t.csv", "a,b,c\n9007199254740993.0,900719925474099.01,900719925474099.5\n", "");
+    let expected = r#"{"id":1,"a":"9007199254740993.0","b":"900719925474099.01","c":900719925474099.5}"#;
+    assert_eq!(desk.run("query s c --json").trim_end(), expected);
+}

@@ -70,3 +70,23 @@ fn an_application_reads_what_was_added_to_its_store() {
     let part = |id, name: &str, count| Part { id: Id::new(id), name: name.into(), count };
     assert_eq!(open().collection::<Part>().unwrap().all().unwrap(), [part(1, "12", 7), part(2, "", 8)]);
 }
+
+#[test]
+fn a_code_does_not_update_the_object_with_its_number() {
+    let desk = imported("a.csv", "sku,name\n7,boot\n", "--key sku");
+    desk.write("b.csv", "sku,name\n8,cap\n007,sock\n");
+    desk.refuses("import s c b.csv --key sku", &["b.csv, row 2", "`sku`", "007", "--type sku=int"]);
+    assert_eq!(desk.column("name"), json!(["boot"]));
+    desk.run("import s c b.csv --key sku --type sku=int");
+    assert_eq!(desk.column("name"), json!(["sock", "cap"]));
+}
+
+#[test]
+fn an_integer_written_as_a_float_is_not_rounded() {
+    let desk = imported("a.csv", "n\n1\n", "");
+    desk.write("b.csv", "n\n9007199254740993.0\n2e3\n");
+    desk.run("import s c b.csv");
+    assert_eq!(desk.column("n"), json!([1, 9_007_199_254_740_993_u64, 2000]));
+    desk.write("c.csv", "n\n9.007199254740993e15\n");
+    desk.refuses("import s c c.csv", &["c.csv, row 1", "`n`", "does not fit"]);
+}
