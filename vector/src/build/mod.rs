@@ -209,6 +209,9 @@ impl Builder {
         // One commit that adds so much pays for the copy many times over.
         if count > first as usize {
             self.reorder(job)?;
+        } else {
+            // The cursor below will not come to these for a long time.
+            self.for_each(count, 0.3, job, &|linker, site, i| linker.revisit(site, first + i))?;
         }
         let (cursor, slots) = (self.state.revisit, self.state.horizon.slots);
         let revisits = (REVISIT_PACE * count).min(slots as usize);

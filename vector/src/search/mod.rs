@@ -21,10 +21,7 @@ use rank::{Caution, Ranker};
 
 pub(crate) type Test<'a> = &'a mut dyn FnMut(u64) -> std::result::Result<bool, Fault>;
 
-/// The default effort follows at least this many nodes more than `k`.
-const DEFAULT_SURPLUS: usize = 22;
-/// Its margin, as a share of the `k`-th key: what the hardest of the benchmark sets needs for a recall of 0.98.
-const DEFAULT_STRETCH: f32 = 0.2;
+/// Its margin under the dot metric, as a share of the `k`-th key.
 const PRODUCT_STRETCH: f32 = 0.15;
 /// A chosen `ef` is spent mostly on a margin, because at equal recall that scores fewer nodes than a fixed pool.
 const STRETCH_PER_EF: f32 = 0.085;
@@ -51,10 +48,11 @@ enum Route {
 }
 
 /// The least number of candidates that a walk follows.
-fn ef_of(k: usize, effort: Effort) -> usize {
+fn ef_of(view: &View<'_>, k: usize, effort: Effort) -> usize {
     match effort {
         Effort::Ef(ef) => ef.max(k),
-        _ => k.saturating_add(DEFAULT_SURPLUS),
+        // A larger graph has more dead ends. This is what lets stored vectors find themselves on the benchmark sets.
+        _ => k.saturating_add((view.state.horizon.live.isqrt() as usize / 11).clamp(22, 128)),
     }
 }
 
@@ -62,7 +60,7 @@ fn ef_of(k: usize, effort: Effort) -> usize {
 fn route(view: &View<'_>, matches: usize, k: usize, effort: Effort) -> (Route, usize) {
     let share = matches as f32 / view.state.horizon.slots as f32;
     // Measured on the benchmark sets: a descent, then some ten new nodes for each one expanded.
-    let scored = 100.0 + ef_of(k, effort) as f32 * if effort == Effort::Default { 16.0 } else { 10.0 };
+    let scored = 100.0 + ef_of(view, k, effort) as f32 * if effort == Effort::Default { 16.0 } else { 10.0 };
     let leap = matches < view.state.horizon.live as usize && (LEAP_ABOVE..LEAP_BELOW).contains(&share);
     // A leap reads many rows, which cost more in proportion the shorter the codes are.
     let toil = if leap { (12.0 / view.codec.walk.lines as f32).clamp(2.5, 6.0) } else { share.powf(-0.75) };
@@ -79,8 +77,14 @@ pub(crate) fn would_scan(view: &View<'_>, matches: usize, k: usize, effort: Effo
     route(view, matches, k, effort).0 == Route::Scan
 }
 
+/// The default margin, as a share of the `k`-th key. Neighbours crowd as an index grows, so each doubling takes a
+/// little more. This keeps the hardest of the benchmark sets at a recall near 0.99.
+fn default_stretch(vectors: u32) -> f32 {
+    (0.02 * (vectors as f32 / 256.0).log2()).clamp(0.16, 0.28)
+}
+
 fn reach(goal: &Goal<'_>, k: usize, effort: Effort) -> Reach {
-    let (codec, ef) = (goal.view.codec, ef_of(k, effort));
+    let (codec, ef) = (goal.view.codec, ef_of(goal.view, k, effort));
     if effort != Effort::Default {
         let more = (ef - k) as f32 / k as f32;
         let stretch = STRETCH_PER_EF * (1.0 + more).ln();
@@ -97,7 +101,7 @@ fn reach(goal: &Goal<'_>, k: usize, effort: Effort) -> Reach {
     let error = codec.walk.bits.usual_error() * goal.probe.square().sqrt();
     let (stretch, slope, floor) = match codec.metric {
         Metric::Dot => (PRODUCT_STRETCH, 0.0, 0.0),
-        _ => (DEFAULT_STRETCH, 2.0 * doubt * error, doubt * goal.probe.rounding()),
+        _ => (default_stretch(goal.view.state.horizon.live), 2.0 * doubt * error, doubt * goal.probe.rounding()),
     };
     Reach { ef, k, stretch, slope, floor, most: WIDEST_POOL.max(4 * ef) }
 }
