@@ -71,7 +71,7 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
 
         #[automatically_derived]
         impl ::nearbox::Entity for #ident {
-            const NAME: &'static str = #name;
+            const COLLECTION: &'static str = #name;
 
             fn entity_schema() -> ::nearbox::Result<::nearbox::dynamic::EntitySchema> {
                 ::core::result::Result::Ok(

@@ -46,7 +46,7 @@ pub fn derive_entity(input: TokenStream) -> TokenStream {
 /// `Person::ADDRESS.then(Address::CITY)`. Its fields take `default`, `renamed_from`, `name`, `with` and `skip`.
 ///
 /// An enum is stored by the names of its variants, so they can be reordered and added to. `#[nearbox(name = "Old")]`
-/// keeps a variant's stored name. An enum whose variants carry no data can be compared and indexed; giving it a
+/// keeps a variant's stored name. An enum whose variants carry no data can be indexed, and compares in the declared order; giving it a
 /// variant with data changes its stored type.
 #[proc_macro_derive(Embedded, attributes(nearbox))]
 pub fn derive_embedded(input: TokenStream) -> TokenStream {

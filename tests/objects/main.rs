@@ -5,6 +5,7 @@ mod compile_errors;
 mod indexes;
 mod migration;
 mod model;
+mod models_in_turn;
 mod queries;
 mod queue;
 mod relations;

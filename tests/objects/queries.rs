@@ -87,3 +87,45 @@ fn a_long_chain_works_and_deep_nesting_is_refused() {
     let nested = (0..50_000).fold(Product::SIZE.eq(1), |inner, _| !inner);
     assert_fails(products().query().filter(nested).count(), ErrorKind::Query, &["64 deep"]);
 }
+
+#[test]
+fn enums_order_as_declared_and_text_can_ignore_case() {
+    #[derive(nearbox::Embedded, Clone, Copy, Debug, PartialEq)]
+    enum Urgency {
+        Low,
+        Medium,
+        High,
+    }
+    #[derive(nearbox::Embedded)]
+    struct Step {
+        note: Option<u8>,
+    }
+    #[derive(Entity)]
+    struct Job {
+        id: Id<Job>,
+        #[nearbox(index)]
+        urgency: Option<Urgency>,
+        #[nearbox(index)]
+        name: String,
+        steps: Vec<Step>,
+    }
+    let jobs = Store::builder().entity::<Job>().in_memory().unwrap().collection::<Job>().unwrap();
+    for (urgency, name) in
+        [(Some(Urgency::High), "b"), (Some(Urgency::Low), "C"), (Some(Urgency::Medium), "B"), (None, "a")]
+    {
+        let steps = vec![Step { note: None }, Step { note: urgency.map(|_| 1) }];
+        jobs.put(&Job { id: Id::NEW, urgency, name: name.into(), steps }).unwrap();
+    }
+    let ids = |query: nearbox::Query<Job>| query.ids().unwrap().into_iter().map(Id::get).collect::<Vec<_>>();
+    assert_eq!(ids(jobs.query().filter(Job::URGENCY.ge(Urgency::Medium))), [1, 3]);
+    assert_eq!(ids(jobs.query().filter(Job::URGENCY.between(Urgency::Low, Urgency::Medium))), [2, 3]);
+    assert_eq!(ids(jobs.query().filter(!Job::URGENCY.lt(Urgency::Low))), [1, 2, 3]);
+    assert_eq!(ids(jobs.query().order_by(Job::URGENCY)), [4, 2, 3, 1]);
+    assert_eq!(jobs.query().max(Job::URGENCY).unwrap(), Some(Urgency::High));
+    assert!(jobs.query().filter(nearbox::Filter::parse("urgency IN ('Hihg')").unwrap()).count().is_err());
+
+    assert_eq!(ids(jobs.query().order_by(Job::NAME.ignore_case())), [4, 1, 3, 2]);
+    assert_eq!(jobs.query().distinct(Job::NAME.ignore_case()).unwrap(), ["a", "b", "C"]);
+    assert_eq!(ids(jobs.query().filter(Job::STEPS.then(Step::NOTE).is_not_null())), [1, 2, 3]);
+    assert_eq!(ids(jobs.query().filter(nearbox::Filter::parse("steps.note IS NOT NULL").unwrap())), [1, 2, 3]);
+}

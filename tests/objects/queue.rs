@@ -88,3 +88,24 @@ fn dropping_the_store_finishes_the_queue_in_order() {
     drop(notes);
     assert!(open().all().unwrap() == (1..=10_000).map(|number| note(number, &number.to_string())).collect::<Vec<_>>());
 }
+
+#[test]
+fn an_object_may_refer_to_itself_and_closing_reports_an_unseen_failure() {
+    let users = Store::builder().entity::<User>().in_memory().unwrap().collection::<User>().unwrap();
+    users.enqueue(user("a", Some(1))).wait().unwrap();
+    drop(users.enqueue(user("a", None)));
+    assert_fails(users.store().close(), ErrorKind::Unique, &["'a'"]);
+}
+
+#[test]
+fn a_read_goes_ahead_while_all_of_rayon_waits_for_the_writer() {
+    let (notes, (sender, receiver)) = (notes(), std::sync::mpsc::channel());
+    let (turn, waiting) = (notes.store().begin().unwrap(), notes.clone());
+    rayon::spawn_broadcast(move |_| {
+        sender.send(()).unwrap();
+        waiting.put(&note(0, "")).unwrap();
+    });
+    receiver.iter().take(rayon::current_num_threads()).for_each(drop);
+    assert_eq!(notes.query().count_async().wait().unwrap(), 0);
+    drop(turn);
+}

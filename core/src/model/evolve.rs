@@ -48,8 +48,13 @@ fn place<T: Named>(stored: &mut Vec<T>, declared: &[T], fresh: impl Fn(&T) -> T)
     let source = |stored: &[T], item: &T| item.former_names().iter().find_map(|former| current(stored, former));
     // One rename can free the name that another wants. Each item is renamed at most once.
     let mut renamed = vec![false; stored.len()];
+    // If the renamed item has since been dropped, whatever has its old name now is another item.
+    let is_due = |stored: &[T], item: &T, from: &str| {
+        let is_done = |old: &T| !old.is_dropped() || old.former_names().iter().any(|former| former == from);
+        !stored.iter().any(|old| old.name() == item.name() && is_done(old))
+    };
     while let Some((item, at)) = declared.iter().find_map(|item| {
-        Some((item, source(stored, item).filter(|&at| !renamed[at] && current(stored, item.name()).is_none())?))
+        Some((item, source(stored, item).filter(|&at| !renamed[at] && is_due(stored, item, stored[at].name()))?))
     }) {
         stored[at].rename(item.name());
         renamed[at] = true;
@@ -104,12 +109,12 @@ fn merge_fields(stored: &mut Vec<FieldSchema>, declared: &[FieldSchema], owner: 
         let was = field.kind.clone();
         if !widen(&mut field.kind, &declared.kind, &path)? {
             return Err(format!(
-                "{path} is stored as {was}, and the model declares {}, which cannot hold every stored value; keep the \
+                "{path} is stored as {was}, and the model declares {}, as which the stored values cannot be read; keep the \
                  stored type, or give the field a new name, fill it in a migration hook and drop the old field there",
                 declared.kind
             ));
         }
-        field.on_remove = declared.on_remove;
+        field.on_remove = declared.on_remove.or(field.on_remove);
     }
     Ok(places)
 }
@@ -132,6 +137,10 @@ fn widen(stored: &mut Kind, declared: &Kind, path: &str) -> Result<bool, String>
         (Kind::Enum(old), Kind::Enum(new)) => {
             let added: Vec<String> = new.iter().filter(|variant| !old.contains(variant)).cloned().collect();
             old.extend(added);
+            // Only a model that has every variant says what their order is.
+            if old.len() == new.len() {
+                old.clone_from(new);
+            }
             Ok(true)
         }
         (old, new) if old.target().is_none() && new.target().is_none() && holds_all(new, old) => {
@@ -231,7 +240,8 @@ pub(crate) fn drop_field(entity: &mut EntitySchema, path: &str) -> Result<()> {
 
 fn drop_member(fields: &mut [FieldSchema], path: &str) -> Result<(), String> {
     if let Some(at) = position_of_current(fields, path) {
-        fields[at] = FieldSchema { dropped: true, ..FieldSchema::new("", Kind::Bool) };
+        let former_names = std::mem::take(&mut fields[at].former_names);
+        fields[at] = FieldSchema { dropped: true, former_names, ..FieldSchema::new(path, Kind::Bool) };
         return Ok(());
     }
     let (name, rest) = path.split_once('.').unwrap_or((path, ""));
@@ -256,6 +266,7 @@ pub(crate) fn drop_entity(schema: &mut Schema, at: usize) -> Result<()> {
             "{target} cannot be dropped while {entity}.{field} refers to it; drop that field first"
         ));
     }
-    schema.entities[at] = EntitySchema { dropped: true, ..EntitySchema::new(schema.entities[at].name()) };
+    let former_names = std::mem::take(&mut schema.entities[at].former_names);
+    schema.entities[at] = EntitySchema { dropped: true, former_names, ..EntitySchema::new(schema.entities[at].name()) };
     Ok(())
 }

@@ -82,6 +82,8 @@ pub(crate) enum Test {
     Between(Value<'static>, Value<'static>),
     In(Vec<Value<'static>>),
     IsNull,
+    /// Through a list this holds if any element has a value, so it is not the negation of `IsNull`.
+    IsNotNull,
     IsNan,
     /// A part of a text, an element of a list or set, or a key of a map.
     Contains(Value<'static>),

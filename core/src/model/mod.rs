@@ -8,6 +8,7 @@ pub(crate) mod evolve;
 pub(crate) mod filter;
 pub(crate) mod flat;
 mod id;
+pub(crate) mod inherit;
 pub(crate) mod key;
 mod kind;
 pub(crate) mod names;

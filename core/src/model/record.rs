@@ -16,7 +16,7 @@ use rkyv::with::InlineAsBox;
 use super::{FieldSchema, Kind, MAX_NESTING, Value, names};
 
 /// The variants and their order are part of the format. Numbers are byte arrays to keep a cell at 12 bytes.
-#[derive(rkyv::Archive, rkyv::Serialize)]
+#[derive(Clone, rkyv::Archive, rkyv::Serialize)]
 #[rkyv(serialize_bounds(__S: rkyv::ser::Writer + rkyv::ser::Allocator, __S::Error: rkyv::rancor::Source))]
 #[rkyv(bytecheck(bounds(__C: rkyv::validation::ArchiveContext, __C::Error: rkyv::rancor::Source)))]
 pub(crate) enum Cell<'a> {
@@ -175,55 +175,6 @@ impl<'a> Cell<'a> {
             _ => Cell::Absent,
         }
     }
-
-    /// Whether a field is absent here or anywhere inside.
-    pub fn has_gaps(&self) -> bool {
-        match self {
-            Cell::Absent => true,
-            Cell::List(cells) | Cell::Map(cells) | Cell::Struct(cells) => cells.iter().any(Cell::has_gaps),
-            _ => false,
-        }
-    }
-
-    /// Fills the gaps from the object's previous record, so that a model keeps the fields that it does not know.
-    fn inherit(&mut self, old: &'a Stored, kind: &Kind) {
-        match (&mut *self, old, kind.required()) {
-            (Cell::Absent, ..) => *self = Cell::copy(old, kind),
-            (Cell::Struct(cells), Stored::Struct(old), kind) => inherit_fields(cells, old, kind.members()),
-            (Cell::Map(cells), Stored::Map(old), Kind::Map(inner)) => {
-                // Both maps are in the order of their keys.
-                let mut old = old.chunks_exact(2).peekable();
-                for entry in cells.chunks_exact_mut(2) {
-                    let Cell::Text(key) = entry[0] else { continue };
-                    while old.next_if(|old| matches!(&old[0], Stored::Text(old) if &**old < key)).is_some() {}
-                    if let Some(old) = old.next_if(|old| entry[0].agrees_with(&old[0])) {
-                        entry[1].inherit(&old[1], inner);
-                    }
-                }
-            }
-            (Cell::List(cells), Stored::List(old), Kind::List(element)) => inherit_elements(cells, old, element),
-            _ => {}
-        }
-    }
-
-    /// Whether `old` has the same values wherever this cell has any.
-    fn agrees_with(&self, old: &Stored) -> bool {
-        let all = |cells: &[Cell<'_>], old: &[Stored]| cells.iter().zip(old).all(|(cell, old)| cell.agrees_with(old));
-        match (self, old) {
-            (Cell::Absent, _) | (_, Stored::Absent) | (Cell::Null, Stored::Null) => true,
-            (Cell::Bool(new), Stored::Bool(old)) => new == old,
-            (Cell::Int(new), Stored::Int(old)) | (Cell::Float(new), Stored::Float(old)) => new == old,
-            (Cell::Wide(new), Stored::Wide(old)) => **new == **old,
-            (Cell::Text(new), Stored::Text(old)) => **new == **old,
-            (Cell::Bytes(new), Stored::Bytes(old)) => **new == **old,
-            (Cell::I32s(new), Stored::I32s(old)) | (Cell::F32s(new), Stored::F32s(old)) => **new == **old,
-            (Cell::List(new), Stored::List(old)) | (Cell::Map(new), Stored::Map(old)) => {
-                new.len() == old.len() && all(new, old)
-            }
-            (Cell::Struct(new), Stored::Struct(old)) => all(new, old),
-            _ => false,
-        }
-    }
 }
 
 pub(crate) fn copy_fields<'a>(cells: &'a [Stored], fields: &[FieldSchema]) -> Vec<Cell<'a>> {
@@ -231,28 +182,4 @@ pub(crate) fn copy_fields<'a>(cells: &'a [Stored], fields: &[FieldSchema]) -> Ve
         if field.dropped { Cell::Absent } else { Cell::copy(cell, &field.kind) }
     };
     cells.iter().zip(fields).map(copy).collect()
-}
-
-pub(crate) fn inherit_fields<'a>(cells: &mut [Cell<'a>], old: &'a [Stored], fields: &[FieldSchema]) {
-    for ((cell, old), field) in cells.iter_mut().zip(old).zip(fields) {
-        if !field.dropped && cell.has_gaps() {
-            cell.inherit(old, &field.kind);
-        }
-    }
-}
-
-/// Elements have no ids. One inherits from an old element with the same known values, wherever that stood. The
-/// remaining ones count as edited, and pair off in order, if as many are left on both sides.
-fn inherit_elements<'a>(cells: &mut [Cell<'a>], old: &'a [Stored], element: &Kind) {
-    let mut unclaimed: std::collections::VecDeque<&Stored> = old.iter().collect();
-    let mut edited = Vec::new();
-    for cell in cells {
-        match unclaimed.iter().position(|old| cell.agrees_with(old)).and_then(|at| unclaimed.remove(at)) {
-            Some(old) => cell.inherit(old, element),
-            None => edited.push(cell),
-        }
-    }
-    if edited.len() == unclaimed.len() {
-        edited.into_iter().zip(unclaimed).for_each(|(cell, old)| cell.inherit(old, element));
-    }
 }

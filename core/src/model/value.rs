@@ -240,10 +240,28 @@ macro_rules! value_from {
 value_from! {
     bool => Bool, f32 => Float, f64 => Float,
     i8 => Int, i16 => Int, i32 => Int, i64 => Int, i128 => Int, u8 => Int, u16 => Int, u32 => Int, u64 => Int,
-    &'a str => Text, String => Text, &'a [u8] => Bytes, Vec<u8> => Bytes,
+    &'a str => Text, &'a String => Text, String => Text, &'a [u8] => Bytes, Vec<u8> => Bytes,
     Timestamp => Timestamp, SystemTime => Timestamp, Duration => Duration,
     &'a [i32] => I32s, Vec<i32> => I32s, &'a [f32] => F32s, Vec<f32> => F32s, Vec<Value<'a>> => List,
 }
+
+impl From<usize> for Value<'_> {
+    fn from(number: usize) -> Self {
+        Value::Int(number as i128)
+    }
+}
+
+macro_rules! list_from {
+    ($($element:ty),*) => {$(
+        impl<'a> From<Vec<$element>> for Value<'a> {
+            fn from(list: Vec<$element>) -> Self {
+                Value::List(list.into_iter().map(Value::from).collect())
+            }
+        }
+    )*};
+}
+
+list_from!(i64, u64, String, &'a str);
 
 impl From<u128> for Value<'_> {
     fn from(number: u128) -> Self {

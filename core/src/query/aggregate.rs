@@ -5,23 +5,12 @@ use std::collections::BTreeMap;
 
 use super::bind::single_place;
 use super::condition::Place;
+use super::order::{Sort, SortKey};
 use super::{Matches, Spec};
 use crate::error::{Result, error};
 use crate::model::filter::Path;
-use crate::model::{Kind, Value, key};
+use crate::model::{Kind, Value};
 use crate::transaction::State;
-
-fn place<'s>(state: &'s State, spec: &Spec, path: &Path, numeric: bool) -> Result<Place<'s>> {
-    match single_place(state.schema.live(spec.entity)?, path)? {
-        place if numeric && !place.kind.required().is_number() => {
-            Err(path.error(&format!("`{path}` is {}, not a number", place.kind)))
-        }
-        place if !place.kind.is_ordered() => {
-            Err(path.error(&format!("`{path}` is {}, which has no order", place.kind)))
-        }
-        place => Ok(place),
-    }
-}
 
 fn each_value<'s>(state: &'s State, spec: &Spec, place: &Place<'_>, visit: &mut dyn FnMut(Value<'s>)) -> Result<()> {
     for row in Matches::new(state, spec)? {
@@ -37,29 +26,34 @@ fn each_value<'s>(state: &'s State, spec: &Spec, place: &Place<'_>, visit: &mut 
 pub(crate) fn extreme<'s>(
     state: &'s State,
     spec: &Spec,
-    path: &Path,
+    by: &Sort,
     wanted: Ordering,
 ) -> Result<(Option<Value<'s>>, &'s Kind)> {
-    let (place, mut best) = (place(state, spec, path, false)?, None);
-    each_value(state, spec, &place, &mut |value| {
-        if best.as_ref().is_none_or(|best| value.compare(best) == Some(wanted)) {
+    let (by, mut best) = (SortKey::bind(state.schema.live(spec.entity)?, by)?, None);
+    let (mut key, mut best_key) = (Vec::new(), Vec::new());
+    each_value(state, spec, &by.place, &mut |value| {
+        key.clear();
+        by.push(&mut key, &value);
+        if best.is_none() || key.cmp(&best_key) == wanted {
             best = Some(value);
+            std::mem::swap(&mut key, &mut best_key);
         }
     })?;
-    Ok((best, place.kind))
+    Ok((best, by.place.kind))
 }
 
 /// The values in order, and their type.
-pub(crate) fn distinct<'s>(state: &'s State, spec: &Spec, path: &Path) -> Result<(Vec<Value<'s>>, &'s Kind)> {
-    let (place, mut values, mut key) = (place(state, spec, path, false)?, BTreeMap::new(), Vec::new());
-    each_value(state, spec, &place, &mut |value| {
+pub(crate) fn distinct<'s>(state: &'s State, spec: &Spec, by: &Sort) -> Result<(Vec<Value<'s>>, &'s Kind)> {
+    let by = SortKey::bind(state.schema.live(spec.entity)?, by)?;
+    let (mut values, mut key) = (BTreeMap::new(), Vec::new());
+    each_value(state, spec, &by.place, &mut |value| {
         key.clear();
-        key::push(&mut key, &value, place.kind);
+        by.push(&mut key, &value);
         if !values.contains_key(&key) {
             values.insert(key.clone(), value);
         }
     })?;
-    Ok((values.into_values().collect(), place.kind))
+    Ok((values.into_values().collect(), by.place.kind))
 }
 
 /// An exact sum of integers, or a compensated one of floats.
@@ -75,7 +69,10 @@ pub(crate) struct Total {
 }
 
 pub(crate) fn total(state: &State, spec: &Spec, path: &Path) -> Result<Total> {
-    let place = place(state, spec, path, true)?;
+    let place = single_place(state.schema.live(spec.entity)?, path)?;
+    if !place.kind.required().is_number() {
+        return Err(path.error(&format!("`{path}` is {}, not a number", place.kind)));
+    }
     let mut total = Total { is_float: place.kind.required().is_float(), ..Total::default() };
     each_value(state, spec, &place, &mut |value| total.add(&value))?;
     Ok(total)

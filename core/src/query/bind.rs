@@ -134,7 +134,7 @@ fn bind_test<'s>(
         let unset = match test {
             _ if to_many => Truth::No,
             Test::IsNull => Truth::Yes,
-            Test::IsNan => Truth::No,
+            Test::IsNan | Test::IsNotNull => Truth::No,
             _ => Truth::Unknown,
         };
         return Ok(link(target, position, false, to_many, inner, unset, !to_many));
@@ -144,7 +144,7 @@ fn bind_test<'s>(
     let check = check(test, place.kind.required(), ignore_case)
         .map_err(|reason| format!("`{name}` is {}, {reason}", place.kind))?;
     Ok(match (test, check) {
-        (Test::Compare(Comparison::NotEqual, _), same @ Check::Same(_)) => {
+        (Test::Compare(Comparison::NotEqual, _), same @ Check::Same(..)) => {
             Condition::Not(Box::new(Condition::Test(place, same)))
         }
         (_, check) => Condition::Test(place, check),
@@ -160,17 +160,23 @@ fn check(test: &Test, kind: &Kind, ignore_case: bool) -> Result<Check, String> {
     };
     let operand = |value: &Value<'static>| match coerce(value, kind)? {
         Value::Text(text) if folds => Ok(fold(&text).into_owned().into()),
-        value => Ok::<_, String>(value),
+        Value::Text(name) => match kind {
+            Kind::Enum(variants) => rank_of(variants, &name).map(|_| Value::Text(name)),
+            _ => Ok(Value::Text(name)),
+        },
+        value => Ok(value),
     };
     let equals = |value: &Value<'static>, kind: &Kind| {
         check(&Test::Compare(Comparison::Equal, value.clone()), kind.required(), ignore_case).map(Box::new)
     };
     let bound = match (test, kind) {
         (Test::IsNull, _) => Check::IsNull,
+        (Test::IsNotNull, _) => Check::IsNotNull,
         (Test::IsNan, _) if kind.is_float() => Check::IsNan,
         (Test::IsNan, _) => return Err("which is never NaN".to_owned()),
         (Test::Contains(value), Kind::List(element) | Kind::Set(element)) => Check::Element(equals(value, element)?),
         (Test::Contains(value), Kind::Map(_)) => Check::Key(equals(value, &Kind::Text)?),
+        (&Test::Contains(Value::Int(byte @ 0..=255)), Kind::Bytes) => Check::Byte(byte as u8),
         (Test::Contains(Value::Text(part)), _) => Check::Substring(text(part)?),
         (Test::Contains(value), _) => return Err(format!("which cannot contain {value}")),
         (Test::StartsWith(part), _) => Check::StartsWith(text(part)?),
@@ -185,14 +191,18 @@ fn check(test: &Test, kind: &Kind, ignore_case: bool) -> Result<Check, String> {
             let mut value = value.clone();
             let hint = if kind.element().is_some() { "; to test for an element, use CONTAINS" } else { "" };
             conform(&mut value, kind).map_err(|misfit| format!("and the value does not fit{misfit}{hint}"))?;
-            Check::Same(value)
+            Check::Same(value, kind.clone())
         }
         _ if !kind.is_ordered() => return Err("which has no order".to_owned()),
-        (Test::Compare(Comparison::Equal | Comparison::NotEqual, Value::Text(name)), Kind::Enum(variants))
-            if !folds && !variants.iter().any(|variant| variant == name) =>
+        (Test::Compare(comparison, Value::Text(name)), Kind::Enum(variants))
+            if !folds && *comparison != Comparison::Equal =>
         {
-            let variants: Vec<&str> = variants.iter().map(String::as_str).collect();
-            return Err(format!("which has no variant `{name}`; {}", names::advice_among(&variants, name)));
+            let rank = rank_of(variants, name)?;
+            among_variants(variants, |at| comparison.accepts(at.cmp(&rank)))
+        }
+        (Test::Between(Value::Text(low), Value::Text(high)), Kind::Enum(variants)) if !folds => {
+            let ranks = rank_of(variants, low)?..=rank_of(variants, high)?;
+            among_variants(variants, |at| ranks.contains(&at))
         }
         (Test::Compare(comparison, value), _) => Check::Compare(*comparison, operand(value)?),
         (Test::Between(low, high), _) => Check::Between(operand(low)?, operand(high)?),
@@ -205,6 +215,24 @@ fn check(test: &Test, kind: &Kind, ignore_case: bool) -> Result<Check, String> {
         }
     };
     Ok(if folds { Check::Folded(Box::new(bound)) } else { bound })
+}
+
+fn rank_of(variants: &[String], name: &str) -> Result<usize, String> {
+    variants.iter().position(|variant| variant == name).ok_or_else(|| {
+        let variants: Vec<&str> = variants.iter().map(String::as_str).collect();
+        format!("which has no variant `{name}`; {}", names::advice_among(&variants, name))
+    })
+}
+
+/// Enums are stored and indexed by name but ordered as declared, so a comparison becomes a list of names.
+fn among_variants(variants: &[String], passes: impl Fn(usize) -> bool) -> Check {
+    let mut names: Vec<&str> = (0..variants.len()).filter(|&at| passes(at)).map(|at| variants[at].as_str()).collect();
+    names.sort_unstable();
+    if names.is_empty() {
+        // Unlike an empty list, this is unknown for null.
+        return Check::Compare(Comparison::Less, "".into());
+    }
+    Check::In(names.into_iter().map(|name| name.to_owned().into()).collect(), false)
 }
 
 /// The operand as the field would store it, where that is possible, so that `price = 0.1` finds an `f32` of 0.1.

@@ -6,7 +6,7 @@ use super::text::{Pattern, fold};
 use crate::error::Result;
 use crate::model::filter::Comparison;
 use crate::model::row::Row;
-use crate::model::{Kind, Value, key};
+use crate::model::{Kind, Value, key, names};
 use crate::transaction::State;
 
 /// Ordered so that `and` is the minimum and `or` the maximum.
@@ -50,11 +50,13 @@ pub(super) enum Check {
     /// The values in order, and whether a null or NaN was listed too.
     In(Vec<Value<'static>>, bool),
     /// Equality of whole lists, maps or structs.
-    Same(Value<'static>),
+    Same(Value<'static>, Kind),
     IsNull,
+    IsNotNull,
     IsNan,
     Element(Box<Check>),
     Key(Box<Check>),
+    Byte(u8),
     Substring(String),
     StartsWith(String),
     EndsWith(String),
@@ -172,6 +174,7 @@ impl Check {
         let is_nan = matches!(value, Value::Float(number) if number.is_nan());
         match (self, value) {
             (Check::IsNull, _) => value.is_null().into(),
+            (Check::IsNotNull, _) => (!value.is_null()).into(),
             (Check::IsNan, _) => is_nan.into(),
             (Check::In(listed, false), _) if listed.is_empty() => Truth::No,
             (Check::Folded(inner), Value::Text(text)) => inner.truth(&Value::Text(fold(text))),
@@ -183,7 +186,8 @@ impl Check {
                     found => found.is_ok().into(),
                 }
             }
-            (Check::Same(operand), _) => same(value, operand).into(),
+            (Check::Same(operand, kind), _) => same(value, operand, kind).into(),
+            (Check::Byte(byte), Value::Bytes(bytes)) => bytes.contains(byte).into(),
             (Check::Element(inner), _) => value.elements().any(|item| inner.truth(&item) == Truth::Yes).into(),
             (Check::Key(inner), Value::Map(entries)) => {
                 entries.iter().any(|(key, _)| inner.truth(&Value::from(&**key)) == Truth::Yes).into()
@@ -202,16 +206,23 @@ fn compare(value: &Value<'_>, comparison: Comparison, operand: &Value<'_>) -> Tr
     value.compare(operand).map_or(Truth::Unknown, |order| comparison.accepts(order).into())
 }
 
-fn same(value: &Value<'_>, operand: &Value<'_>) -> bool {
-    match (value, operand) {
-        (Value::Map(entries), Value::Map(wanted)) => {
+/// A struct is compared in the fields that the operand has: its model may know fewer than the store does.
+fn same(value: &Value<'_>, operand: &Value<'_>, kind: &Kind) -> bool {
+    match (value, operand, kind.required()) {
+        (Value::Map(entries), Value::Map(wanted), kind) => {
             let has =
-                |(name, wanted): &(_, Value<'_>)| entries.iter().any(|(key, value)| key == name && same(value, wanted));
-            entries.len() == wanted.len() && wanted.iter().all(has)
+                |name: &str, wanted, kind| entries.iter().any(|(key, value)| key == name && same(value, wanted, kind));
+            let (fields, mut each) = (kind.members(), wanted.iter());
+            match kind {
+                Kind::Map(inner) => entries.len() == wanted.len() && each.all(|(key, wanted)| has(key, wanted, inner)),
+                _ => each.all(|(name, wanted)| {
+                    names::position_of(fields, name).is_some_and(|at| has(fields[at].name(), wanted, &fields[at].kind))
+                }),
+            }
         }
-        _ if value.list_len().is_some() => {
+        (.., Kind::List(element) | Kind::Set(element)) => {
             value.list_len() == operand.list_len()
-                && value.elements().zip(operand.elements()).all(|(a, b)| same(&a, &b))
+                && value.elements().zip(operand.elements()).all(|(a, b)| same(&a, &b, element))
         }
         _ => value == operand,
     }

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use super::Spec;
 use super::bind::bind;
 use super::condition::Condition;
-use super::order::{SortKey, Sorter, bind_order};
+use super::order::{Sort, SortKey, Sorter};
 use super::plan::{Access, Plan, Planner, sort_ids};
 use crate::error::Result;
 use crate::index::ids::Cursor;
@@ -46,7 +46,8 @@ impl<'s> Strategy<'s> {
     fn choose(state: &'s State, spec: &Spec) -> Result<Strategy<'s>> {
         let schema = state.schema.live(spec.entity)?;
         let condition = spec.filter.as_ref().map(|filter| bind(&state.schema, spec.entity, filter)).transpose()?;
-        let (planner, keys) = (Planner::new(state, spec.entity), bind_order(schema, &spec.order)?);
+        let keys = spec.order.iter().map(|sort| SortKey::bind(schema, sort)).collect::<Result<Vec<_>>>()?;
+        let planner = Planner::new(state, spec.entity);
         let mut plan = condition.as_ref().map_or(Ok(planner.scan(true)), |condition| planner.plan(condition))?;
 
         // With a limit, going through everything in the wanted order may end sooner than gathering all matches.
@@ -55,7 +56,7 @@ impl<'s> Strategy<'s> {
         let serves = |at: usize, fixed: usize| {
             let columns = &schema.indexes[at].positions[fixed..];
             let same = |(&column, key): (&usize, &SortKey<'_>)| {
-                key.place.position == Some(column) && key.place.steps.is_empty() && key.descending == keys[0].descending
+                key.place.position == Some(column) && key.is_index_order() && key.descending == keys[0].descending
             };
             let in_order = !columns.is_empty() && columns.len() <= keys.len() && columns.iter().zip(&keys).all(same);
             in_order.then(|| Order::Index { keys: columns.len(), backwards: keys[0].descending })
@@ -375,7 +376,7 @@ pub(crate) fn explain(state: &State, spec: &Spec) -> Result<String> {
     let mut steps = vec![strategy.plan.describe(&state.schema.entities[spec.entity])];
     steps.extend(strategy.condition.map(|_| "test each against the filter".to_owned()));
     let keys = |from: usize| {
-        let key = |(path, descending): &(_, bool)| format!("{path}{}", if *descending { " descending" } else { "" });
+        let key = |sort: &Sort| format!("{}{}", sort.path, if sort.descending { " descending" } else { "" });
         spec.order[from..].iter().map(key).collect::<Vec<_>>().join(", ")
     };
     steps.push(match strategy.order {

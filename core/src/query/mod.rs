@@ -14,10 +14,11 @@ mod text;
 pub(crate) use bind::reference;
 pub(crate) use condition::referrers;
 pub(crate) use matches::{Matches, count, explain, ids};
+pub(crate) use order::Sort;
 pub use parser::Params;
 pub(crate) use parser::parse;
 
-use crate::model::filter::{Expr, Path};
+use crate::model::filter::Expr;
 use crate::transaction::State;
 
 /// Which objects of a collection, in what order.
@@ -25,8 +26,7 @@ use crate::transaction::State;
 pub(crate) struct Spec {
     pub entity: usize,
     pub filter: Option<Expr>,
-    /// Each key with whether it descends.
-    pub order: Vec<(Path, bool)>,
+    pub order: Vec<Sort>,
     pub offset: usize,
     pub limit: usize,
 }

@@ -2,22 +2,50 @@
 
 use super::bind::single_place;
 use super::condition::Place;
+use super::text::fold;
 use crate::error::Result;
 use crate::model::filter::Path;
 use crate::model::row::Row;
-use crate::model::{EntitySchema, key};
+use crate::model::{EntitySchema, Kind, Value, key};
+
+/// A field to sort or aggregate by.
+#[derive(Clone)]
+pub(crate) struct Sort {
+    pub path: Path,
+    pub ignore_case: bool,
+    pub descending: bool,
+}
 
 pub(super) struct SortKey<'s> {
     pub place: Place<'s>,
     pub descending: bool,
+    ignore_case: bool,
 }
 
-pub(super) fn bind_order<'s>(entity: &'s EntitySchema, order: &[(Path, bool)]) -> Result<Vec<SortKey<'s>>> {
-    let bind = |(path, descending): &(Path, bool)| match single_place(entity, path)? {
-        place if place.kind.is_ordered() => Ok(SortKey { place, descending: *descending }),
-        place => Err(path.error(&format!("`{path}` is {}, which has no order", place.kind))),
-    };
-    order.iter().map(bind).collect()
+impl<'s> SortKey<'s> {
+    pub fn bind(entity: &'s EntitySchema, sort: &Sort) -> Result<SortKey<'s>> {
+        let Sort { ref path, ignore_case, descending } = *sort;
+        match single_place(entity, path)? {
+            place if place.kind.is_ordered() => Ok(SortKey { place, descending, ignore_case }),
+            place => Err(path.error(&format!("`{path}` is {}, which has no order", place.kind))),
+        }
+    }
+
+    /// Whether an index over the field has this order.
+    pub fn is_index_order(&self) -> bool {
+        self.place.steps.is_empty() && !self.ignore_case && !matches!(self.place.kind.required(), Kind::Enum(_))
+    }
+
+    /// Appends bytes that sort as the value does, lowest first.
+    pub fn push(&self, out: &mut Vec<u8>, value: &Value<'_>) {
+        match (value, self.place.kind.required()) {
+            (Value::Text(name), Kind::Enum(variants)) => {
+                key::push(out, &variants.iter().position(|variant| variant == name).into(), &Kind::U64)
+            }
+            (Value::Text(text), kind) if self.ignore_case => key::push(out, &Value::Text(fold(text)), kind),
+            _ => key::push(out, value, self.place.kind),
+        }
+    }
 }
 
 /// Keeps the first `wanted` of the rows that it is shown.
@@ -37,10 +65,10 @@ impl<'a, 's> Sorter<'a, 's> {
 
     pub fn push(&mut self, row: &Row<'_>) {
         self.scratch.clear();
-        for SortKey { place, descending } in self.keys {
+        for key in self.keys {
             let start = self.scratch.len();
-            key::push(&mut self.scratch, &place.value(row), place.kind);
-            if *descending {
+            key.push(&mut self.scratch, &key.place.value(row));
+            if key.descending {
                 self.scratch[start..].iter_mut().for_each(|byte| *byte = !*byte);
             }
         }

@@ -153,6 +153,9 @@ impl Parser<'_> {
         }
         if self.word("IS") {
             let negate = self.word("NOT");
+            if negate && self.word("NULL") {
+                return Ok(test(path, Test::IsNotNull));
+            }
             return Ok(negated(negate, self.is(path)?));
         }
         let negate = self.word("NOT");
@@ -195,7 +198,7 @@ impl Parser<'_> {
             return Err(self.expected("NULL, NAN, TRUE or FALSE"));
         }
         // Unlike `= TRUE`, this is never unknown.
-        let is_set = negated(true, test(path.clone(), Test::IsNull));
+        let is_set = test(path.clone(), Test::IsNotNull);
         Ok(Expr::All(vec![test(path, Test::Compare(Comparison::Equal, wanted.into())), is_set]))
     }
 

@@ -5,13 +5,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::engine::{Engine, Observer, Role};
-use super::{Store, Transaction};
+use super::{Snapshot, Store, Transaction};
 use crate::disk::{Disk, FileDisk, Folder, MemoryDisk};
-use crate::error::{Error, Result, error};
-use crate::model::EntitySchema;
+use crate::error::{Error, ErrorKind, Result, error};
 use crate::model::binding::{Bindings, place_unchanged};
 use crate::model::evolve::{Placement, evolve};
 use crate::model::validate::validate_entity;
+use crate::model::{EntitySchema, Schema};
 use crate::transaction::salvage::check_finished;
 use crate::transaction::{Follower, Progress, State, Writer};
 use crate::tuning::Tuning;
@@ -28,6 +28,8 @@ type Hook = Box<dyn FnOnce(&mut Transaction) -> Result<()> + Send>;
 #[must_use]
 pub struct Builder {
     entities: Vec<(Option<TypeId>, Result<EntitySchema>)>,
+    /// For each struct, the check that the objects of a migrated store can be read as it.
+    trials: Vec<fn(&Snapshot, &Schema) -> Result<()>>,
     hooks: Vec<(u32, Hook)>,
     observer: Option<Observer>,
     read_only: bool,
@@ -40,6 +42,7 @@ impl Builder {
     pub fn entity<T: Entity>(mut self) -> Builder {
         if self.entities.iter().all(|(of, _)| *of != Some(TypeId::of::<T>())) {
             self.entities.push((Some(TypeId::of::<T>()), T::entity_schema()));
+            self.trials.push(read_oldest::<T>);
         }
         self
     }
@@ -137,7 +140,7 @@ impl Builder {
     }
 
     fn start(self, folder: Folder, tuning: Tuning) -> Result<Store> {
-        let Builder { entities, mut hooks, observer, read_only, relaxed, must_exist } = self;
+        let Builder { entities, trials, mut hooks, observer, read_only, relaxed, must_exist } = self;
         let types: Vec<Option<TypeId>> = entities.iter().map(|entity| entity.0).collect();
         let declared = entities.into_iter().map(|entity| entity.1).collect::<Result<Vec<_>>>()?;
         let bind = |state: &State, placements: Vec<Placement>| {
@@ -175,10 +178,29 @@ impl Builder {
         while let Some(next) = (0..hooks.len()).min_by_key(|&at| hooks[at].0) {
             hooks.swap_remove(next).1(&mut tx)?;
         }
+        if tx.draft().state.schema != stored {
+            let migrated = tx.snapshot()?;
+            trials.iter().try_for_each(|trial| trial(&migrated, &stored))?;
+        }
         tx.commit()?;
         // What recovery had to replay or rebuild is saved, so that the next open need not do it again.
         engine.keep_up(engine.writer_turn()?.writer()?, true);
         Ok(Store::new(engine))
+    }
+}
+
+/// The schema cannot tell that a new field's implied default is no value of its Rust type, as the empty text is no
+/// `char` and no URL. Reading an object from before the field shows it.
+fn read_oldest<T: Entity>(migrated: &Snapshot, before: &Schema) -> Result<()> {
+    if migrated.schema().entity(T::COLLECTION) == before.entity(T::COLLECTION) {
+        return Ok(());
+    }
+    match migrated.query::<T>()?.first() {
+        Err(failure) if failure.kind() == ErrorKind::InvalidValue => Err(error!(
+            Schema,
+            "with the new model, {failure}; give the field a default, make it an Option, or fill it in a migration hook"
+        )),
+        _ => Ok(()),
     }
 }
 

@@ -209,7 +209,7 @@ impl<T: Record + Send> Collection<T> {
     /// Queues a put, to share a commit with the other queued writes, and returns at once unless the queue is full.
     ///
     /// The put goes ahead whether or not the task is kept. The task completes when it is durable, and if it fails,
-    /// its neighbours do not. [`Store::drain`] waits for all.
+    /// its neighbours do not. [`Store::drain`] waits for all. A direct write can overtake queued ones.
     pub fn enqueue(&self, object: T) -> Task<Id<T>> {
         let (job, task) = self.job(move |mut objects| objects.put(&object));
         self.source.engine().submit(job);

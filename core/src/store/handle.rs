@@ -111,8 +111,9 @@ impl Store {
     /// Finishes the queued writes, makes everything durable and releases the store, for all clones.
     ///
     /// Dropping the last handle does the same, but cannot report an error. Snapshots stay readable, and watches end.
+    /// Like [`drain`](Self::drain), it reports a queued write that failed unseen; the store is closed all the same.
     pub fn close(&self) -> Result<()> {
-        self.engine().close()
+        self.engine().close().and_then(|()| self.engine().queue.take_unclaimed())
     }
 }
 

@@ -7,6 +7,7 @@ mod engine;
 mod handle;
 mod hub;
 mod nearest;
+mod pool;
 mod query;
 mod queue;
 mod snapshot;

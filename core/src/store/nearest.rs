@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Mutex;
 
+use super::pool::pool;
 use super::source::StateRef;
 use super::watch::fingerprint;
 use super::{Query, Snapshot, Source, Store, Task, Watch};
@@ -118,13 +119,13 @@ impl Targets for Many {
 impl Many {
     fn search(&self, search: &Search<'_>) -> Result<Vec<Vec<nearest::Hit>>> {
         let mut results: Vec<Result<Vec<nearest::Hit>>> = self.targets.iter().map(|_| Ok(Vec::new())).collect();
-        let threads = self.threads.unwrap_or_else(rayon::current_num_threads).min(self.targets.len());
+        let most = self.threads.unwrap_or(usize::MAX).min(self.targets.len());
         let waiting = Mutex::new(self.targets.iter().zip(&mut results));
         let next = || lock(&waiting).next();
         let work = || std::iter::from_fn(next).for_each(|(target, result)| *result = target.search(search));
-        if threads > 1 {
-            rayon::in_place_scope(|scope| {
-                (1..threads).for_each(|_| scope.spawn(|_| work()));
+        if let Some(pool) = (most > 1).then(pool).flatten() {
+            pool.in_place_scope(|scope| {
+                (1..most.min(pool.current_num_threads())).for_each(|_| scope.spawn(|_| work()));
                 work();
             });
         } else {
@@ -241,7 +242,7 @@ impl<T: Record, S: Source, Q: Targets> Nearest<T, S, Q> {
 }
 
 impl<T, S> Nearest<T, S, Many> {
-    /// Uses at most this many threads. The default is all of rayon's pool.
+    /// Uses at most this many threads. The default is one for each core, or `RAYON_NUM_THREADS`.
     pub fn threads(mut self, threads: usize) -> Self {
         self.targets.threads = Some(threads);
         self

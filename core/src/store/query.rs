@@ -11,7 +11,7 @@ use super::{CollectionMut, Snapshot, Source, Store, Task, Watch};
 use crate::error::{Result, error};
 use crate::model::filter::Path;
 use crate::model::{Id, Kind, Value};
-use crate::query::{self, Matches, Spec, aggregate};
+use crate::query::{self, Matches, Sort, Spec, aggregate};
 use crate::transaction::State;
 use crate::typed::{Entity, Field, Filter, Number, Ordered, Property, Reader, Record, Reference};
 
@@ -43,13 +43,13 @@ impl<T: Record, S: Source> Query<T, S> {
 
     /// Sorts by a field, lowest first. Each further call breaks the ties of those before it.
     pub fn order_by<P: Property<Plain: Ordered>>(mut self, field: Field<T, P>) -> Self {
-        self.spec.order.push((field.path, false));
+        self.spec.order.push(sort(field, false));
         self
     }
 
     /// Sorts by a field, highest first.
     pub fn order_by_desc<P: Property<Plain: Ordered>>(mut self, field: Field<T, P>) -> Self {
-        self.spec.order.push((field.path, true));
+        self.spec.order.push(sort(field, true));
         self
     }
 
@@ -92,18 +92,18 @@ impl<T: Record, S: Source> Query<T, S> {
 
     /// The least value of a field. Like the other aggregates, it leaves out null and NaN.
     pub fn min<P: Property<Plain: Ordered>>(&self, field: Field<T, P>) -> Result<Option<P::Plain>> {
-        self.extreme(&field.path, Ordering::Less)
+        self.extreme(&sort(field, false), Ordering::Less)
     }
 
     /// The greatest value of a field.
     pub fn max<P: Property<Plain: Ordered>>(&self, field: Field<T, P>) -> Result<Option<P::Plain>> {
-        self.extreme(&field.path, Ordering::Greater)
+        self.extreme(&sort(field, false), Ordering::Greater)
     }
 
-    fn extreme<V: Property>(&self, path: &Path, wanted: Ordering) -> Result<Option<V>> {
+    fn extreme<V: Property>(&self, by: &Sort, wanted: Ordering) -> Result<Option<V>> {
         self.run(|state, spec| {
-            let (value, kind) = aggregate::extreme(state, spec, path, wanted)?;
-            value.map(|value| typed(value, kind, path)).transpose()
+            let (value, kind) = aggregate::extreme(state, spec, by, wanted)?;
+            value.map(|value| typed(value, kind, &by.path)).transpose()
         })
     }
 
@@ -119,9 +119,10 @@ impl<T: Record, S: Source> Query<T, S> {
 
     /// The different values of a field, in order.
     pub fn distinct<P: Property<Plain: Ordered>>(&self, field: Field<T, P>) -> Result<Vec<P::Plain>> {
+        let by = sort(field, false);
         self.run(|state, spec| {
-            let (values, kind) = aggregate::distinct(state, spec, &field.path)?;
-            values.into_iter().map(|value| typed(value, kind, &field.path)).collect()
+            let (values, kind) = aggregate::distinct(state, spec, &by)?;
+            values.into_iter().map(|value| typed(value, kind, &by.path)).collect()
         })
     }
 
@@ -148,6 +149,10 @@ impl<T: Record, S: Source> Query<T, S> {
                 .collect()
         })
     }
+}
+
+fn sort<T, P>(field: Field<T, P>, descending: bool) -> Sort {
+    Sort { path: field.path, ignore_case: field.ignore_case, descending }
 }
 
 fn find<T: Record>(state: &State, spec: &Spec) -> Result<Vec<T>> {

@@ -75,6 +75,14 @@ impl Queue {
         }
     }
 
+    pub fn take_unclaimed(&self) -> Result<()> {
+        match lock(&self.unclaimed).take() {
+            None => Ok(()),
+            Some((failure, 1)) => Err(failure),
+            Some((first, count)) => Err(first.noting(format_args!("the first of {count} queued writes that failed"))),
+        }
+    }
+
     /// Takes no more writes, and waits for those that it has.
     pub fn close(&self) -> Result<()> {
         let mut line = lock(&self.line);
@@ -138,11 +146,7 @@ impl Engine {
     pub fn drain(self: &Arc<Self>) -> Task<()> {
         let (promise, task) = Task::new(Arc::downgrade(self));
         let engine = self.clone();
-        let report = move || match lock(&engine.queue.unclaimed).take() {
-            None => Ok(()),
-            Some((failure, 1)) => Err(failure),
-            Some((first, count)) => Err(first.noting(format_args!("the first of {count} queued writes that failed"))),
-        };
+        let report = move || engine.queue.take_unclaimed();
         let run: Run = Box::new(|tx| match tx {
             Ok(_) => Some(Box::new(move |_| promise.keep(report()))),
             Err(_) => {

@@ -81,7 +81,7 @@ pub(super) fn objects<'s, T: Record>(state: &State, rows: impl Iterator<Item = R
 
 pub(super) fn load<R: Reference>(state: &State, ids: &Value<'_>) -> Result<R::Loaded> {
     let targets = Matches::of_ids(state, Reader::entity::<R::Target>(state)?, ids.references().collect());
-    R::gather(objects(state, targets)?).ok_or_else(|| error!(NotFound, "there is no {} {ids}", R::Target::NAME))
+    R::gather(objects(state, targets)?).ok_or_else(|| error!(NotFound, "there is no {} {ids}", R::Target::COLLECTION))
 }
 
 pub(super) fn backlinks<E: Entity>(state: &State, field: &Path, target: u64) -> Result<Vec<E>> {

@@ -8,6 +8,7 @@ use std::sync::{Arc, Condvar, Mutex, Weak};
 use std::task::{Context, Poll, Waker};
 
 use super::engine::Engine;
+use super::pool::pool;
 use crate::error::{Result, error};
 use crate::lock::{lock, wait};
 use crate::transaction::State;
@@ -79,7 +80,9 @@ impl<T> Task<T> {
     pub fn wait(self) -> Result<T> {
         let mut slot = lock(&self.0.slot);
         if slot.result.is_none() {
-            self.0.queue.upgrade().map_or(Ok(()), |engine| engine.check_not_holder())?;
+            self.0.queue.upgrade().map_or(Ok(()), |engine| engine.check_not_holder()).map_err(|failure| {
+                failure.noting(format_args!("the write stays queued, and runs when the transaction has ended"))
+            })?;
         }
         loop {
             if let Some(result) = slot.result.take() {
@@ -96,10 +99,9 @@ impl<T: Send + 'static> Task<T> {
         let (promise, task) = Task::new(Weak::new());
         let run = move || _ = catch_unwind(AssertUnwindSafe(|| promise.keep(work())));
         // A worker that waited for its own pool could wait for ever.
-        if rayon::current_thread_index().is_some() {
-            run()
-        } else {
-            rayon::spawn(run)
+        match pool().filter(|pool| pool.current_thread_index().is_none()) {
+            Some(pool) => pool.spawn(run),
+            None => run(),
         }
         task
     }

@@ -102,6 +102,12 @@ impl Transaction {
     ///
     /// No struct of the open model may still have it. Its bytes leave the files as they are compacted.
     pub fn drop_field(&mut self, entity: &str, field: &str) -> Result<()> {
+        // A store that a partial model made gets this entity only now, and never had the field that a hook drops.
+        let (draft, name) = (self.draft(), field.split('.').next().unwrap_or(field));
+        let at = draft.state.schema.position(entity)?;
+        if draft.has_created(at) && draft.state.schema.entities[at].field(name).is_none() {
+            return Ok(());
+        }
         self.alter(&|schema| schema.position(entity).and_then(|at| evolve::drop_field(&mut schema.entities[at], field)))
     }
 

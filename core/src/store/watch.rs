@@ -33,10 +33,10 @@ pub struct Watch<T> {
 
 /// A hash of some objects' ids, records and one more number each.
 pub(super) fn fingerprint(state: &State, entity: usize, objects: impl IntoIterator<Item = (u64, u64)>) -> Result<u64> {
-    state.schema.live(entity)?;
+    let fields = state.schema.live(entity)?.fields().count() as u64;
     objects.into_iter().try_fold(0, |hash, (id, extra)| {
         let body = state.tables[entity].ids.get(id)?.map(|location| state.body_at(entity, id, location)).transpose()?;
-        Ok(checksum(bytemuck::bytes_of(&[hash, id, extra, body.map_or(0, checksum)])))
+        Ok(checksum(bytemuck::bytes_of(&[hash, id, extra, fields, body.map_or(0, checksum)])))
     })
 }
 

@@ -21,6 +21,8 @@ pub(crate) struct Draft {
     pub(super) forward_references: Vec<(usize, u64, usize)>,
     /// Whether a reference must have its target at once, and not only by the commit.
     pub strict_references: bool,
+    /// A salvage keeps an object even if a reference that it must have is lost.
+    pub(super) salvaging: bool,
     pub(super) archiver: Archiver,
     pub(super) flat_record: Vec<u8>,
     /// Room for an object's values. It is empty between puts.
@@ -42,6 +44,7 @@ impl Draft {
                 edits: Vec::new(),
                 forward_references: Vec::new(),
                 strict_references: false,
+                salvaging: false,
                 archiver: Archiver::default(),
                 flat_record: Vec::new(),
                 spare_values: Vec::new(),
@@ -50,6 +53,11 @@ impl Draft {
                 fault: None,
             }),
         }
+    }
+
+    /// Whether this transaction has created the entity.
+    pub fn has_created(&self, entity: usize) -> bool {
+        entity >= self.writer.state.tables.len()
     }
 
     /// Gives the writer back. Whatever was not committed is forgotten.
@@ -163,6 +171,7 @@ impl Draft {
         if self.schema_changed {
             self.writer.appender.flush()?;
             self.check_new_unique_indexes(&before)?;
+            self.check_new_references(&before)?;
         }
         self.renew_versions();
         self.writer.append_catalog(&mut self.state, self.schema_changed)?;

@@ -8,6 +8,7 @@ mod draft;
 mod follower;
 mod put;
 mod recovery;
+mod references;
 mod remove;
 pub(crate) mod salvage;
 mod state;

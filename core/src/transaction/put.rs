@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use super::Draft;
-use crate::error::{Error, Result, error};
+use crate::error::{Result, error};
 use crate::index::keys::Keys;
 use crate::log::frame::Action;
 use crate::model::conform::conform;
+use crate::model::inherit::inherit_fields;
 use crate::model::record::{self, Archiver, Cell};
 use crate::model::row::Row;
-use crate::model::{EntitySchema, IndexSchema, MAX_RECORD_BYTES, Value, flat, names};
+use crate::model::{EntitySchema, IndexSchema, MAX_RECORD_BYTES, Value, flat};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum PutMode {
@@ -69,20 +70,15 @@ impl Draft {
         check_vectors(schema, values, old.as_ref())?;
         self.prepare(entity);
         if !schema.indexes.is_empty() {
+            old.inspect(|old| keep_unique_defaults_absent(values, old));
             self.make_keys(entity, schema, id, values, old.as_ref())?;
-            self.check_references(entity, schema, id, values)?;
+            self.check_references(entity, schema, id, values, old.as_ref())?;
         }
         let inherits = old.is_some() && values.iter().any(Option::is_none);
-        let body = (!inherits).then(|| flat::archive(values, &mut self.flat_record)).flatten();
-        let body = body.or_else(|| archive(&mut self.archiver, schema, values, old.as_ref()));
-        let body = body.ok_or_else(|| {
-            error!(
-                Limit,
-                "an object may take at most {} MiB; keep the large part of this {} in a file",
-                MAX_RECORD_BYTES >> 20,
-                schema.name
-            )
-        })?;
+        let body = match (!inherits).then(|| flat::archive(values, &mut self.flat_record)).flatten() {
+            Some(body) => body,
+            None => archive(&mut self.archiver, schema, values, old.as_ref())?,
+        };
 
         let location = self.writer.appender.append(&mut self.state.segments, Action::Put, entity, id, body)?;
         let table = Arc::make_mut(&mut self.state.tables[entity]);
@@ -115,19 +111,30 @@ impl Draft {
             if !index.unique || index.positions.iter().any(exempt) {
                 continue;
             }
+            let mut holders = Vec::new();
             for key in new_keys.without(old_keys) {
-                if let Some(holder) =
-                    self.edits[entity][at].holders(&self.state.tables[entity].ordered[at], key)?.first()
-                {
-                    let (name, fields, values) = (&schema.name, index.fields.join(", "), describe(index, value));
-                    return Err(error!(
-                        Unique,
-                        "{name} ({fields}) is unique, and object {holder} already has {values}; use put_by to replace that object"
-                    ));
-                }
+                holders.extend(self.edits[entity][at].holders(&self.state.tables[entity].ordered[at], key)?);
+            }
+            if let Some(holder) = self.first_holder(entity, index, holders)? {
+                let (name, fields, values) = (&schema.name, index.fields.join(", "), describe(index, value));
+                return Err(error!(
+                    Unique,
+                    "{name} ({fields}) is unique, and object {holder} already has {values}; use put_by to replace that object"
+                ));
             }
         }
         Ok(())
+    }
+
+    /// The first of `ids` that has the index's fields stored, and does not just read as their defaults.
+    fn first_holder(&mut self, entity: usize, index: &IndexSchema, ids: Vec<u64>) -> Result<Option<u64>> {
+        for id in ids {
+            let row = self.state_with(entity, id)?.row(entity, id)?;
+            if row.is_some_and(|row| !index.positions.iter().any(|&at| row.lacks(at))) {
+                return Ok(Some(id));
+            }
+        }
+        Ok(None)
     }
 
     /// The id of the object that has the same value in a unique field, if there is one.
@@ -148,79 +155,43 @@ impl Draft {
         let keys: &mut Keys = &mut self.keys[at][1];
         keys.fill(schema, &schema.indexes[at], |_| value.borrowed());
         let key = keys.iter().next().unwrap_or_default();
-        Ok(self.edits[entity][at].holders(&self.state.tables[entity].ordered[at], key)?.first().copied())
-    }
-
-    fn check_references(
-        &mut self,
-        entity: usize,
-        schema: &EntitySchema,
-        id: u64,
-        values: &[Option<Value<'_>>],
-    ) -> Result<()> {
-        for (position, value) in values.iter().enumerate() {
-            let Some(value) = value else { continue };
-            match self.dangling(schema, position, value)? {
-                Some((_, failure)) if self.strict_references => return Err(failure),
-                Some((0, failure)) => return Err(failure),
-                Some(_) => self.forward_references.push((entity, id, position)),
-                None => {}
-            }
-        }
-        Ok(())
-    }
-
-    /// Objects may be put in any order within a transaction, so a missing target only counts at the commit.
-    pub(super) fn check_forward_references(&mut self) -> Result<()> {
-        for (entity, id, position) in std::mem::take(&mut self.forward_references) {
-            if self.state.schema.entities[entity].dropped {
-                continue;
-            }
-            self.state_with(entity, id)?;
-            if let Some(row) = self.state.row(entity, id)?
-                && let Some((_, failure)) = self.dangling(row.entity, position, &row.value(position))?
-            {
-                return Err(failure);
-            }
-        }
-        Ok(())
-    }
-
-    /// The first id in a reference field that no object has, with the error for it.
-    #[inline]
-    fn dangling(&self, schema: &EntitySchema, position: usize, value: &Value<'_>) -> Result<Option<(u64, Error)>> {
-        let field = &schema.fields[position];
-        let Some(name) = field.kind.target() else { return Ok(None) };
-        let Some(target) = names::position_of_current(&self.state.schema.entities, name) else { return Ok(None) };
-        for id in value.references() {
-            if self.state.tables[target].ids.get(id)?.is_none() {
-                let (entity, field) = (&schema.name, &field.name);
-                return Ok(Some((
-                    id,
-                    error!(
-                        Relation,
-                        "{entity}.{field} refers to {name} {id}, which does not exist; put it first and use its id"
-                    ),
-                )));
-            }
-        }
-        Ok(None)
+        let holders = self.edits[entity][at].holders(&self.state.tables[entity].ordered[at], key)?;
+        self.first_holder(entity, &schema.indexes[at], holders)
     }
 }
 
-/// The record of any values, with what they leave out taken from `old`; `None` if it is too large.
+/// Objects from before a unique field existed all read as its default, and can be put back as they are.
+fn keep_unique_defaults_absent(values: &mut [Option<Value<'_>>], old: &Row<'_>) {
+    for &at in old.entity.indexes.iter().filter(|index| index.unique).flat_map(|index| &index.positions) {
+        values[at].take_if(|value| old.lacks(at) && *value == old.value(at));
+    }
+}
+
+/// The record of any values, with what they leave out taken from `old`.
 fn archive<'a>(
     archiver: &'a mut Archiver,
     schema: &EntitySchema,
     values: &[Option<Value<'_>>],
     old: Option<&Row<'_>>,
-) -> Option<&'a [u8]> {
+) -> Result<&'a [u8]> {
     let cell = |at: usize| values[at].as_ref().map_or(Cell::Absent, |value| Cell::new(value, &schema.fields[at].kind));
     let mut cells: Vec<Cell<'_>> = (0..schema.fields.len()).map(cell).collect();
     if let Some(old) = old {
-        record::inherit_fields(&mut cells, old.cells, &schema.fields);
+        inherit_fields(&mut cells, old.cells, &schema.fields).map_err(|position| {
+            error!(
+                InvalidValue,
+                "a list in {}.{} loses one element and gains another, and the old one has fields that this put leaves \
+                 out; give every field, or remove and add in separate puts",
+                schema.name,
+                schema.fields[position].name
+            )
+        })?;
     }
-    (record::size_bound(&cells) <= MAX_RECORD_BYTES).then(|| archiver.archive(&cells)).flatten()
+    let body = (record::size_bound(&cells) <= MAX_RECORD_BYTES).then(|| archiver.archive(&cells)).flatten();
+    body.ok_or_else(|| {
+        let (most, name) = (MAX_RECORD_BYTES >> 20, &schema.name);
+        error!(Limit, "an object may take at most {most} MiB; keep the large part of this {name} in a file")
+    })
 }
 
 #[inline]

@@ -13,7 +13,7 @@ use crate::model::filter::{Comparison, Expr, Path, Test};
 /// inner type. [`Filter`] says how null and NaN compare.
 pub struct Field<E, P> {
     pub(crate) path: Path,
-    ignore_case: bool,
+    pub(crate) ignore_case: bool,
     types: PhantomData<fn() -> (E, P)>,
 }
 
@@ -80,7 +80,7 @@ impl<E, P: Property> Field<E, P> {
 
     /// The field has a value.
     pub fn is_not_null(self) -> Filter<E> {
-        !self.is_null()
+        self.test(Test::IsNotNull)
     }
 
     /// The field is NaN, which no comparison matches.
@@ -115,7 +115,7 @@ impl<E, P: Property> Field<E, P> {
         self.test(Test::EndsWith(suffix.into()))
     }
 
-    /// Makes the test that follows ignore case, for all of Unicode. Such a test does not use an index.
+    /// Makes the test, order or aggregate that uses the field ignore case, for all of Unicode. It then uses no index.
     pub fn ignore_case(self) -> Field<E, P>
     where
         P::Plain: Container<Item: Text>,
@@ -152,7 +152,7 @@ impl<E: Entity, P: Reference> Field<E, P> {
 
     /// The other direction: some `E` that matches `filter` refers to the object through this field.
     pub fn backlink(self, filter: Filter<E>) -> Filter<P::Target> {
-        filter.wrap(|inner| Expr::ReferredBy { entity: E::NAME.into(), path: self.path, inner })
+        filter.wrap(|inner| Expr::ReferredBy { entity: E::COLLECTION.into(), path: self.path, inner })
     }
 }
 

@@ -16,7 +16,7 @@ use crate::query::{Params, parse};
 /// As in SQL, comparing with null is neither true nor false. An object whose `price` is `None` matches neither
 /// `price < 5` nor `NOT price < 5`, nor `price != 5`; test for it with `is_null`. NaN behaves the same, and has
 /// `is_nan`. In sorting, null comes before every value and NaN after. Text compares by Unicode code point, and an
-/// enum by the names of its variants.
+/// enum in the order in which its variants are declared.
 ///
 /// # Text filters
 ///
@@ -32,7 +32,7 @@ use crate::query::{Params, parse};
 /// | Values | `'it''s'`, `-1.5e3`, `TRUE`, `x'00ff'`; a timestamp as `'2026-12-20T14:30Z'`; a duration in seconds |
 /// | Parameters | `?`, `?1` or `$1`, `:name`; `IN ?` takes a list |
 ///
-/// Keywords may have any case. The text has at most 1 MiB, and nests at most 30 deep.
+/// Ignoring case folds the text first, so under `ILIKE` a "ß" counts as the two letters "ss". Keywords may have any case. The text has at most 1 MiB, and nests at most 30 deep.
 pub struct Filter<T> {
     pub(crate) expr: Expr,
     depth: usize,

@@ -207,7 +207,7 @@ impl<T: Entity> Property for Id<T> {
     const CLASS: Class = Class { refers: true, ..Class::ORDERED };
 
     fn kind() -> Result<Kind> {
-        Ok(Kind::Ref(T::NAME.to_owned()))
+        Ok(Kind::Ref(T::COLLECTION.to_owned()))
     }
 
     #[inline]

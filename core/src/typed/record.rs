@@ -34,7 +34,7 @@ pub trait Record: Sized + 'static {
 #[diagnostic::on_unimplemented(message = "`{Self}` is not an entity", note = "add `#[derive(nearbox::Entity)]` to it")]
 pub trait Entity: Record {
     /// The name of its collection.
-    const NAME: &'static str;
+    const COLLECTION: &'static str;
 
     #[doc(hidden)]
     fn entity_schema() -> Result<EntitySchema>;
@@ -122,7 +122,11 @@ impl<'a> Reader<'a> {
     /// The position of an entity's collection.
     #[inline]
     pub fn entity<T: Entity>(state: &State) -> Result<usize> {
-        state.bindings.find(TypeId::of::<T>()).map(|placement| placement.entity).ok_or_else(|| undeclared(T::NAME))
+        state
+            .bindings
+            .find(TypeId::of::<T>())
+            .map(|placement| placement.entity)
+            .ok_or_else(|| undeclared(T::COLLECTION))
     }
 
     #[inline]

@@ -93,6 +93,7 @@ struct Copy<'a> {
 impl Copy<'_> {
     fn run(&mut self) -> Result<()> {
         let catalog = &self.findings.catalog;
+        self.draft.salvaging = true;
         self.draft.set_schema((*catalog.schema).clone())?;
         // References are put in a second pass, once it is known which targets have come through.
         for references in [false, true] {
