@@ -28,8 +28,8 @@ const SWEEP_AT: u32 = 12;
 const SWEEP_PACE: usize = SWEEP_AT as usize + 4;
 /// Removals alone pay for no more rows than this in one commit, so that they return quickly.
 const MOST_SWEPT_FOR_REMOVALS: usize = 16_384;
-/// Nodes revisited for each vector added. At two, the cursor passes every node each time the graph doubles.
-const REVISIT_PACE: usize = 2;
+/// Nodes revisited for each vector added. At four, the cursor passes every node each time the graph grows by a third.
+const REVISIT_PACE: usize = 4;
 /// The codec is reviewed when one node in this many is new since the last review.
 const REVIEW_AT: usize = 6;
 /// Or one in this many, if the newest lie far from the rest. Fewer would be too rare in the review's sample.

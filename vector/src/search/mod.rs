@@ -52,7 +52,7 @@ fn ef_of(view: &View<'_>, k: usize, effort: Effort) -> usize {
     match effort {
         Effort::Ef(ef) => ef.max(k),
         // A larger graph has more dead ends. This is what lets stored vectors find themselves on the benchmark sets.
-        _ => k.saturating_add((view.state.horizon.live.isqrt() as usize / 11).clamp(22, 128)),
+        _ => k.max(10).saturating_add((view.state.horizon.live.isqrt() as usize / 11).clamp(22, 128)),
     }
 }
 
@@ -87,14 +87,10 @@ fn reach(goal: &Goal<'_>, k: usize, effort: Effort) -> Reach {
     let (codec, ef) = (goal.view.codec, ef_of(goal.view, k, effort));
     if effort != Effort::Default {
         let more = (ef - k) as f32 / k as f32;
+        // A margin on products is a poor guide, so there the pool is kept whole.
+        let fixed = if codec.metric == Metric::Dot { ef - k } else { ((ef - k) as f32 * FIXED_SHARE_OF_EF) as usize };
         let stretch = STRETCH_PER_EF * (1.0 + more).ln();
-        return Reach {
-            ef: k + ((ef - k) as f32 * FIXED_SHARE_OF_EF) as usize,
-            k,
-            stretch,
-            most: 4 * ef,
-            ..Reach::default()
-        };
+        return Reach { ef: k + fixed, k, stretch, most: 4 * ef, ..Reach::default() };
     }
     // Nodes that the codes cannot tell from the `k`-th are followed too, taking them to be as long as the query.
     let doubt = 2.0 * codec.typical_share();

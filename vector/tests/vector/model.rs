@@ -52,7 +52,7 @@ fn run(settings: Settings, seed: u64, steps: usize) {
             let queries = [random.embedding(settings.dims)];
             let every = [1, 1, 2, 30][random.below(4)];
             let part = snapshot.only(|id| id.count_ones().is_multiple_of(every));
-            recalls.push(part.recall(&queries, 5, Effort::Ef(30)));
+            recalls.push(part.recall(&queries, 5, Effort::Ef(40)));
             part.recall(&queries, 1 + random.below(20), Effort::Exact);
         }
     }
