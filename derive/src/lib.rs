@@ -21,7 +21,7 @@ use syn::{DeriveInput, parse_macro_input};
 /// | `unique` | The same, and no two objects may have one value. Nulls are exempt. |
 /// | `vector(dims = 384, metric = "cosine")` | A vector index on a `Vec<f32>` or `Vec<i32>`, optional or not. Metrics: `"cosine"` (the default), `"l2"`, `"dot"`. Seldom needed: `m`, `ef_construction`, `engine = "hnsw_rs"`. |
 /// | `on_remove = "cascade"` | For a reference, what removing its target does: `"clear"`, `"cascade"` or `"refuse"`. The default is to clear, or to refuse if the field cannot be empty. |
-/// | `default = 5`, `default` | What objects stored before the field existed read as: the expression, or `Default::default()`. Otherwise it is `None`, zero, empty or the first variant. |
+/// | `default = 5`, `default` | What objects stored before the field existed read as: the expression, or `Default::default()`. Otherwise it is `None`, zero, empty or the first variant. It is fixed when the field is added. |
 /// | `renamed_from = "old"` | Takes over the values of a field's earlier name. |
 /// | `name = "stored name"` | Stores the field under another name. |
 /// | `with = Converter` | Stores another crate's type through an implementation of `Convert`. |

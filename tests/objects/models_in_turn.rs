@@ -112,9 +112,10 @@ fn an_older_model_leaves_a_removal_rule_in_force() {
 }
 
 #[test]
-fn a_hook_may_drop_a_field_of_an_entity_that_a_partial_model_never_made() {
+fn a_hook_may_drop_what_only_a_skipped_release_had() {
     let folder = two_bare_rows();
     let model = Store::builder().entity::<crate::collections::Note>();
-    let store = model.migration(1, |tx| tx.drop_field("Note", "legacy")).open(&folder).unwrap();
+    let store =
+        model.migration(1, |tx| tx.drop_field("Row", "legacy").and(tx.drop_entity("Old"))).open(&folder).unwrap();
     assert_fails(store.write(|tx| tx.drop_field("Note", "legacy")), ErrorKind::Schema, &["no field `legacy`"]);
 }

@@ -172,7 +172,7 @@ impl Index {
     pub fn save_base(&mut self, out: &mut dyn FnMut(&[u8]) -> std::result::Result<(), Fault>) -> Result<()> {
         self.check_can_save()?;
         self.take_over(&mut || Ok(()))?;
-        if self.builder.reorder(&mut Job::new(&mut self.workers, &mut |_, _| true, 0))? {
+        if self.builder.reorder(None, &mut Job::new(&mut self.workers, &mut |_, _| true, 0))? {
             self.publish();
         }
         // SAFETY: only this index changes its graph, and it is borrowed exclusively.

@@ -241,7 +241,8 @@ fn coerce(value: &Value<'static>, kind: &Kind) -> Result<Value<'static>, String>
     let unlike = || format!("which cannot be compared with {value}");
     Ok(match (value, kind) {
         (Value::Int(_) | Value::UInt(_) | Value::Float(_), _) if kind.is_number() => {
-            number(value, kind).unwrap_or(value.clone())
+            let underflows = |stored: &Value<'_>| stored.as_f64() == Some(0.0) && value.as_f64() != Some(0.0);
+            number(value, kind).filter(|stored| !underflows(stored)).unwrap_or(value.clone())
         }
         (&Value::Int(flag @ (0 | 1)), Kind::Bool) => Value::Bool(flag == 1),
         (Value::Text(text), Kind::Timestamp) => Value::Timestamp(text.parse().map_err(|bad| format!("and {bad}"))?),

@@ -174,6 +174,7 @@ impl Builder {
 
         let mut tx = Transaction::begin(&engine, None)?;
         tx.draft().set_schema(schema)?;
+        tx.migrating = true;
         hooks.retain(|hook| hook.0 > stored.version && !stored.entities.is_empty());
         while let Some(next) = (0..hooks.len()).min_by_key(|&at| hooks[at].0) {
             hooks.swap_remove(next).1(&mut tx)?;

@@ -81,6 +81,8 @@ impl Store {
     }
 
     /// Starts a transaction that ends with [`Transaction::commit`], or is undone when dropped.
+    ///
+    /// Do not await a write of the same store while holding it: that write waits for the transaction.
     pub fn begin(&self) -> Result<Transaction> {
         Transaction::begin(self.engine(), Some(self.clone()))
     }

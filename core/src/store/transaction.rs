@@ -22,6 +22,8 @@ pub struct Transaction {
     /// `None` only while the transaction ends.
     draft: Option<Draft>,
     turn: Turn,
+    /// Whether it runs the migration hooks.
+    pub(super) migrating: bool,
     /// Keeps the store open, and so is dropped after the turn.
     _store: Option<Store>,
 }
@@ -31,7 +33,7 @@ impl Transaction {
         let mut turn = engine.writer_turn()?;
         let Some(Role::Writer(writer)) = turn.role.take() else { return Err(engine.read_only_error()) };
         match Draft::begin(writer) {
-            Ok(draft) => Ok(Transaction { draft: Some(draft), turn, _store: store }),
+            Ok(draft) => Ok(Transaction { draft: Some(draft), turn, migrating: false, _store: store }),
             Err((writer, failure)) => {
                 turn.role = Some(Role::Writer(writer));
                 Err(failure)
@@ -100,19 +102,22 @@ impl Transaction {
 
     /// Deletes a field and its values for good. `"address.zip"` names a field of an embedded struct.
     ///
-    /// No struct of the open model may still have it. Its bytes leave the files as they are compacted.
+    /// No struct of the open model may still have it. Its bytes leave the files as they are compacted. In a
+    /// migration hook, a field that is not there is no error: the store may have skipped the release that had it.
     pub fn drop_field(&mut self, entity: &str, field: &str) -> Result<()> {
-        // A store that a partial model made gets this entity only now, and never had the field that a hook drops.
-        let (draft, name) = (self.draft(), field.split('.').next().unwrap_or(field));
-        let at = draft.state.schema.position(entity)?;
-        if draft.has_created(at) && draft.state.schema.entities[at].field(name).is_none() {
-            return Ok(());
-        }
-        self.alter(&|schema| schema.position(entity).and_then(|at| evolve::drop_field(&mut schema.entities[at], field)))
+        let migrating = self.migrating;
+        self.alter(&|schema| {
+            let dropped = schema.position(entity).and_then(|at| evolve::drop_field(&mut schema.entities[at], field));
+            if migrating { Ok(()) } else { dropped }
+        })
     }
 
-    /// Deletes a collection and its objects for good. No struct of the open model may be for it.
+    /// Deletes a collection and its objects for good. No struct of the open model may be for it. In a migration hook,
+    /// one that is not there is no error.
     pub fn drop_entity(&mut self, entity: &str) -> Result<()> {
+        if self.migrating && self.draft().state.schema.entity(entity).is_none() {
+            return Ok(());
+        }
         self.alter(&|schema| schema.position(entity).and_then(|at| evolve::drop_entity(schema, at)))
     }
 

@@ -55,11 +55,6 @@ impl Draft {
         }
     }
 
-    /// Whether this transaction has created the entity.
-    pub fn has_created(&self, entity: usize) -> bool {
-        entity >= self.writer.state.tables.len()
-    }
-
     /// Gives the writer back. Whatever was not committed is forgotten.
     pub fn end(mut self) -> Box<Writer> {
         self.writer.end(&self.state);

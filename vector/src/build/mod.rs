@@ -159,13 +159,23 @@ impl Builder {
     }
 
     /// Puts neighbours in neighbouring slots, if a good part of the graph came after the last copy. Returns whether
-    /// it did.
-    pub fn reorder(&mut self, job: &mut Job<'_>) -> Result<bool> {
+    /// it did. With a `source`, large codes that no reader holds are freed and made again, and never exist twice.
+    pub fn reorder(&mut self, source: Option<&dyn Source>, job: &mut Job<'_>) -> Result<bool> {
         /// A smaller graph fits the cache in any order.
         const FEWEST: u32 = 4096;
+        /// Below this, a second copy of the codes costs less than encoding them again.
+        const MOST_COPIED_BYTES: usize = 128 << 20;
         let State { horizon, copied, .. } = self.state;
         if horizon.slots >= FEWEST && horizon.slots - copied > horizon.slots / 4 && self.state.is_swept() {
-            return self.copy(&[], None, job).map(|()| true);
+            let mut recode = None;
+            if let Some((graph, source)) = self.graph.as_mut().and_then(Arc::get_mut).zip(source)
+                && horizon.dead() == 0
+                && graph.code_bytes(horizon.slots) > MOST_COPIED_BYTES
+            {
+                graph.free_codes()?;
+                recode = Some((graph.codec.clone(), source));
+            }
+            return self.copy(&[], recode, job).map(|()| true);
         }
         Ok(false)
     }
@@ -208,7 +218,7 @@ impl Builder {
         self.for_each(count, 0.9, job, &|linker, site, i| linker.insert(site, first + i))?;
         // One commit that adds so much pays for the copy many times over.
         if count > first as usize {
-            self.reorder(job)?;
+            self.reorder(Some(source), job)?;
         } else {
             // The cursor below will not come to these for a long time.
             self.for_each(count, 0.3, job, &|linker, site, i| linker.revisit(site, first + i))?;

@@ -136,6 +136,18 @@ impl Graph {
         self.ledger.records.capacity()
     }
 
+    pub fn code_bytes(&self, slots: u32) -> usize {
+        slots as usize * (self.table(Part::WalkCodes).item_bytes() + self.table(Part::FineCodes).item_bytes())
+    }
+
+    /// Leaves a graph that is good only for copying its links.
+    pub fn free_codes(&mut self) -> Result<()> {
+        for part in [Part::WalkCodes, Part::FineCodes] {
+            self.tables[part as usize] = Table::new(self.table(part).item_bytes(), 0)?;
+        }
+        Ok(())
+    }
+
     /// The code of a slot that a state or a link names.
     #[inline(always)]
     pub fn code(&self, plane: Plane, slot: u32) -> &[u8] {
