@@ -25,8 +25,8 @@ Binding = tuple[type, list[tuple[str | None, str, Decoder | None]]]
 
 SCALARS: dict[Any, str] = {
     bool: "bool",
-    int: "int64",
-    float: "float64",
+    int: "int",
+    float: "float",
     str: "text",
     bytes: "bytes",
     datetime: "timestamp",
@@ -299,6 +299,7 @@ def map_form(kind: Kind, decode: Decoder | None) -> Form:
 
 def sequence_form(container: type, element: Form) -> Form:
     def decode(items: Any) -> Any:
+        # A list of 32-bit numbers is read as an array, and a plain `int` or `float` may be stored as those.
         plain = items.tolist() if isinstance(items, np.ndarray) else items
         return container(map(element.decode, plain) if element.decode else plain)
 

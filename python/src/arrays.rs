@@ -46,6 +46,9 @@ pub fn numbers<'py>(value: &Bound<'py, PyAny>, axes: usize) -> PyResult<Bound<'p
     let py = value.py();
     let array = match value.cast_exact::<PyUntypedArray>() {
         Ok(array) => array.clone(),
+        Err(_) if is_masked(value)? => {
+            return Err(InvalidValueError::new_err("the array has masked elements; replace them with `filled`"));
+        }
         Err(_) => match AS_ARRAY.import(py, "numpy", "asarray")?.call1((value,)) {
             Ok(array) => array.cast_into()?,
             Err(cause) if cause.is_instance_of::<PyValueError>(py) || cause.is_instance_of::<PyTypeError>(py) => {
@@ -64,6 +67,13 @@ pub fn numbers<'py>(value: &Bound<'py, PyAny>, axes: usize) -> PyResult<Bound<'p
         )));
     }
     Ok(array)
+}
+
+/// Whether this is an array with masked elements. Converting it would uncover the numbers under its mask.
+pub fn is_masked(value: &Bound<'_, PyAny>) -> PyResult<bool> {
+    static IS_MASKED: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    Ok(value.is_instance_of::<PyUntypedArray>()
+        && IS_MASKED.import(value.py(), "numpy.ma", "is_masked")?.call1((value,))?.is_truthy()?)
 }
 
 /// A copy of an array's elements, row by row, whatever its type and strides.

@@ -15,7 +15,7 @@ use pyo3::types::{
     PyRange, PySet, PyString, PyTuple, PyType,
 };
 
-use crate::arrays::{elements, numbers};
+use crate::arrays::{elements, is_masked, numbers};
 use crate::error::{InvalidValueError, LimitError, unexpected};
 use crate::to_python::epoch;
 
@@ -203,7 +203,7 @@ fn numpy_scalar(source: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
         let nanos = item.extract()?;
         return if dtype.kind() == b'M' { Ok(Timestamp::from_unix_nanos(nanos).into()) } else { duration(nanos) };
     }
-    if item.is_none() {
+    if item.is_none() || is_masked(source)? {
         return Ok(Value::Null);
     }
     plain(&item)?.ok_or_else(|| unexpected("a value that Nearbox can store", source))

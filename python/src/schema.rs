@@ -1,6 +1,8 @@
 //! Reads the descriptions that `nearbox/_model.py` makes of classes, and describes stored schemas in return.
 
-use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, OnRemove, VectorIndex};
+use std::iter::once;
+
+use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, OnRemove, Schema, VectorIndex};
 use pyo3::prelude::*;
 
 use crate::error::{Failure, Result, SchemaError};
@@ -29,16 +31,27 @@ struct FieldSpec<'py> {
     vector: Option<(usize, String, Option<usize>, Option<usize>)>,
 }
 
-pub fn entities(specs: &[EntitySpec<'_>]) -> Result<Vec<EntitySchema>> {
-    specs.iter().map(entity).collect()
+/// A plain `int` or `float` names no width, so it takes the one in `stored`. Widening the field would lock out a Rust
+/// program that shares the store.
+pub fn entities(specs: &[EntitySpec<'_>], stored: Option<&Schema>) -> Result<Vec<EntitySchema>> {
+    let find = |spec: &EntitySpec<'_>| once(&spec.name).chain(&spec.renamed_from).find_map(|name| stored?.entity(name));
+    specs.iter().map(|spec| entity(spec, find(spec))).collect()
 }
 
-fn entity(spec: &EntitySpec<'_>) -> Result<EntitySchema> {
+impl FieldSpec<'_> {
+    /// The stored type of this field, under its present name or an earlier one.
+    fn stored_kind<'s>(&self, named: impl Fn(&str) -> Option<&'s FieldSchema>) -> Option<&'s Kind> {
+        once(&self.name).chain(&self.renamed_from).find_map(|name| named(name)).map(FieldSchema::kind)
+    }
+}
+
+fn entity(spec: &EntitySpec<'_>, stored: Option<&EntitySchema>) -> Result<EntitySchema> {
     let mut entity = spec.renamed_from.iter().fold(EntitySchema::new(&spec.name), EntitySchema::renamed_from);
     for member in &spec.fields {
         let noting =
             |failure: Failure| failure.noting(member.kind.1.py(), &format!("in {}.{}", spec.name, member.name));
-        entity = entity.with_field(field(member, 0).map_err(noting)?);
+        let stored = member.stored_kind(|name| stored?.field(name));
+        entity = entity.with_field(field(member, stored, 0).map_err(noting)?);
     }
     for fields in &spec.indexes {
         entity = entity.with_index(&Vec::from_iter(fields.iter().map(String::as_str)));
@@ -49,8 +62,8 @@ fn entity(spec: &EntitySpec<'_>) -> Result<EntitySchema> {
     Ok(entity)
 }
 
-fn field(spec: &FieldSpec<'_>, level: usize) -> Result<FieldSchema> {
-    let field = FieldSchema::new(spec.name.as_str(), kind(&spec.kind, level)?);
+fn field(spec: &FieldSpec<'_>, stored: Option<&Kind>, level: usize) -> Result<FieldSchema> {
+    let field = FieldSchema::new(spec.name.as_str(), kind(&spec.kind, stored, level)?);
     let mut field = spec.renamed_from.iter().fold(field, FieldSchema::renamed_from);
     if let Some(default) = spec.default.first() {
         let default = from_python::value(default, Some(field.kind()))?;
@@ -71,12 +84,19 @@ fn field(spec: &FieldSpec<'_>, level: usize) -> Result<FieldSchema> {
     Ok(field)
 }
 
-fn kind((name, detail): &(String, Bound<'_, PyAny>), level: usize) -> Result<Kind> {
+fn kind((name, detail): &(String, Bound<'_, PyAny>), stored: Option<&Kind>, level: usize) -> Result<Kind> {
     if level > MOST_LEVELS {
         return Err(invalid(format!("a type nests at most {MOST_LEVELS} deep")));
     }
-    let inner = || kind(&detail.extract()?, level + 1).map(Box::new);
+    let stored = stored.map(Kind::required);
+    let stored_inner = match stored {
+        Some(Kind::List(inner) | Kind::Set(inner) | Kind::Map(inner)) if name != "optional" => Some(&**inner),
+        other => other,
+    };
+    let inner = || kind(&detail.extract()?, stored_inner, level + 1).map(Box::new);
     Ok(match name.as_str() {
+        "int" => stored.filter(|kind| is_integer(kind)).cloned().unwrap_or(Kind::I64),
+        "float" if stored == Some(&Kind::F32) => Kind::F32,
         "bool" => Kind::Bool,
         "int8" => Kind::I8,
         "int16" => Kind::I16,
@@ -87,7 +107,7 @@ fn kind((name, detail): &(String, Bound<'_, PyAny>), level: usize) -> Result<Kin
         "uint32" => Kind::U32,
         "uint64" => Kind::U64,
         "float32" => Kind::F32,
-        "float64" => Kind::F64,
+        "float" | "float64" => Kind::F64,
         "text" => Kind::Text,
         "bytes" => Kind::Bytes,
         "timestamp" => Kind::Timestamp,
@@ -100,10 +120,20 @@ fn kind((name, detail): &(String, Bound<'_, PyAny>), level: usize) -> Result<Kin
         "map" => Kind::Map(inner()?),
         "struct" => {
             let members: Vec<FieldSpec<'_>> = detail.extract()?;
-            Kind::Struct(members.iter().map(|member| field(member, level + 1)).collect::<Result<_>>()?)
+            let named = |name: &str| match stored {
+                Some(Kind::Struct(fields)) => fields.iter().rfind(|field| field.name() == name),
+                _ => None,
+            };
+            let fields = members.iter().map(|member| field(member, member.stored_kind(named), level + 1));
+            Kind::Struct(fields.collect::<Result<_>>()?)
         }
         _ => return Err(invalid(format!("Nearbox cannot store a {name}"))),
     })
+}
+
+fn is_integer(kind: &Kind) -> bool {
+    use Kind::{I8, I16, I32, I64, I128, U8, U16, U32, U64, U128};
+    matches!(kind, I8 | I16 | I32 | I64 | I128 | U8 | U16 | U32 | U64 | U128)
 }
 
 fn invalid(message: String) -> Failure {

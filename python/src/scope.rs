@@ -140,7 +140,8 @@ impl Snapshot {
 
     /// A snapshot cannot change, so it must have these entities already.
     fn declare(&self, entities: Vec<EntitySpec<'_>>) -> Result<()> {
-        Ok(self.state()?.schema().check_readable_as(&schema::entities(&entities)?)?)
+        let state = self.state()?;
+        Ok(state.schema().check_readable_as(&schema::entities(&entities, Some(state.schema()))?)?)
     }
 
     fn names(&self) -> PyResult<Vec<String>> {

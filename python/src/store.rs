@@ -49,8 +49,13 @@ impl Store {
         create: bool,
         relaxed: bool,
     ) -> Result<Store> {
-        let mut builder =
-            schema::entities(&entities)?.into_iter().fold(nearbox::Store::builder(), nearbox::Builder::schema);
+        // Where this finds no schema, the real opening below creates the store or says what is wrong with it.
+        let stored = path.as_ref().filter(|_| !entities.is_empty()).and_then(|path| {
+            py.detach(|| Some(nearbox::Store::builder().read_only().open(path).ok()?.read().schema().clone()))
+        });
+        let mut builder = schema::entities(&entities, stored.as_ref())?
+            .into_iter()
+            .fold(nearbox::Store::builder(), nearbox::Builder::schema);
         for (version, hook) in migrations {
             builder = builder.migration(version, move |tx| {
                 Python::attach(|py| Transaction::lend(py, tx, &hook)).map_err(nearbox::Error::custom)
@@ -72,7 +77,8 @@ impl Store {
 
     /// Brings the stored schema up to these entities. It waits for the writer only if there is something to change.
     fn declare(this: Py<Self>, py: Python<'_>, entities: Vec<EntitySpec<'_>>) -> Result<()> {
-        let (store, entities) = (this.get().open()?, schema::entities(&entities)?);
+        let store = this.get().open()?;
+        let entities = schema::entities(&entities, Some(store.read().schema()))?;
         if store.is_read_only() {
             return Ok(store.read().schema().check_readable_as(&entities)?);
         }

@@ -77,7 +77,8 @@ impl Transaction {
     }
 
     fn declare(&self, py: Python<'_>, entities: Vec<EntitySpec<'_>>) -> Result<()> {
-        let entities = schema::entities(&entities)?;
+        let stored = self.run(py, |tx| Ok(tx.snapshot()?.schema().clone()))?;
+        let entities = schema::entities(&entities, Some(&stored))?;
         self.run(py, |tx| Ok(tx.declare(&entities)?))
     }
 

@@ -104,3 +104,12 @@ def test_a_bad_search_says_what_is_wrong(store, photos):
         photos.nearest_many(base, 2**40)
     with pytest.raises(errors.QueryError, match="no vector index"):
         store.collection(Album).nearest(base[0])
+
+
+def test_an_object_without_a_vector_is_stored_and_never_found():
+    cls = make_dataclass("Row", [("value", Annotated[np.ndarray, nearbox.Vector(2, "l2")]), ("id", int, 0)])
+    rows = nearbox.in_memory().collection(cls)
+    ids = rows.put_many([{}, {"value": [1, 2]}])
+    assert rows.ids() == ids
+    assert rows.get(ids[0]).value.size == 0
+    assert [hit.id for hit in rows.nearest([0, 0])] == ids[1:]
