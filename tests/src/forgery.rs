@@ -24,8 +24,11 @@ fn hash_from(bytes: &[u8], start: usize, len: u64) -> u64 {
     xxh3_64(&bytes[start..start.saturating_add(len as usize).min(bytes.len())])
 }
 
-/// The offset of each frame of a sound segment, with the offset and body of each of its entries.
-pub fn layout(segment: &[u8]) -> Vec<(usize, Vec<(usize, Range<usize>)>)> {
+/// An entry's offset and body.
+pub type Entry = (usize, Range<usize>);
+
+/// The offset of each frame of a sound segment, with its entries.
+pub fn layout(segment: &[u8]) -> Vec<(usize, Vec<Entry>)> {
     let (mut frames, mut frame) = (Vec::new(), 64);
     while matches!(segment.get(frame + 4..frame + 8), Some(b"PART" | b"DONE")) {
         let (mut entries, mut entry, end) =

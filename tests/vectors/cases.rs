@@ -112,3 +112,45 @@ fn recall_holds_after_removing_a_fifth() {
     let found: usize = queries.map(|query| judge(&nearest(&points, &query, 10), 10, Metric::L2, &query, &live)).sum();
     assert!(found >= 480, "{found} of 500");
 }
+
+/// `distinct` vectors, each stored 30 times in random groups from 0 to 99.
+fn copies(distinct: usize) -> (nearbox::Collection<Object>, Vec<(u64, i32, Vec<f32>)>) {
+    let random = &mut fastrand::Rng::with_seed(5);
+    let index = nearbox::dynamic::VectorIndex::new(8, Metric::L2).with_ef_construction(32);
+    let points = crate::builder(Some(index)).in_memory().unwrap().dynamic("Point").unwrap();
+    let vectors: Vec<Vec<f32>> = (0..distinct).map(|_| random_vector(random, 8)).collect();
+    let rows: Vec<_> = (1..)
+        .zip(vectors.iter().cycle().take(30 * distinct))
+        .map(|(id, at)| (id, random.i32(0..100), at.clone()))
+        .collect();
+    points.put_many(rows.iter().map(|(id, group, at)| point(*id, at).with("group", *group))).unwrap();
+    (points, rows)
+}
+
+fn recall_at_copies(points: &nearbox::Collection<Object>, rows: &[(u64, i32, Vec<f32>)], groups: i32, k: usize) -> f64 {
+    let matches: Vec<(u64, &[f32])> = rows.iter().filter(|row| row.1 < groups).map(|row| (row.0, &row.2[..])).collect();
+    let right = |(_, _, query): &(_, _, Vec<f32>)| {
+        let search = points.query().filter(Object::field("group").lt(groups)).nearest(Object::field("at"), query, k);
+        assert!(search.explain().unwrap().contains("walk"));
+        crate::judge(&search.ids().unwrap(), k, Metric::L2, query, &matches)
+    };
+    rows[..50].iter().map(right).sum::<usize>() as f64 / (50 * k) as f64
+}
+
+#[test]
+fn a_filter_finds_its_matches_among_copies() {
+    let (points, rows) = copies(2000);
+    let recall = recall_at_copies(&points, &rows, 20, 10);
+    assert!(recall >= 0.98, "{recall}");
+}
+
+#[test]
+fn removing_some_copies_hides_none_of_the_others() {
+    let ((points, mut rows), mut random) = (copies(600), fastrand::Rng::with_seed(6));
+    for round in 0..5 {
+        points.remove_many(rows.extract_if(.., |_| random.u8(..100) < 15).map(|row| nearbox::Id::new(row.0))).unwrap();
+        let recalls = [10, 40].map(|k| recall_at_copies(&points, &rows, 100, k));
+        assert!(recalls.iter().all(|&recall| recall >= 0.98), "round {round}: {recalls:?}");
+    }
+    points.store().verify().unwrap();
+}

@@ -125,7 +125,8 @@ impl Reference {
             let ids: Vec<u64> = found.filter(sees).map(id).collect();
             // Far fewer matches than expected mean that they lie elsewhere.
             if ids.len() >= k.max(ef * matches / self.horizon.slots as usize / 2) {
-                return nearest.measure(&ids[..k]);
+                // Products lose some of their order on the way to the `f32` that `hnsw_rs` compares.
+                return nearest.measure(if nearest.metric == Metric::Dot { &ids } else { &ids[..k] });
             }
         }
         nearest.measure(

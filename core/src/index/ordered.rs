@@ -1,4 +1,4 @@
-//! An ordered index: a few sorted runs, each much larger than the next.
+//! An ordered index: a few sorted runs, each larger than the next.
 //!
 //! A commit adds a run, and runs of like size merge. A clone is a snapshot, and a checkpoint writes only new runs.
 
@@ -10,9 +10,9 @@ pub(crate) use super::run::Key;
 use super::run::{Entry, Run};
 use crate::error::Result;
 
-/// A run is merged into the one before it unless that is this many times larger. Higher means fewer runs to
-/// search and more merging.
-const SIZE_RATIO: usize = 3;
+/// A run is merged into the one before it unless that has more than this many halves of its size. Higher means fewer
+/// runs to search, and from 4 on a quarter more merging in a large load.
+const SIZE_HALVES: usize = 3;
 
 /// Keys from `low` up to but without `high`.
 #[derive(Clone, Debug, PartialEq)]
@@ -39,7 +39,7 @@ impl OrderedIndex {
     }
 
     pub(super) fn push(&mut self, mut run: Run) -> Result<()> {
-        while let Some(older) = self.runs.pop_if(|older| older.len() <= SIZE_RATIO.saturating_mul(run.len())) {
+        while let Some(older) = self.runs.pop_if(|older| 2 * older.len() <= SIZE_HALVES * run.len()) {
             run = Run::merge(&older, &run)?;
         }
         if run.len() > 0 {

@@ -17,7 +17,7 @@ use crate::tuning::Tuning;
 
 /// A checkpoint is due when one vector in this many has changed. Linking those again after a crash takes under a
 /// tenth of the time that loading them all took.
-const VECTORS_PER_UNSAVED: usize = 16;
+const VECTORS_PER_UNSAVED: usize = 20;
 
 pub(crate) struct Writer {
     /// The last committed state.

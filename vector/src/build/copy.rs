@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::link::{Editor, Site};
 use crate::codes::Codec;
 use crate::error::Result;
-use crate::graph::{CHILD, Graph, Horizon, Record, State, TARGET};
+use crate::graph::{CHILD, COPY, Graph, Horizon, Record, State, TARGET, View};
 use crate::workers::Job;
 
 /// Stands in the table of new slots for a node that is not copied.
@@ -14,33 +14,50 @@ const DROPPED: u32 = u32::MAX;
 /// How many nodes are handled between two reports of progress.
 const STRIDE: usize = 8192;
 
-/// The live slots in the depth-first order of the spanning tree, whose subtrees are clusters, and those of them that
-/// have no live parent.
-fn tree_order(graph: &Graph, horizon: Horizon, job: &mut Job<'_>) -> Result<(Vec<u32>, Vec<u32>)> {
-    let (mut order, mut orphans) = (Vec::with_capacity(horizon.slots as usize), Vec::new());
-    let (mut placed, mut stack) = (vec![false; horizon.slots as usize], Vec::new());
+struct Tour {
+    /// The live slots in the depth-first order of the spanning tree, whose subtrees are clusters.
+    order: Vec<u32>,
+    /// The places in that order of the nodes that have no live parent.
+    orphans: Vec<u32>,
+    /// For each slot, the place of the first live node in its tree of copies, or `DROPPED`.
+    heirs: Vec<u32>,
+}
+
+fn tour(graph: &Graph, state: State, job: &mut Job<'_>) -> Result<Tour> {
+    let (view, horizon, slots) = (View::of(graph, state), state.horizon, state.horizon.slots as usize);
+    let (mut order, mut orphans, mut stack) = (Vec::with_capacity(slots), Vec::new(), Vec::new());
+    // For each slot the top of its tree of copies, and for each top the heir.
+    let (mut tops, mut heirs) = (vec![DROPPED; slots], vec![DROPPED; slots]);
     // The tree spans every node, unless it was read from a damaged image.
     for root in 0..horizon.slots {
-        stack.push((root, false));
-        while let Some((slot, has_parent)) = stack.pop() {
-            if std::mem::replace(&mut placed[slot as usize], true) {
+        stack.push((root, false, root));
+        while let Some((slot, has_parent, top)) = stack.pop() {
+            if tops[slot as usize] != DROPPED {
                 continue;
             }
+            tops[slot as usize] = top;
             let live = graph.ledger.sees(slot, horizon);
             if live {
                 if !has_parent && !order.is_empty() {
                     orphans.push(order.len() as u32);
                 }
+                heirs[top as usize] = heirs[top as usize].min(order.len() as u32);
                 order.push(slot);
                 if order.len() % STRIDE == 0 {
                     job.tick()?;
                 }
             }
-            let children = graph.links(slot, 0).filter(|link| link & CHILD != 0).map(|link| link & TARGET);
-            stack.extend(children.inspect(|&child| graph.prefetch_row(child)).map(|child| (child, live)));
+            for link in graph.links(slot, 0).filter(|link| link & CHILD != 0) {
+                let child = link & TARGET;
+                // Heirs matter only if some nodes are removed. Otherwise the codes may have been freed.
+                let is_copy = link & COPY == COPY && horizon.dead() > 0 && view.is_copy(slot, child);
+                graph.prefetch_row(child);
+                stack.push((child, live, if is_copy { top } else { child }));
+            }
         }
     }
-    Ok((order, orphans))
+    tops.iter_mut().for_each(|top| *top = heirs[*top as usize]);
+    Ok(Tour { order, orphans, heirs: tops })
 }
 
 /// Copies `old`, which has live nodes, with room for `extra` more nodes and upper rows. Removed nodes that are still
@@ -52,7 +69,7 @@ pub(super) fn copy(
     encode: &dyn Fn(&Graph, u32, &mut Job<'_>) -> Result<()>,
     job: &mut Job<'_>,
 ) -> Result<(Graph, State)> {
-    let (mut order, orphans) = tree_order(old, before.horizon, job)?;
+    let Tour { mut order, orphans, heirs } = tour(old, before, job)?;
     let live = order.len() as u32;
     let linked = |&slot: &u32| !(old.ledger.sees(slot, before.horizon) || before.is_swept() && before.is_doomed(slot));
     order.extend((0..before.horizon.slots).filter(linked));
@@ -89,13 +106,19 @@ pub(super) fn copy(
                 unsafe { graph.set_code(plane, new, old.code(plane, slot)) };
             }
             for layer in 0..=old.ledger.record(slot).level() {
-                let renamed = old.links(slot, layer).map(|link| (moved[(link & TARGET) as usize], link & !TARGET));
                 row.clear();
-                row.extend(
-                    renamed
-                        .filter(|&(to, _)| to != DROPPED && to != 0)
-                        .map(|(to, marks)| if new.max(to) < live { to | marks } else { to }),
-                );
+                for link in old.links(slot, layer) {
+                    let (to, heir) = (moved[(link & TARGET) as usize], heirs[(link & TARGET) as usize]);
+                    // A live copy takes over the links to a removed node.
+                    let inherited = to >= live && heir != DROPPED && layer == 0;
+                    let (to, marks) = if inherited { (heir, 0) } else { (to, link & !TARGET) };
+                    let marks = if new.max(to) < live { marks } else { 0 };
+                    match row.iter_mut().find(|known: &&mut u32| live < before.horizon.slots && **known & TARGET == to)
+                    {
+                        Some(known) => *known |= marks,
+                        None => row.extend((![DROPPED, 0, new].contains(&to)).then_some(to | marks)),
+                    }
+                }
                 graph.set_links(new, layer, &row);
             }
         }
@@ -109,6 +132,10 @@ pub(super) fn copy(
     job.run(orphans.len(), 0.0, &|share| {
         let (mut editor, mut links, mut near) = (Editor::default(), Vec::new(), Vec::new());
         for &slot in share.flat_map(|range| &orphans[range]) {
+            let heir = heirs[order[slot as usize] as usize];
+            if heir < slot && editor.hang_copy(&site, slot, heir)? {
+                continue;
+            }
             links.clear();
             links.extend(graph.links(slot, 0));
             editor.ruler.sort(&site.view(), slot, &links, &mut near)?;

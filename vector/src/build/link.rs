@@ -7,7 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use crate::Metric;
 use crate::codes::{Plane, Probe};
 use crate::error::Result;
-use crate::graph::{CHILD, Graph, State, TARGET, View};
+use crate::graph::{CHILD, COPY, Graph, State, TARGET, View};
 use crate::random::mix;
 use crate::search::{Goal, Measure, Patience, Reach, Walker, key_of, pack};
 
@@ -150,8 +150,8 @@ impl Editor {
         self.row.clear();
         self.row.extend(graph.links(from, layer));
         // Two children per node are enough for a tree, and each kind of mark leaves most of a row free.
-        let most_marked = if mark == CHILD { (width / 4).max(2) } else { width / 4 };
-        if mark != 0 && self.row.iter().filter(|&link| link & mark != 0).count() >= most_marked {
+        let (kind, most_marked) = if mark & CHILD != 0 { (CHILD, (width / 4).max(2)) } else { (mark, width / 4) };
+        if mark != 0 && self.row.iter().filter(|&link| link & kind != 0).count() >= most_marked {
             return Ok(false);
         }
         for &target in targets.iter().filter(|&&target| target != 0 && target != from) {
@@ -169,6 +169,19 @@ impl Editor {
         }
         graph.set_links(from, layer, &self.row);
         Ok(true)
+    }
+
+    /// Copies hang in a binary tree under the first of them, and nothing else links to them. A walk can then pass
+    /// over surplus copies and lose no way onward. Returns false if `slot` finds no place below `parent`.
+    pub fn hang_copy(&mut self, site: &Site<'_>, slot: u32, mut parent: u32) -> Result<bool> {
+        let view = site.view();
+        for depth in 0..u64::BITS {
+            let children = site.graph.links(parent, 0).filter(|link| link & CHILD != 0).map(|link| link & TARGET);
+            let mut copies = children.filter(|&other| other < slot && view.is_copy(other, slot));
+            let Some((left, right)) = copies.next().zip(copies.next()) else { break };
+            parent = if mix(slot.into()) >> depth & 1 == 0 { left } else { right };
+        }
+        Ok(parent < slot && !site.state.is_doomed(parent) && self.connect(site, parent, 0, &[slot], COPY)?)
     }
 
     /// Hangs `slot` in the spanning tree, under the first of `near` that can take it, or else under any node.
@@ -216,17 +229,8 @@ impl Linker {
             editor.connect(site, slot, layer, slots, 0)?;
         }
         let is_copy = |&other: &u32| view.is_copy(other, slot);
-        if let Some(mut parent) = near.iter().take(4).map(|&packed| packed as u32).find(is_copy) {
-            // Copies hang in a binary tree under the first of them, and nothing else links to them. A walk can then
-            // pass over surplus copies and lose no way onward.
-            for depth in 0..u64::BITS {
-                let mut copies =
-                    graph.links(parent, 0).filter(|link| link & CHILD != 0).map(|link| link & TARGET).filter(is_copy);
-                let Some((left, right)) = copies.next().zip(copies.next()) else { break };
-                parent = if mix(slot.into()) >> depth & 1 == 0 { left } else { right };
-            }
-            near.insert(0, parent.into());
-            return editor.anchor(site, slot, near);
+        if let Some(first) = near.iter().take(4).map(|&packed| packed as u32).find(is_copy) {
+            return if editor.hang_copy(site, slot, first)? { Ok(()) } else { editor.anchor(site, slot, near) };
         }
         // Only now does the node become visible, with all its own rows in place.
         for layer in 0..=level {

@@ -155,7 +155,7 @@ fn leap(walker: &mut Walker, goal: &Goal<'_>, among: &Selection, reach: Reach, m
     let ef = reach.k + ((reach.ef - reach.k) as f32 * narrow * narrow) as usize;
     walker
         .reseed_for_leap(goal, Reach { ef, stretch: narrow * reach.stretch, slope: narrow * reach.slope, ..reach })?;
-    walker.leap(goal, among, most_scored)
+    walker.leap(goal, among, reach.k, most_scored)
 }
 
 /// Finds the nearest among all visible nodes or a selection, of which there are at least `nearest.k`.

@@ -5,7 +5,7 @@ use super::selection::Selection;
 use crate::Metric;
 use crate::codes::{Plane, Probe};
 use crate::error::Result;
-use crate::graph::{TARGET, View};
+use crate::graph::{COPY, TARGET, View};
 
 /// Room for the new links of a full row (at most 256) on top of a batch. A power of two.
 const FRESH: usize = 512;
@@ -265,7 +265,9 @@ impl Walker {
     }
 
     /// Like [`Walker::explore`] on the bottom layer, but steps over the nodes outside `among` without scoring them.
-    pub fn leap(&mut self, goal: &Goal<'_>, among: &Selection, most_scored: usize) -> Result<bool> {
+    pub fn leap(&mut self, goal: &Goal<'_>, among: &Selection, k: usize, most_scored: usize) -> Result<bool> {
+        // Enough to meet `k` matches several times over, and a bound on the cost of a vector with countless copies.
+        let most_bridges = FRESH + 128 * k;
         while let Some(slot) = self.pool.next() {
             let start = self.trail.len();
             self.bridges.clear();
@@ -274,13 +276,24 @@ impl Walker {
                 goal.view.prefetch_row(next);
                 if among.contains(next) { self.trail.push(next) } else { self.bridges.push(next) }
             }
-            for &bridge in &self.bridges {
-                let (mut count, fresh) = (0, &mut self.fresh[..FRESH]);
+            let mut crossed = 0;
+            while let Some(&bridge) = self.bridges.get(crossed) {
+                let (mut count, fresh, mut has_copies) = (0, &mut self.fresh[..FRESH], false);
                 goal.view.for_links(bridge, 0, |link| {
                     fresh[count % FRESH] = link & TARGET;
                     count += usize::from(among.contains(link & TARGET));
+                    has_copies |= link & COPY == COPY;
                 })?;
                 self.trail.extend(fresh[..count].iter().filter(|&&next| self.seen.first_visit(next)));
+                // Nothing but their own tree leads to the copies of a vector, so that is followed to its matches.
+                if has_copies && self.bridges.len() < most_bridges {
+                    goal.view.for_links(bridge, 0, |link| {
+                        if link & COPY == COPY && self.seen.first_visit(link & TARGET) {
+                            self.bridges.push(link & TARGET);
+                        }
+                    })?;
+                }
+                crossed += 1;
             }
             if start > most_scored {
                 return Ok(false);

@@ -8,8 +8,8 @@ use nearbox_benches::vectors::{K, Loaded, metric_of, nearest, objects, open, row
 use nearbox_benches::{Result, scratch};
 use nearbox_datasets::Dataset;
 
-/// The store saves its index when a sixteenth of the vectors are new. A crash just before that is the worst.
-const UNSAVED_SHARE: f64 = 1.0 / 16.5;
+/// The store saves its index when a twentieth of the vectors are new. A crash just before that is the worst.
+const UNSAVED_SHARE: f64 = 1.0 / 20.5;
 
 pub fn run(data: &Dataset) -> Result<()> {
     let (objects, schema) =
@@ -26,19 +26,23 @@ pub fn run(data: &Dataset) -> Result<()> {
     }
     [&whole, &tenth].iter().try_for_each(|loaded| loaded.vectors.store().close())?;
 
-    let first_search = |folder: &Path, query| -> Result<f64> {
-        let search = |vectors| rows(&nearest(&vectors, query, K)).map(|_| vectors);
-        Ok(timed(|| search(open(folder)?))?.0)
+    // The milliseconds for the open, and for the open and the search.
+    let first_search = |folder: &Path, query| -> Result<[f64; 2]> {
+        let (opening, vectors) = timed(|| open(folder))?;
+        Ok([1e3 * opening, 1e3 * (opening + timed(|| rows(&nearest(&vectors, query, K)))?.0)])
     };
     let (mut of_whole, mut of_tenth) = (Vec::new(), Vec::new());
     for query in data.queries.rows().take(21) {
-        of_whole.push(1e3 * first_search(whole.folder.path(), query)?);
-        of_tenth.push(1e3 * first_search(tenth.folder.path(), query)?);
+        of_whole.push(first_search(whole.folder.path(), query)?);
+        of_tenth.push(first_search(tenth.folder.path(), query)?);
     }
-    let (name, of_whole, of_tenth) = (&data.name, median(&of_whole), median(&of_tenth));
+    let medians =
+        |passes: Vec<[f64; 2]>| [0, 1].map(|at| median(&passes.iter().map(|pass| pass[at]).collect::<Vec<_>>()));
+    let (name, [opening, of_whole], [opening_tenth, of_tenth]) = (&data.name, medians(of_whole), medians(of_tenth));
     let ratio = of_whole / of_tenth;
     println!("{name}: open plus first search {of_whole:.1} ms, and {of_tenth:.1} ms for a tenth: {ratio:.2} x");
-    let (seconds, load) = (first_search(crashed.path(), data.queries.row(0))?, whole.load_seconds);
+    println!("{name}: of that, the open takes {opening:.1} ms, and {opening_tenth:.1} ms for a tenth");
+    let (seconds, load) = (first_search(crashed.path(), data.queries.row(0))?[1] / 1e3, whole.load_seconds);
     println!("{name}: after a crash {seconds:.2} s, which is {:.3} of the load time of {load:.1} s", seconds / load);
 
     // The largest set takes minutes to load, so its recall is reported from this store too.
