@@ -65,7 +65,7 @@ impl Loaded {
     }
 
     pub fn index_bytes(&self) -> u64 {
-        self.vectors.store().stats().collections[0].vector_index_bytes
+        self.vectors.store().stats().collections.iter().map(|collection| collection.vector_index_bytes).sum()
     }
 }
 

@@ -26,9 +26,11 @@ pub struct Platters {
     inodes: Vec<Inode>,
     names: BTreeMap<String, usize>,
     synced_names: BTreeMap<String, usize>,
-    /// Each change of the folder is atomic: the name that goes, and the name and inode that come.
-    unsynced_names: Vec<(Option<String>, Option<(String, usize)>)>,
+    unsynced_names: Vec<Renaming>,
 }
+
+/// One atomic change of the folder: the name that goes, and the name and inode that come.
+type Renaming = (Option<String>, Option<(String, usize)>);
 
 fn put(bytes: &mut Vec<u8>, offset: usize, data: &[u8]) {
     bytes.resize(bytes.len().max(offset + data.len()), 0);

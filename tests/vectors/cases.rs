@@ -113,8 +113,11 @@ fn recall_holds_after_removing_a_fifth() {
     assert!(found >= 480, "{found} of 500");
 }
 
+/// An id, a group and a vector.
+type Row = (u64, i32, Vec<f32>);
+
 /// `distinct` vectors, each stored 30 times in random groups from 0 to 99.
-fn copies(distinct: usize) -> (nearbox::Collection<Object>, Vec<(u64, i32, Vec<f32>)>) {
+fn copies(distinct: usize) -> (nearbox::Collection<Object>, Vec<Row>) {
     let random = &mut fastrand::Rng::with_seed(5);
     let index = nearbox::dynamic::VectorIndex::new(8, Metric::L2).with_ef_construction(32);
     let points = crate::builder(Some(index)).in_memory().unwrap().dynamic("Point").unwrap();
@@ -127,7 +130,7 @@ fn copies(distinct: usize) -> (nearbox::Collection<Object>, Vec<(u64, i32, Vec<f
     (points, rows)
 }
 
-fn recall_at_copies(points: &nearbox::Collection<Object>, rows: &[(u64, i32, Vec<f32>)], groups: i32, k: usize) -> f64 {
+fn recall_at_copies(points: &nearbox::Collection<Object>, rows: &[Row], groups: i32, k: usize) -> f64 {
     let matches: Vec<(u64, &[f32])> = rows.iter().filter(|row| row.1 < groups).map(|row| (row.0, &row.2[..])).collect();
     let right = |(_, _, query): &(_, _, Vec<f32>)| {
         let search = points.query().filter(Object::field("group").lt(groups)).nearest(Object::field("at"), query, k);

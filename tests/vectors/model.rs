@@ -21,7 +21,8 @@ struct Recall {
 
 fn check(snapshot: &Snapshot, model: &Model, index: VectorIndex, random: &mut Rng, recall: &mut Recall) {
     let (group, shade) = (random.i32(0..20), random.i32(0..3));
-    let filters: [(String, &dyn Fn(i32, i32) -> bool); 4] = [
+    type Passes<'a> = &'a dyn Fn(i32, i32) -> bool;
+    let filters: [(String, Passes); 4] = [
         (String::new(), &|_, _| true),
         (format!("group = {group}"), &|g, _| g == group),
         (format!("shade <> {shade}"), &|_, s| s != shade),
