@@ -2,9 +2,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use fastrand::Rng;
 use nearbox::dynamic::{Metric, Object, Value, VectorIndex};
-use nearbox::testing::Tuning;
 use nearbox::{Filter, Id, Snapshot};
-use nearbox_tests::tiny;
 
 use crate::{builder, judge, point, random_vector};
 
@@ -28,14 +26,7 @@ fn search_snapshot(snapshot: &Snapshot, random: &mut Rng) -> (usize, usize) {
 #[test]
 fn readers_search_their_own_snapshots_while_vectors_churn_and_the_log_compacts() {
     let folder = tempfile::tempdir().unwrap();
-    let tuning = Tuning {
-        least_segment_bytes: 128 << 10,
-        most_segment_bytes: 1 << 20,
-        part_bytes: 16 << 10,
-        checkpoint_bytes: Some(200 << 10),
-        checkpoint_vectors: 1000,
-        ..tiny()
-    };
+    let tuning = crate::tuning(128 << 10, 1000);
     let store = builder(Some(VectorIndex::new(24, Metric::L2))).relaxed().open_tuned(&folder, tuning).unwrap();
     let (points, done) = (store.dynamic("Point").unwrap(), AtomicBool::new(false));
     let read = |seed| {

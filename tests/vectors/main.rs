@@ -6,6 +6,7 @@ mod model;
 mod searching;
 
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, SearchEngine, VectorIndex};
+use nearbox::testing::Tuning;
 use nearbox::{Builder, Collection, Hit, Store};
 
 const ENGINES: [SearchEngine; 2] = [SearchEngine::Tuned, SearchEngine::HnswRs];
@@ -18,6 +19,18 @@ fn builder(index: Option<VectorIndex>) -> Builder {
     let fields = [FieldSchema::new("group", Kind::I32), FieldSchema::new("shade", Kind::I32), at];
     Store::builder()
         .schema(fields.into_iter().fold(EntitySchema::new("Point"), EntitySchema::with_field).with_index(&["group"]))
+}
+
+/// Thresholds at which a few thousand vectors fill segments, checkpoint and compact.
+fn tuning(least_segment_bytes: usize, checkpoint_vectors: usize) -> Tuning {
+    Tuning {
+        least_segment_bytes,
+        most_segment_bytes: 1 << 20,
+        part_bytes: 16 << 10,
+        checkpoint_bytes: Some(200 << 10),
+        checkpoint_vectors,
+        ..nearbox_tests::tiny()
+    }
 }
 
 fn points(dims: usize, metric: Metric, engine: SearchEngine) -> Collection<Object> {

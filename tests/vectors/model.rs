@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 use nearbox::dynamic::{Object, SearchEngine, VectorIndex};
-use nearbox::testing::Tuning;
 use nearbox::{Filter, Id, Snapshot};
-use nearbox_tests::{scale, tiny};
+use nearbox_tests::scale;
 
 use crate::{METRICS, builder, judge, random_vector};
 
@@ -48,14 +47,7 @@ fn check(snapshot: &Snapshot, model: &Model, index: VectorIndex, random: &mut Rn
 fn run(seed: u64, engine: SearchEngine, most_ids: u64) {
     let (folder, random) = (tempfile::tempdir().unwrap(), &mut Rng::with_seed(seed));
     let index = VectorIndex::new([3, 40, 17][seed as usize / 3 % 3], METRICS[seed as usize % 3]).with_engine(engine);
-    let tuning = Tuning {
-        least_segment_bytes: 256 << 10,
-        most_segment_bytes: 1 << 20,
-        part_bytes: 16 << 10,
-        checkpoint_bytes: Some(200 << 10),
-        checkpoint_vectors: 500,
-        ..tiny()
-    };
+    let tuning = crate::tuning(256 << 10, 500);
     let open = || builder(Some(index)).relaxed().open_tuned(&folder, tuning).unwrap();
     let (mut store, mut model, mut recall) = (open(), Model::new(), Recall::default());
     let mut held = (store.read(), model.clone());

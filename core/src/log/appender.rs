@@ -233,10 +233,10 @@ impl Appender {
         Ok(())
     }
 
-    /// Removes the segments after `committed`, which hold only parts that will never be committed. Without this, a
+    /// Removes the segments after `last_needed`, which hold only parts that will never be committed. Without this, a
     /// transaction that fills the disk would leave no room even for the compaction that could clear it away.
-    pub fn retreat(&mut self, segments: &mut Segments, committed: Position) -> Result<()> {
-        for number in committed.segment()..self.segment.number {
+    pub fn retreat(&mut self, segments: &mut Segments, last_needed: u32) -> Result<()> {
+        for number in last_needed..self.segment.number {
             self.check().and_then(|()| self.check_in_place())?;
             let (segment, file) =
                 (segments.get(number)?.clone(), self.folder.open(&Segment::name(number), Access::Write)?);

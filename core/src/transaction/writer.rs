@@ -82,7 +82,7 @@ impl Writer {
         let mut appender = Appender::resume(&folder, tuning, &recovered.state.segments, &recovered.scanner)?;
         // A checkpoint that was passed over may end further on than the last commit.
         if recovered.checkpointed.is_some() || recovered.last_index_file == 0 {
-            appender.retreat(&mut recovered.state.segments, recovered.scanner.committed())?;
+            appender.retreat(&mut recovered.state.segments, recovered.scanner.committed().segment())?;
             recovered.state.end = appender.end();
         }
         Ok(Writer {
@@ -134,8 +134,8 @@ impl Writer {
     pub(super) fn end(&mut self, state: &State) {
         if self.state.end != self.appender.end() {
             let committed = Arc::make_mut(&mut self.state);
-            let known = committed.segments.last().position(0);
-            let added = state.segments.all().iter().filter(|new| new.number > known.segment());
+            let known = committed.segments.last().number;
+            let added = state.segments.all().iter().filter(|new| new.number > known);
             added.for_each(|new| committed.segments.push(new.clone()));
             // If this fails, the segments are garbage too.
             let _ = self.appender.retreat(&mut committed.segments, known);
