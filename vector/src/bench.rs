@@ -1,6 +1,6 @@
 //! Lets a benchmark time each code kernel on each instruction set. Not a stable interface.
 
-use crate::codes::{Codec, Frame, Plane, Point, Probe};
+use crate::codes::{Codec, Frame, Grade, Plane, Point, Probe};
 use crate::kernel::{Bits, Isa};
 use crate::random::mix;
 use crate::{Metric, Vector};
@@ -34,7 +34,7 @@ pub fn kernels(dims: usize, count: u32) -> Vec<Kernel> {
     let mut kernels = Vec::new();
     for bits in Bits::ALL {
         for set in Isa::available() {
-            let codec = Codec::new(Metric::L2, bits, Frame { centre: vec![0.0; dims], scale: 1.0 });
+            let codec = Codec::new(Metric::L2, Grade::whole(bits, dims), Frame { centre: vec![0.0; dims], scale: 1.0 });
             let (mut point, mut probe, mut codes) = (Point::default(), Probe::default(), Vec::new());
             for n in 0..count {
                 point.place(&codec, Vector::F32(&vector(n)));

@@ -1,9 +1,7 @@
 //! Checks on real vectors, and the exact distances between them.
 
-use simsimd::SpatialSimilarity;
-
 use crate::error::{Error, Result};
-use crate::kernel::{sum_pairs, widest};
+use crate::kernel::{Isa, sum_pairs, widest};
 use crate::{Metric, Source, Vector};
 
 /// Below this, an `f32` sum of squares may have lost terms to underflow.
@@ -85,37 +83,50 @@ pub fn check(vector: Vector<'_>, dims: usize, metric: Metric) -> std::result::Re
 
 /// The exact distance between two vectors that pass [`check`]. Vectors of different lengths give NaN.
 pub fn distance(metric: Metric, a: Vector<'_>, b: Vector<'_>) -> f64 {
-    if a.len() != b.len() {
-        return f64::NAN;
-    }
-    let single = match (a, b) {
-        (Vector::F32(a), Vector::F32(b)) => in_single_precision(metric, a, b),
-        _ => None,
-    };
-    single.unwrap_or_else(|| in_double_precision(metric, a, b))
+    if a.len() == b.len() { Gauge::new(metric, a).distance(b, b) } else { f64::NAN }
 }
 
-/// The distance by simsimd, unless its `f32` sums cannot be trusted.
-fn in_single_precision(metric: Metric, a: &[f32], b: &[f32]) -> Option<f64> {
-    let in_range = |sum: &f64| (SMALLEST_SUM..f64::INFINITY).contains(sum);
-    match metric {
-        Metric::L2 => f32::l2sq(a, b).filter(in_range).map(f64::sqrt),
-        Metric::Cosine => {
-            // Without SIMD, simsimd divides by a rough square root.
-            let precise = simsimd::capabilities::uses_haswell() || simsimd::capabilities::uses_neon();
-            let sizeable = |values: &[f32]| values.iter().any(|x| x.abs() > 1e-12);
-            // An overflow comes back as 0, 1 or NaN.
-            let trusted = |&d: &f64| d > CANCELLED && d != 1.0 && d < 2.5;
-            (precise && sizeable(a) && sizeable(b))
-                .then(|| SpatialSimilarity::cos(a, b))?
-                .filter(trusted)
-                .map(|d| d.min(2.0))
+/// Measures exact distances from one vector.
+pub(crate) struct Gauge<'a> {
+    metric: Metric,
+    from: Vector<'a>,
+    /// Its squared length, where the metric needs that.
+    square: f64,
+}
+
+impl<'a> Gauge<'a> {
+    pub fn new(metric: Metric, from: Vector<'a>) -> Gauge<'a> {
+        let square = match from {
+            Vector::F32(values) if metric != Metric::L2 => Isa::chosen().products(values, values, from.bytes())[0],
+            _ => 0.0,
+        };
+        Gauge { metric, from, square }
+    }
+
+    /// The distance to a vector of the same length. Meanwhile `next` is asked from the cache.
+    #[inline]
+    pub fn distance(&self, to: Vector<'_>, next: Vector<'_>) -> f64 {
+        let single = match (self.from, to) {
+            (Vector::F32(a), Vector::F32(b)) => self.in_single_precision(a, b, next.bytes()),
+            _ => None,
+        };
+        single.unwrap_or_else(|| in_double_precision(self.metric, self.from, to))
+    }
+
+    /// `None` if `f32` sums cannot be trusted.
+    #[inline]
+    fn in_single_precision(&self, a: &[f32], b: &[f32], next: &[u8]) -> Option<f64> {
+        let in_range = |sum: &f64| (SMALLEST_SUM..f64::INFINITY).contains(sum);
+        if self.metric == Metric::L2 {
+            return Some(Isa::chosen().square_distance(a, b, next)).filter(in_range).map(f64::sqrt);
         }
-        Metric::Dot => {
-            let product = f32::dot(a, b)?;
-            let squares = f32::dot(a, a).filter(in_range)? * f32::dot(b, b).filter(in_range)?;
-            (product.is_finite() && product * product > CANCELLED * CANCELLED * squares).then_some(-product)
-        }
+        let [product, square] = Isa::chosen().products(a, b, next);
+        let cosine = product / (self.square * square).sqrt();
+        let (distance, kept) = match self.metric {
+            Metric::Cosine => ((1.0 - cosine).min(2.0), 1.0 - cosine),
+            _ => (-product, cosine.abs()),
+        };
+        (in_range(&square) && in_range(&self.square) && product.is_finite() && kept > CANCELLED).then_some(distance)
     }
 }
 

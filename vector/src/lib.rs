@@ -93,6 +93,17 @@ pub trait Source: Sync {
         }
         Ok(())
     }
+
+    /// A number that leads straight to the vector now stored under `id`, or 0. The index keeps it in memory until that
+    /// vector is removed, and may show it to the source of any other snapshot.
+    fn bookmark(&self, _id: u64) -> u64 {
+        0
+    }
+
+    /// The vector of `dims` values at a bookmark, if this source can still reach it there.
+    fn at_bookmark(&self, _bookmark: u64, _dims: usize) -> Option<Vector<'_>> {
+        None
+    }
 }
 
 /// The bytes that [`Index::save_base`] or [`Index::save_changes`] wrote.

@@ -64,7 +64,7 @@ impl Reader {
             return reference.memory_bytes(self.0.settings);
         }
         let tables = self.view().map_or(0, |view| view.state.table_bytes(view.codec, view.width()));
-        tables + self.horizon().slots as usize * Ledger::LOOKUP_BYTES
+        tables + self.horizon().slots as usize * (Ledger::LOOKUP_BYTES + Graph::BOOKMARK_BYTES)
     }
 
     /// The ids of all vectors, in no particular order.

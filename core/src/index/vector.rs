@@ -3,13 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use bytemuck::cast_slice;
 use nearbox_vector::{Fault, Image, Index, Source, Vector};
 
 use super::column::{Loader, Saver, Usage};
 use super::file::{Blob, IndexFileWriter};
 use super::ids::IdTable;
 use crate::error::{Error, Result, error};
-use crate::log::{Location, Segments};
+use crate::log::{Location, Position, Segments};
 use crate::model::{VectorIndex, row};
 
 /// Codes are aligned to cache lines.
@@ -61,6 +62,27 @@ impl Source for LogVectors<'_> {
             }
         }
         Ok(())
+    }
+
+    /// The position of the values, which have passed their checksum. The lowest bit says that they are integers.
+    /// Searches ask only about committed records, so the position holds for as long as its segment is there.
+    fn bookmark(&self, id: u64) -> u64 {
+        let find = || {
+            let location = self.ids.get(id).ok()??;
+            let segment = self.segments.find(location.position().segment())?;
+            let (values, integers) = match self.at(id, location).ok()?? {
+                Vector::F32(values) => (values.as_ptr().addr(), false),
+                Vector::I32(values) => (values.as_ptr().addr(), true),
+            };
+            Some(segment.position(values - segment.bytes(0, 0)?.as_ptr().addr()).0 | u64::from(integers))
+        };
+        find().unwrap_or(0)
+    }
+
+    fn at_bookmark(&self, bookmark: u64, dims: usize) -> Option<Vector<'_>> {
+        let at = Position(bookmark & !1);
+        let bytes = self.segments.find(at.segment())?.bytes(at.offset(), 4 * dims)?;
+        Some(if bookmark & 1 == 0 { Vector::F32(cast_slice(bytes)) } else { Vector::I32(cast_slice(bytes)) })
     }
 }
 

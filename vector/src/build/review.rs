@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::codes::{Codec, Frame, Layout, Point};
+use crate::codes::{Codec, Frame, Grade, Point};
 use crate::error::Result;
 use crate::exact::fetch;
 use crate::kernel::{Bits, sum_pairs, widest};
@@ -23,6 +23,8 @@ const FEWEST_COMPARED: usize = 4096;
 const RANKS: (usize, usize) = (4, 16);
 /// With more blur than this, a walk follows so many doubtful nodes that finer codes are faster.
 const MOST_BLUR: f64 = 0.6;
+/// The same for a code that leaves values out, which saves a line and not half of them.
+const MOST_SHORTENED_BLUR: f64 = 0.5;
 /// A centre this far off, in squared spreads, adds a twentieth to the codes' error.
 const MOST_DRIFT: f64 = 0.1;
 /// A scale this far off still leaves `f32` plenty of range.
@@ -116,10 +118,10 @@ struct Neighbourhood {
 
 impl Neighbourhood {
     /// The usual error of a key here, as a multiple of the gap that it has to resolve.
-    fn blur(&self, bits: Bits, centre: &[f64]) -> f64 {
-        let (length, values) = (square_distance(&self.row, centre).sqrt(), Layout::pair(bits, centre.len()).1.values);
-        let query_error = if bits == Bits::Eight { 2e-4 } else { 0.008 };
-        let error = f64::from(bits.usual_error()) * self.far.sqrt() + query_error * length;
+    fn blur(&self, grade: Grade, centre: &[f64]) -> f64 {
+        let (length, values) = (square_distance(&self.row, centre).sqrt(), grade.layouts(centre.len()).1.values);
+        let query_error = if grade.bits == Bits::Eight { 2e-4 } else { 0.008 };
+        let error = f64::from(grade.usual_error(centre.len())) * self.far.sqrt() + query_error * length;
         2.0 * length * error / (values as f64).sqrt() / (self.far - self.near)
     }
 }
@@ -165,17 +167,15 @@ fn neighbourhoods(
         .collect())
 }
 
-/// The precisions worth trying, coarsest first: those that save memory traffic over the next.
-fn ladder(settings: Settings) -> impl Iterator<Item = Bits> {
-    let lines = move |bits| Layout::pair(bits, settings.dims).0.lines;
-    Bits::ALL.into_iter().zip(&Bits::ALL[1..]).filter_map(move |(bits, &finer)| {
+/// The grades worth trying before floats, coarsest first: those that save memory traffic over more bits.
+fn ladder(settings: Settings) -> impl Iterator<Item = Grade> {
+    let lines = move |bits| Grade::whole(bits, settings.dims).lines;
+    Grade::all(settings.dims).filter(move |grade| match grade.bits {
         // A second code per node has to save two lines to pay, and products need more precision than distances.
-        let pays = if bits == Bits::Two {
-            lines(bits) + 2 <= lines(finer) && settings.metric != Metric::Dot
-        } else {
-            lines(bits) < lines(finer)
-        };
-        pays.then_some(bits)
+        Bits::Two => grade.lines + 2 <= lines(Bits::Four) && settings.metric != Metric::Dot,
+        Bits::Four => grade.lines < lines(Bits::Eight),
+        Bits::Eight => grade.lines < lines(Bits::Float),
+        Bits::Float => false,
     })
 }
 
@@ -213,33 +213,37 @@ pub(super) fn review(
         frame = Frame { centre: origin, scale: length.recip() };
     }
 
-    let (mut bits, mut spoilt) = (Bits::Float, false);
+    let floats = Grade::whole(Bits::Float, settings.dims);
+    let (mut grade, mut spoilt) = (floats, false);
     if count >= FEWEST_FOR_CODES && ladder(settings).next().is_some() {
         probes.extend_from_slice(&ids[..PROBES - probes.len()]);
         let around = neighbourhoods(settings, &probes, &ids[..compared], &frame, source, job)?;
-        let blur = |bits, centre: &[f64]| quantile(around.iter().map(|around| around.blur(bits, centre)), 0.75);
+        let blur = |grade, centre: &[f64]| quantile(around.iter().map(|around| around.blur(grade, centre)), 0.75);
 
         // Going coarser takes a clear margin, so that chance does not flip the choice back and forth.
-        let settled = current.map(|codec| codec.walk.bits).filter(|_| count - recent.min(count) >= FEWEST_FOR_CODES);
-        let allowed = |bits| if settled.is_some_and(|settled| bits < settled) { 0.7 * MOST_BLUR } else { MOST_BLUR };
-        bits = ladder(settings).find(|&bits| blur(bits, &frame.centre) <= allowed(bits)).unwrap_or(Bits::Float);
+        let settled = current.map(|codec| codec.grade()).filter(|_| count - recent.min(count) >= FEWEST_FOR_CODES);
+        let allowed = |grade: Grade| {
+            let is_new_and_short = Some(grade) != settled && grade < Grade::whole(Bits::Two, settings.dims);
+            let most = if is_new_and_short { MOST_SHORTENED_BLUR } else { MOST_BLUR };
+            if settled.is_some_and(|settled| grade < settled) { 0.7 * most } else { most }
+        };
+        grade = ladder(settings).find(|&grade| blur(grade, &frame.centre) <= allowed(grade)).unwrap_or(floats);
 
-        spoilt = current.is_some_and(|old| {
-            old.walk.bits != Bits::Float && blur(old.walk.bits, &old.frame.centre) > 3.0 * MOST_BLUR
-        });
+        spoilt =
+            current.is_some_and(|old| old.grade() != floats && blur(old.grade(), &old.frame.centre) > 3.0 * MOST_BLUR);
     }
 
-    if bits == Bits::Float && settings.metric != Metric::Dot {
+    if grade == floats && settings.metric != Metric::Dot {
         frame.centre = nearest_zero(&sample);
     }
-    let Some(old) = current else { return Ok(Verdict::Relink(Arc::new(Codec::new(settings.metric, bits, frame)))) };
+    let Some(old) = current else { return Ok(Verdict::Relink(Arc::new(Codec::new(settings.metric, grade, frame)))) };
     let drift = square_distance(&old.frame.centre, &frame.centre) * frame.scale * frame.scale;
     let rescaled = !(1.0 / MOST_RESCALE..MOST_RESCALE).contains(&(frame.scale / old.frame.scale));
-    let most_drift = if bits == Bits::Float { MOST_RESCALE } else { MOST_DRIFT };
-    if bits == old.walk.bits && drift <= most_drift && !rescaled {
+    let most_drift = if grade == floats { MOST_RESCALE } else { MOST_DRIFT };
+    if grade == old.grade() && drift <= most_drift && !rescaled {
         return Ok(Verdict::Keep);
     }
     let relink = spoilt || rescaled || drift > 10.0 * most_drift;
-    let codec = Arc::new(Codec::new(settings.metric, bits, frame));
+    let codec = Arc::new(Codec::new(settings.metric, grade, frame));
     Ok(if relink { Verdict::Relink(codec) } else { Verdict::Recode(codec) })
 }

@@ -55,19 +55,51 @@ impl Layout {
     fn middle(self) -> f32 {
         ((1u64 << self.bits as u32) - 1) as f32 / 2.0
     }
+}
+
+/// How precise a walk code is. Grades order from coarse to fine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Grade {
+    pub bits: Bits,
+    pub lines: usize,
+}
+
+impl Grade {
+    /// The grade that holds every value of a vector.
+    pub fn whole(bits: Bits, dims: usize) -> Grade {
+        let values = if bits == Bits::Float { dims } else { dims.next_multiple_of(16) };
+        Grade { bits, lines: Layout::holding(bits, values).lines }
+    }
+
+    /// Every grade, coarsest first. Below two bits a value, a code leaves out up to half of the rotated values.
+    pub fn all(dims: usize) -> impl Iterator<Item = Grade> {
+        let shortened = Grade::whole(Bits::Two, dims.div_ceil(2)).lines..Grade::whole(Bits::Two, dims).lines;
+        shortened.map(|lines| Grade { bits: Bits::Two, lines }).chain(Bits::ALL.map(|bits| Grade::whole(bits, dims)))
+    }
 
     /// The walk code and the fine code for vectors of `dims` dimensions.
-    pub fn pair(bits: Bits, dims: usize) -> (Layout, Layout) {
-        let padded = dims.next_multiple_of(16);
-        let mut walk = match bits {
-            Bits::Float => return (Layout::holding(bits, dims), Layout::holding(bits, dims)),
-            // Leaving out a twentieth of the values adds a sixth to the error, and often saves a line.
-            Bits::Two => Layout::holding(bits, (padded as f32 * 0.95) as usize),
-            _ => Layout::holding(bits, padded),
+    pub fn layouts(self, dims: usize) -> (Layout, Layout) {
+        let mut walk = Layout { bits: self.bits, lines: self.lines, values: dims };
+        if self.bits != Bits::Float {
+            // Rotating into more dimensions turns the spare room of the last line into precision.
+            walk.values = walk.room() / 16 * 16;
+        }
+        let values = walk.values.max(dims.next_multiple_of(16));
+        (walk, if self.bits == Bits::Two { Layout::holding(Bits::Four, values) } else { walk })
+    }
+
+    /// A walk code's usual error, as a share of the point's length.
+    pub fn usual_error(self, dims: usize) -> f32 {
+        // Those of the best even rounding of a normal variable.
+        let rounding: f32 = match self.bits {
+            Bits::Two => 0.37,
+            Bits::Four => 0.107,
+            Bits::Eight => 0.007,
+            Bits::Float => 1e-7,
         };
-        // Rotating into more dimensions turns the spare room of the last line into precision.
-        walk.values = walk.room() / 16 * 16;
-        (walk, if bits == Bits::Two { Layout::holding(Bits::Four, walk.values.max(padded)) } else { walk })
+        let (walk, fine) = self.layouts(dims);
+        let left_out = (fine.values - walk.values) as f32 / walk.values as f32;
+        (rounding * rounding * (1.0 + left_out) + left_out).sqrt()
     }
 }
 
@@ -81,13 +113,17 @@ pub(crate) struct Codec {
 }
 
 impl Codec {
-    pub fn new(metric: Metric, bits: Bits, frame: Frame) -> Codec {
-        let (walk, fine) = Layout::pair(bits, frame.centre.len());
-        Codec { metric, frame, walk, fine, rotation: (bits != Bits::Float).then(|| Rotation::new(fine.values)) }
+    pub fn new(metric: Metric, grade: Grade, frame: Frame) -> Codec {
+        let (walk, fine) = grade.layouts(frame.centre.len());
+        Codec { metric, frame, walk, fine, rotation: (grade.bits != Bits::Float).then(|| Rotation::new(fine.values)) }
     }
 
     pub fn dims(&self) -> usize {
         self.frame.centre.len()
+    }
+
+    pub fn grade(&self) -> Grade {
+        Grade { bits: self.walk.bits, lines: self.walk.lines }
     }
 
     pub fn has_two_planes(&self) -> bool {
@@ -106,17 +142,5 @@ impl Codec {
     /// all dimensions, and only one direction matters.
     pub fn typical_share(&self) -> f32 {
         (self.fine.values as f32).sqrt().recip()
-    }
-}
-
-impl Bits {
-    /// A code's usual error, as a share of the point's length: that of the best even rounding of a normal variable.
-    pub fn usual_error(self) -> f32 {
-        match self {
-            Bits::Two => 0.37,
-            Bits::Four => 0.107,
-            Bits::Eight => 0.007,
-            Bits::Float => 1e-7,
-        }
     }
 }

@@ -105,11 +105,15 @@ pub(crate) struct Graph {
     pub width: usize,
     pub ledger: Ledger,
     tables: [Table; 4],
+    /// For each slot that a search has measured, the source's short cut to its vector. Never saved.
+    pub bookmarks: Table,
     /// For each part, how many items the last base image has, and which of those changed since.
     saved: [(AtomicU32, Marks); 5],
 }
 
 impl Graph {
+    pub const BOOKMARK_BYTES: usize = 8;
+
     /// An empty graph with room for these many nodes and upper rows, and as many again.
     pub fn with_room(codec: Arc<Codec>, width: usize, slots: usize, upper_rows: usize) -> Result<Graph> {
         if slots > TARGET as usize || upper_rows >= 1 << 27 {
@@ -123,6 +127,7 @@ impl Graph {
         Ok(Graph {
             ledger: Ledger::new(capacity)?,
             tables: [table(a)?, table(b)?, table(c)?, table(d)?],
+            bookmarks: Table::new(Graph::BOOKMARK_BYTES, capacity)?,
             saved: [saved(a)?, saved(b)?, saved(c)?, saved(d)?, saved(e)?],
             codec,
             width,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU32, AtomicUsize};
+use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
 
 use bytemuck::Zeroable;
 use memmap2::MmapMut;
@@ -79,6 +79,14 @@ impl Table {
         assert!(index < self.capacity);
         // SAFETY: the item is in bounds, aligned and initialised, and atomics may be shared.
         unsafe { std::slice::from_raw_parts(self.start.add(index * self.item).cast(), self.item / 4) }
+    }
+
+    /// One item of a table of 8-byte numbers.
+    #[inline(always)]
+    pub fn number(&self, index: usize) -> &AtomicU64 {
+        assert!(index < self.capacity && self.item == 8);
+        // SAFETY: as in `words`.
+        unsafe { &*self.start.add(index * 8).cast() }
     }
 
     /// # Safety

@@ -44,9 +44,11 @@ impl View<'_> {
         reached[0] = true;
         let mut stack: Vec<u32> = (0..reached.len() as u32).filter(|&slot| reached[slot as usize]).collect();
         while let Some(slot) = stack.pop() {
-            self.for_links(slot, 0, |link| {
-                if !std::mem::replace(&mut reached[(link & TARGET) as usize], true) {
-                    stack.push(link & TARGET);
+            self.for_links(slot, 0, |links| {
+                for link in links {
+                    if !std::mem::replace(&mut reached[(link & TARGET) as usize], true) {
+                        stack.push(link & TARGET);
+                    }
                 }
             })?;
         }

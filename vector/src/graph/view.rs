@@ -1,12 +1,13 @@
 //! One snapshot of a graph, whether that is in memory or still in a saved image.
 
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Acquire;
 
 use super::{Graph, Part, Record, State};
 use crate::codes::{Codec, Plane, Probe};
 use crate::error::Result;
 use crate::image::Saved;
-use crate::kernel::{Isa, Trailer};
+use crate::kernel::{Isa, Stretch, Trailer};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Nodes<'a> {
@@ -73,22 +74,28 @@ impl<'a> View<'a> {
         Ok(slots)
     }
 
-    /// Calls `visit` with a node's links on `layer`, marks included, and perhaps with some zeros.
+    /// Calls `visit` with a node's links on `layer`, eight at a time, marks included. Zeros fill the last eight.
+    /// Whole groups need no test per link, and the end of a row is a branch that cannot be predicted.
     #[inline(always)]
-    pub fn for_links(&self, slot: u32, layer: usize, mut visit: impl FnMut(u32)) -> Result<()> {
-        match self.nodes {
-            // Whole groups without a test per link: the end of a row is a branch that cannot be predicted.
-            Nodes::Memory(graph) => {
-                let (groups, rest) = graph.row(slot, layer).as_chunks::<8>();
-                for group in groups {
-                    group.iter().for_each(|link| visit(link.load(Acquire)));
-                    if group[7].load(Acquire) == 0 {
-                        return Ok(());
-                    }
+    pub fn for_links(&self, slot: u32, layer: usize, mut visit: impl FnMut([u32; 8])) -> Result<()> {
+        #[inline(always)]
+        fn groups<T>(row: &[T], read: impl Fn(&T) -> u32, visit: &mut impl FnMut([u32; 8])) {
+            let (whole, rest) = row.as_chunks::<8>();
+            for group in whole {
+                let mut links = [0; 8];
+                (0..8).for_each(|i| links[i] = read(&group[i]));
+                visit(links);
+                if links[7] == 0 {
+                    return;
                 }
-                rest.iter().for_each(|link| visit(link.load(Acquire)));
             }
-            Nodes::Saved(saved) => saved.row(slot, layer)?.iter().for_each(|&link| visit(u32::from_le_bytes(link))),
+            if !rest.is_empty() {
+                visit(std::array::from_fn(|i| rest.get(i).map_or(0, &read)));
+            }
+        }
+        match self.nodes {
+            Nodes::Memory(graph) => groups(graph.row(slot, layer), |link| link.load(Acquire), &mut visit),
+            Nodes::Saved(saved) => groups(saved.row(slot, layer)?, |&link| u32::from_le_bytes(link), &mut visit),
         }
         Ok(())
     }
@@ -112,6 +119,15 @@ impl<'a> View<'a> {
     pub fn prefetch_record(&self, slot: u32) {
         if let Nodes::Memory(graph) = self.nodes {
             graph.ledger.records.prefetch(slot as usize, 0);
+            graph.bookmarks.prefetch(slot as usize, 0);
+        }
+    }
+
+    #[inline(always)]
+    pub fn bookmark(&self, slot: u32) -> Option<&'a AtomicU64> {
+        match self.nodes {
+            Nodes::Memory(graph) => Some(graph.bookmarks.number(slot as usize)),
+            Nodes::Saved(_) => None,
         }
     }
 
@@ -134,9 +150,16 @@ impl<'a> View<'a> {
         self.code(plane, slot).map(Trailer::of)
     }
 
-    /// Appends the key of each slot to `keys`.
+    /// Appends the keys of the `slots` in `stretch` to `keys`.
     #[inline]
-    pub fn score(&self, probe: &Probe, plane: Plane, slots: &[u32], keys: &mut Vec<f32>) -> Result<()> {
+    pub fn score(
+        &self,
+        probe: &Probe,
+        plane: Plane,
+        slots: &[u32],
+        stretch: Stretch,
+        keys: &mut Vec<f32>,
+    ) -> Result<()> {
         let (isa, scorer) = (Isa::chosen(), probe.scorer(self.codec, plane));
         match self.nodes {
             Nodes::Memory(graph) => {
@@ -149,10 +172,10 @@ impl<'a> View<'a> {
                 );
                 // SAFETY: the slots are in the table, whose items have the scorer's layout, and a code is written
                 // once, before any state or link names its slot.
-                unsafe { isa.score(&scorer, table.start(), slots, keys) };
+                unsafe { isa.score(&scorer, table.start(), slots, stretch, keys) };
             }
             Nodes::Saved(_) => {
-                for &slot in slots {
+                for &slot in &slots[..stretch.count] {
                     isa.score_slice(&scorer, self.code(plane, slot)?, &[0], keys);
                 }
             }

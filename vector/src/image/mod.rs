@@ -33,7 +33,9 @@ struct Header {
     scale: f64,
     /// Names a base, and ties changes to it.
     stamp: u64,
-    reserved: [u8; 24],
+    /// The length of a walk code.
+    lines: u32,
+    reserved: [u8; 20],
 }
 
 const HEADER: usize = size_of::<Header>();

@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use super::{BASE_MAGIC, CHANGES_MAGIC, HEADER, Header, VERSION, padded};
-use crate::codes::{Codec, Frame};
+use crate::codes::{Codec, Frame, Grade};
 use crate::error::{Error, Result, ensure, malformed};
 use crate::graph::{Part, Record, State, TARGET};
-use crate::kernel::Bits;
 use crate::{Image, Settings};
 
 /// Where the items of one part are.
@@ -73,17 +72,20 @@ impl Saved {
         let first = header(&*base, BASE_MAGIC, settings, width)?;
         let last = changes.as_deref().map_or(Ok(first), |image| header(image, CHANGES_MAGIC, settings, width))?;
         let grew = Part::ALL.iter().all(|&part| first.state.items(part) <= last.state.items(part));
-        ensure(grew && (first.stamp, first.bits) == (last.stamp, last.bits), "the changes belong to another base")?;
+        ensure(
+            grew && (first.stamp, first.bits, first.lines) == (last.stamp, last.bits, last.lines),
+            "the changes belong to another base",
+        )?;
         if last.state.horizon.slots == 0 {
             return ensure(base.size() == HEADER, "an empty image has a body").map(|()| (first.stamp, None));
         }
-        let bits = Bits::ALL.into_iter().find(|&bits| bits as u32 == first.bits);
-        let bits = bits.ok_or_else(|| malformed("the codes are of an unknown kind"))?;
+        let grade = Grade::all(settings.dims).find(|it| (it.bits as u32, it.lines as u32) == (first.bits, first.lines));
+        let grade = grade.ok_or_else(|| malformed("the codes are of an unknown kind"))?;
         let centre = read(&*base, HEADER, 8 * settings.dims)?.as_chunks().0;
         let centre: Vec<f64> = centre.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect();
         let in_range = centre.iter().all(|x| x.abs() < 1e39) && (1e-60..1e60).contains(&first.scale);
         ensure(in_range, "the centre or the scale is out of range")?;
-        let codec = Arc::new(Codec::new(settings.metric, bits, Frame { centre, scale: first.scale }));
+        let codec = Arc::new(Codec::new(settings.metric, grade, Frame { centre, scale: first.scale }));
 
         let mut sections: [Section; 5] = Default::default();
         let (mut in_base, mut in_changes) = (HEADER + padded(8 * settings.dims), HEADER);

@@ -47,8 +47,8 @@ impl Plan<'_> {
 
     fn header(&self, magic: [u8; 8], stamp: u64) -> Header {
         let (dims, metric, width) = (self.settings.dims as u32, self.settings.metric as u32, self.width as u32);
-        let (bits, scale) =
-            self.graph.map_or((0, 0.0), |graph| (graph.codec.walk.bits as u32, graph.codec.frame.scale));
+        let describe = |codec: &Codec| (codec.walk.bits as u32, codec.walk.lines as u32, codec.frame.scale);
+        let (bits, lines, scale) = self.graph.map_or((0, 0, 0.0), |graph| describe(&graph.codec));
         Header {
             magic,
             version: VERSION,
@@ -56,6 +56,7 @@ impl Plan<'_> {
             metric,
             width,
             bits,
+            lines,
             state: self.state,
             scale,
             stamp,

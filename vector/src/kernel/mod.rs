@@ -4,6 +4,8 @@
 //! values holds its first `n` values in the lowest bits of those bytes, the next `n` in the bits above, and so on.
 
 mod portable;
+mod real;
+mod sorted;
 #[cfg(test)]
 mod tests;
 #[cfg(target_arch = "x86_64")]
@@ -13,6 +15,8 @@ use std::ops::Add;
 use std::sync::OnceLock;
 
 use bytemuck::{Pod, Zeroable};
+
+pub(crate) use sorted::Sorted;
 
 use crate::random::mix;
 
@@ -101,6 +105,22 @@ pub(crate) struct Scorer<'a> {
     pub terms: Terms,
 }
 
+/// Which of a list of slots to score. The codes of the rest are asked from the cache meanwhile, for the next call.
+#[derive(Clone, Copy)]
+pub(crate) struct Stretch {
+    /// How many to score, from the first.
+    pub count: usize,
+    /// How many the last call had behind its own.
+    pub fetched: usize,
+}
+
+impl Stretch {
+    #[inline(always)]
+    pub fn all(slots: &[u32]) -> Stretch {
+        Stretch { count: slots.len(), fetched: 0 }
+    }
+}
+
 /// An instruction set that this processor has. Only [`Isa::available`] makes one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Isa(Level);
@@ -146,6 +166,12 @@ impl Isa {
         })
     }
 
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn has_avx2(self) -> bool {
+        self.0 != Level::Portable
+    }
+
     pub fn name(self) -> &'static str {
         match self.0 {
             Level::Portable => "portable",
@@ -156,31 +182,39 @@ impl Isa {
         }
     }
 
-    /// Appends to `keys` the key of each of `slots`.
+    /// Appends to `keys` the key of each of the `slots` in `stretch`.
     ///
     /// # Safety
     /// For each slot, the `scorer.lines` lines at `table + slot * scorer.lines * LINE` are readable, and nothing
     /// writes to them.
     #[inline]
-    pub unsafe fn score(self, scorer: &Scorer<'_>, table: *const u8, slots: &[u32], keys: &mut Vec<f32>) {
+    pub unsafe fn score(
+        self,
+        scorer: &Scorer<'_>,
+        table: *const u8,
+        slots: &[u32],
+        stretch: Stretch,
+        keys: &mut Vec<f32>,
+    ) {
         assert!(scorer.lines > 0 && scorer.weights.len() >= scorer.lines * scorer.bits.weight_lines());
-        if slots.is_empty() {
+        let count = stretch.count;
+        if slots[..count].is_empty() {
             return;
         }
-        let (start, room) = (keys.len(), slots.len().next_multiple_of(4));
+        let (start, room) = (keys.len(), count.next_multiple_of(4));
         keys.reserve(room);
         let out = &mut keys.spare_capacity_mut()[..room];
         // SAFETY: the caller vouches for the codes, the assertion for the weights and `available` for the
         // instructions. Every kernel writes a key for each slot.
         unsafe {
             match self.0 {
-                Level::Portable => portable::score(scorer, table, slots, out),
+                Level::Portable => portable::score(scorer, table, slots, &mut out[..count]),
                 #[cfg(target_arch = "x86_64")]
-                Level::Avx2 => x86::score_avx2(scorer, table, slots, out),
+                Level::Avx2 => x86::score_avx2(scorer, table, slots, stretch, out),
                 #[cfg(target_arch = "x86_64")]
-                Level::Avx512 => x86::score_avx512(scorer, table, slots, out),
+                Level::Avx512 => x86::score_avx512(scorer, table, slots, stretch, out),
             }
-            keys.set_len(start + slots.len());
+            keys.set_len(start + count);
         }
     }
 
@@ -189,7 +223,7 @@ impl Isa {
         let count = codes.len() / (scorer.lines * LINE);
         assert!(slots.iter().all(|&slot| (slot as usize) < count));
         // SAFETY: every slot lies inside the borrowed slice.
-        unsafe { self.score(scorer, codes.as_ptr(), slots, keys) }
+        unsafe { self.score(scorer, codes.as_ptr(), slots, Stretch::all(slots), keys) }
     }
 
     /// Multiplies `values` by `factors`, then applies the unscaled Hadamard transform. The length is a power of two
@@ -238,8 +272,8 @@ pub fn kernel_name() -> &'static str {
 #[inline(always)]
 pub(crate) fn widest<R>(work: impl FnOnce() -> R) -> R {
     #[cfg(target_arch = "x86_64")]
-    if Isa::chosen().0 != Level::Portable {
-        // SAFETY: every level above the portable one has AVX2.
+    if Isa::chosen().has_avx2() {
+        // SAFETY: the processor has AVX2.
         return unsafe { x86::with_avx2(work) };
     }
     work()
@@ -257,6 +291,30 @@ pub(crate) fn sum_pairs<T: Copy + Default + Add<Output = T>>(a: &[T], b: &[T], t
     }
     let rest = a_rest.iter().zip(b_rest).fold(T::default(), |sum, (&a, &b)| sum + term(a, b));
     sums.into_iter().fold(rest, T::add)
+}
+
+/// A bit for each of up to 64 keys, set if it is at most `bound`. Few are, so going through the bits costs less than a
+/// branch or a store for each key.
+#[inline(always)]
+pub(crate) fn at_most(keys: &[f32], bound: f32) -> u64 {
+    let plain = |keys: &[f32]| keys.iter().rfold(0, |bits, &key| bits << 1 | u64::from(key <= bound));
+    #[cfg(target_arch = "x86_64")]
+    if let Some(last) = keys.last_chunk() {
+        // The last four overlap the others, which spares a loop for the odd ones.
+        let front = keys.as_chunks().0.iter().rfold(0, |bits, four| bits << 4 | x86::at_most(four, bound));
+        return front | x86::at_most(last, bound) << (keys.len() - 4);
+    }
+    plain(keys)
+}
+
+/// The places of the set bits, lowest first.
+#[inline(always)]
+pub(crate) fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let place = (bits != 0).then(|| bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        place
+    })
 }
 
 /// Hints that the first cache line of `bytes` is about to be read.

@@ -2,8 +2,11 @@
 
 use bytemuck::{Zeroable, cast_slice_mut};
 
-use super::{Bits, Isa, LAST_LINE, LINE, Line, Scorer, Terms, Trailer, WIDE_WEIGHT, agrees_with_portable};
-use crate::codes::{Codec, Frame, Layout, Point, Probe};
+use super::{
+    Bits, Isa, LAST_LINE, LINE, Line, Scorer, Sorted, Terms, Trailer, WIDE_WEIGHT, agrees_with_portable, at_most,
+    set_bits,
+};
+use crate::codes::{Codec, Frame, Grade, Layout, Point, Probe};
 use crate::random::mix;
 use crate::{MAX_DIMS, Metric, Vector, distance};
 
@@ -47,9 +50,13 @@ fn check_kernels(layout: Layout, levels: &[f64], weights: &[f64], square: f32) {
     let table = [&vec![0; code.len() + 1], &code[..]].concat();
     for isa in Isa::available() {
         let mut keys = Vec::new();
-        isa.score_slice(&scorer, &table[1..], &[1, 0, 1], &mut keys);
+        isa.score_slice(&scorer, &table[1..], &[1, 0, 1, 1, 0, 0, 1], &mut keys);
         let close = (f64::from(keys[0]) - expected).abs() <= 3e-5 * size + 1e-3;
-        assert!(close && keys[2] == keys[0], "{} {layout:?}: {keys:?}, not {expected}", isa.name());
+        assert!(
+            close && [2, 3, 6].iter().all(|&same| keys[same] == keys[0]),
+            "{} {layout:?}: {keys:?}, not {expected}",
+            isa.name()
+        );
     }
 }
 
@@ -59,7 +66,7 @@ fn kernels_agree_with_scalar_arithmetic() {
         let top_level = ((1u32 << (bits as u32).min(8)) - 1) as u64;
         let top_weight = if bits == Bits::Eight { WIDE_WEIGHT as u64 } else { 127 };
         for dims in LENGTHS {
-            let layout = Layout::pair(bits, dims).0;
+            let layout = Grade::whole(bits, dims).layouts(dims).0;
             let values = 0..layout.values as u64;
             let levels: Vec<f64> = values.clone().map(|i| (mix(i) % (top_level + 1)) as f64).collect();
             let weights: Vec<f64> =
@@ -108,9 +115,8 @@ fn hadamard_is_the_matrix_product_and_the_same_everywhere() {
 
 #[test]
 fn true_distances_lie_within_the_bounds_of_their_keys() {
-    for (metric, bits) in [Metric::L2, Metric::Cosine, Metric::Dot].into_iter().flat_map(|m| Bits::ALL.map(|b| (m, b)))
-    {
-        for dims in LENGTHS {
+    for metric in [Metric::L2, Metric::Cosine, Metric::Dot] {
+        for (dims, grade) in LENGTHS.into_iter().flat_map(|dims| Grade::all(dims).map(move |grade| (dims, grade))) {
             let value = |seed: u64, i: usize| f32::from(mix(seed << 32 | i as u64) as i16) + 0.5;
             let dense = |seed, size: f32| (0..dims).map(|i| value(seed, i) * size).collect::<Vec<_>>();
             let spike = |at: usize| (0..dims).map(|i| if i == at { 3e4 } else { 0.0 }).collect::<Vec<_>>();
@@ -124,7 +130,7 @@ fn true_distances_lie_within_the_bounds_of_their_keys() {
                 spike(dims - 1),
             ];
             let scale = if metric == Metric::Cosine { 1.0 } else { 1e-5 };
-            let codec = Codec::new(metric, bits, Frame { centre: vec![0.0; dims], scale });
+            let codec = Codec::new(metric, grade, Frame { centre: vec![0.0; dims], scale });
             let (mut point, mut probe) = (Point::default(), Probe::default());
             for (query, stored) in
                 vectors.iter().flat_map(|a| vectors.iter().map(move |b| (Vector::F32(a), Vector::F32(b))))
@@ -140,7 +146,7 @@ fn true_distances_lie_within_the_bounds_of_their_keys() {
                     let slack = 1e-4 * truth.abs() + 1e-36;
                     assert!(
                         least <= truth + slack && truth - slack <= most,
-                        "{metric:?} {bits:?} {dims}: {truth} not in {least}..{most}"
+                        "{metric:?} {grade:?} {dims}: {truth} not in {least}..{most}"
                     );
                 }
             }
@@ -151,13 +157,54 @@ fn true_distances_lie_within_the_bounds_of_their_keys() {
 #[test]
 fn the_rotation_spreads_a_single_value_evenly() {
     for dims in [97, 385, 777, 1281, 4099] {
-        let codec = Codec::new(Metric::L2, Bits::Four, Frame { centre: vec![0.0; dims], scale: 1.0 });
+        let codec =
+            Codec::new(Metric::L2, Grade::whole(Bits::Four, dims), Frame { centre: vec![0.0; dims], scale: 1.0 });
         for at in (0..dims).step_by(dims / 40) {
             let (mut spike, mut point) = (vec![0.0; dims], Point::default());
             spike[at] = 1.0;
             point.place(&codec, Vector::F32(&spike));
             let error = Trailer::of(point.encode(&codec, crate::codes::Plane::Walk)).error;
-            assert!(error < 2.0 * Bits::Four.usual_error(), "{dims} at {at}: {error}");
+            assert!(error < 2.0 * codec.grade().usual_error(dims), "{dims} at {at}: {error}");
         }
+    }
+}
+
+#[test]
+fn sums_over_real_vectors_are_right_at_every_length() {
+    for (isa, len) in Isa::available().into_iter().flat_map(|isa| (0..100).map(move |len| (isa, len))) {
+        // Small whole numbers keep every sum exact.
+        let [a, b] = [1, 2].map(|seed| (0..len).map(|i| f32::from(mix(seed << 32 | i) as i8)).collect::<Vec<_>>());
+        let sum = |term: fn(f32, f32) -> f32| a.iter().zip(&b).map(|(&x, &y)| f64::from(term(x, y))).sum::<f64>();
+        assert_eq!(isa.square_distance(&a, &b, &[]), sum(|x, y| (x - y) * (x - y)), "{isa:?} {len}");
+        assert_eq!(isa.products(&a, &b, &[]), [sum(|x, y| x * y), sum(|_, y| y * y)], "{isa:?} {len}");
+    }
+}
+
+#[test]
+fn the_bits_of_at_most_name_the_keys_within_the_bound() {
+    for len in 0..=64 {
+        let key = |i: usize| [-1.0, 2.0, 2.5, f32::NAN, f32::INFINITY][mix((len * 64 + i) as u64) as usize % 5];
+        let keys: Vec<f32> = (0..len).map(key).collect();
+        assert!(set_bits(at_most(&keys, 2.0)).eq((0..len).filter(|&i| keys[i] <= 2.0)), "{keys:?}");
+    }
+}
+
+#[test]
+fn a_sorted_array_behaves_like_a_vec_at_short_and_long_lengths() {
+    let (mut sorted, mut plain) = (Sorted::default(), Vec::new());
+    for step in 0..4000 {
+        // Few distinct high halves, on both sides of the sign bit, make ties.
+        let number = mix(step) & 0xF000_0000_0000_FFFF;
+        let limit = number | 0xFFFF_FFFF;
+        let at = plain.iter().filter(|&&other| other <= limit).count();
+        plain.insert(at, number);
+        assert_eq!(sorted.insert(number, limit), at);
+        match mix(!step) % 400 {
+            0 => (plain.clear(), sorted.clear()).1,
+            1..40 => (plain.remove(at), sorted.remove(at)).1,
+            40..120 => (plain.pop(), sorted.pop()).1,
+            _ => {}
+        }
+        assert_eq!(*sorted, *plain);
     }
 }

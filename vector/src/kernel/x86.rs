@@ -1,12 +1,15 @@
-//! The AVX2 and AVX-512 kernels: one body, compiled for each register width.
+//! The x86-64 kernels. The one that scores codes has one body, compiled for AVX2 and for AVX-512.
 
 use std::arch::x86_64::*;
+use std::convert::identity;
 use std::mem::MaybeUninit;
 
-use super::{Bits, LAST_LINE, LINE, Scorer, Terms, prefetch_address};
+use super::sorted::Four;
+use super::{Bits, LAST_LINE, LINE, Scorer, Stretch, Terms, prefetch_address};
 
-/// How many codes ahead to prefetch, by the lines in a code: some 24 lines, a little more than can be under way.
-const CODES_AHEAD: [u8; 13] = [0, 16, 12, 8, 6, 5, 4, 4, 3, 3, 3, 3, 2];
+/// How many codes ahead to prefetch, by the lines in a code: some 30 lines, a little more than can be under way, and
+/// at least the next four.
+const CODES_AHEAD: [u8; 7] = [0, 16, 16, 8, 8, 5, 4];
 
 /// Clears the trailer from a code's last line.
 static VALUES_ONLY: [u8; LINE] = {
@@ -28,67 +31,85 @@ macro_rules! kernel {
         /// As for [`super::Isa::score`], on a processor with these features. There is at least one slot, and `out`
         /// has room for a multiple of four keys.
         #[target_feature(enable = $features)]
-        pub(super) unsafe fn $name(scorer: &Scorer<'_>, table: *const u8, slots: &[u32], out: &mut [MaybeUninit<f32>]) {
-            /// Scores every slot. `BITS` is 0 for the float product and 32 for the float difference.
+        pub(super) unsafe fn $name(
+            scorer: &Scorer<'_>,
+            table: *const u8,
+            slots: &[u32],
+            stretch: Stretch,
+            out: &mut [MaybeUninit<f32>],
+        ) {
+            /// Scores the stretch. `BITS` is 0 for the float product and 32 for the float difference.
             #[target_feature(enable = $features)]
             unsafe fn run<const BITS: usize>(
                 scorer: &Scorer<'_>,
                 table: *const u8,
                 slots: &[u32],
+                Stretch { fetched, count }: Stretch,
                 out: &mut [MaybeUninit<f32>],
             ) {
-                let (lines, last) = (scorer.lines, slots.len() - 1);
-                let address = |i: usize| table.wrapping_add(slots[i.min(last)] as usize * lines * LINE);
+                let (lines, size) = (scorer.lines, scorer.lines * LINE);
                 let ahead = usize::from(CODES_AHEAD[lines.min(CODES_AHEAD.len() - 1)]);
-                for code in (0..ahead.min(slots.len())).map(address) {
-                    for line in 0..lines {
-                        prefetch_address(code.wrapping_add(line * LINE));
+                // The first lines start all the address translations at once.
+                let unfetched = slots.get(fetched..ahead.min(slots.len())).unwrap_or_default();
+                for line in 0..lines {
+                    for &slot in unfetched {
+                        prefetch_address(table.wrapping_add(slot as usize * size + line * LINE));
                     }
                 }
-                let mut group = [[_mm_setzero_ps(); 2]; 4];
-                for i in 0..slots.len() {
-                    let (mut code, mut next) = (address(i), address(i + ahead));
-                    let mut weights = scorer.weights.as_ptr().cast::<u8>();
-                    let (mut sum, mut float_sum) = ($zero(), $as_float($zero()));
-                    // Adds one line, which has `$used` bytes of values.
+                // Four codes share each load of the weights, and the work of finishing their keys.
+                for first in (0..count).step_by(4) {
+                    let (codes, later) =
+                        (addresses(table, size, slots, first), addresses(table, size, slots, first + ahead));
+                    let (mut weights, mut line) = (scorer.weights.as_ptr().cast::<u8>(), 0);
+                    let (mut sums, mut float_sums) = ([$zero(); 4], [$as_float($zero()); 4]);
+                    // Adds one line of each code, which has `$used` bytes of values.
                     macro_rules! add_line {
                         ($used:expr) => {
-                            prefetch_address(next);
-                            for part in 0..LINE / $width {
-                                let at = part * $width;
-                                let mut levels = $load(code.add(at).cast());
-                                if $used < LINE {
-                                    levels = $and(levels, $load(VALUES_ONLY.as_ptr().add(at).cast()));
-                                }
-                                if BITS == 2 || BITS == 4 {
-                                    let mask = $bytes(if BITS == 2 { 3 } else { 15 });
-                                    let mut words = $mul_bytes($and(levels, mask), $load(weights.add(at).cast()));
-                                    for field in 1..if BITS == 2 { 4 } else { 2 } {
-                                        levels = if BITS == 2 { $shift::<2>(levels) } else { $shift::<4>(levels) };
-                                        let weights = $load(weights.add(field * $used + at).cast());
-                                        words = $add_words(words, $mul_bytes($and(levels, mask), weights));
+                            // A line's products with 2 or 4 bits fit these 16-bit lanes.
+                            let mut words = [$zero(); 4];
+                            for at in (0..LINE / $width).map(|part| part * $width) {
+                                for i in 0..4 {
+                                    if at == 0 {
+                                        prefetch_address(later[i].add(line));
                                     }
-                                    sum = $add(sum, $mul_words(words, $words(1)));
-                                } else if BITS == 8 {
-                                    // The trailer meets weights of zero.
-                                    for at in [at, at + $width / 2] {
-                                        let levels = $widen($load_half(code.add(at).cast()));
-                                        sum = $add(sum, $mul_words(levels, $load(weights.add(2 * at).cast())));
+                                    let code = codes[i].add(line);
+                                    let mut levels = $load(code.add(at).cast());
+                                    if at + $width > $used {
+                                        levels = $and(levels, $load(VALUES_ONLY.as_ptr().add(at).cast()));
                                     }
-                                } else {
-                                    let (x, w) = ($as_float(levels), $as_float($load(weights.add(at).cast())));
-                                    let (a, b) = if BITS == 0 { (x, w) } else { ($sub_float(x, w), $sub_float(x, w)) };
-                                    float_sum = $fma(a, b, float_sum);
+                                    if BITS == 2 || BITS == 4 {
+                                        let mask = $bytes(if BITS == 2 { 3 } else { 15 });
+                                        for field in 0..if BITS == 2 { 4 } else { 2 } {
+                                            let weights = $load(weights.add(field * $used + at).cast());
+                                            words[i] = $add_words(words[i], $mul_bytes($and(levels, mask), weights));
+                                            levels = if BITS == 2 { $shift::<2>(levels) } else { $shift::<4>(levels) };
+                                        }
+                                    } else if BITS == 8 {
+                                        // The trailer meets weights of zero.
+                                        for at in [at, at + $width / 2] {
+                                            let levels = $widen($load_half(code.add(at).cast()));
+                                            let weights = $load(weights.add(2 * at).cast());
+                                            sums[i] = $add(sums[i], $mul_words(levels, weights));
+                                        }
+                                    } else {
+                                        let (x, w) = ($as_float(levels), $as_float($load(weights.add(at).cast())));
+                                        let gap = $sub_float(x, w);
+                                        let (a, b) = if BITS == 0 { (x, w) } else { (gap, gap) };
+                                        float_sums[i] = $fma(a, b, float_sums[i]);
+                                    }
                                 }
+                            }
+                            for i in 0..if BITS == 2 || BITS == 4 { 4 } else { 0 } {
+                                sums[i] = $add(sums[i], $mul_words(words[i], $words(1)));
                             }
                         };
                     }
-                    // SAFETY: the loads stay within the code's lines and the weights that belong to them.
-                    let end = unsafe {
+                    // SAFETY: the loads stay within the codes' lines and the weights that belong to them, and `out`
+                    // has room for whole groups of four.
+                    unsafe {
                         for _ in 1..lines {
                             add_line!(LINE);
-                            code = code.add(LINE);
-                            next = next.add(LINE);
+                            line += LINE;
                             weights = weights.add(match BITS {
                                 2 => 4 * LINE,
                                 4 | 8 => 2 * LINE,
@@ -96,25 +117,24 @@ macro_rules! kernel {
                             });
                         }
                         add_line!(LAST_LINE);
-                        _mm_loadu_ps(code.add(LINE - 16).cast())
-                    };
-                    group[i % 4] = [$fold(if BITS == 0 || BITS == 32 { float_sum } else { $to_float(sum) }), end];
-                    if i % 4 == 3 || i == last {
-                        // SAFETY: `out` has room for whole groups of four.
-                        unsafe {
-                            _mm_storeu_ps(out.as_mut_ptr().add(i & !3).cast(), keys::<BITS>(&group, &scorer.terms))
-                        };
+                        let (mut lanes, mut ends) = ([_mm256_setzero_ps(); 4], [_mm_setzero_ps(); 4]);
+                        for i in 0..4 {
+                            lanes[i] = $fold(if BITS == 0 || BITS == 32 { float_sums[i] } else { $to_float(sums[i]) });
+                            ends[i] = _mm_loadu_ps(codes[i].add(size - 16).cast());
+                        }
+                        let keys = keys::<BITS>(lanes, ends, &scorer.terms);
+                        _mm_storeu_ps(out.as_mut_ptr().add(first).cast(), keys);
                     }
                 }
             }
             // SAFETY: the caller's promises are passed on.
             unsafe {
                 match scorer.bits {
-                    Bits::Two => run::<2>(scorer, table, slots, out),
-                    Bits::Four => run::<4>(scorer, table, slots, out),
-                    Bits::Eight => run::<8>(scorer, table, slots, out),
-                    Bits::Float if scorer.terms.square == 0.0 => run::<0>(scorer, table, slots, out),
-                    Bits::Float => run::<32>(scorer, table, slots, out),
+                    Bits::Two => run::<2>(scorer, table, slots, stretch, out),
+                    Bits::Four => run::<4>(scorer, table, slots, stretch, out),
+                    Bits::Eight => run::<8>(scorer, table, slots, stretch, out),
+                    Bits::Float if scorer.terms.square == 0.0 => run::<0>(scorer, table, slots, stretch, out),
+                    Bits::Float => run::<32>(scorer, table, slots, stretch, out),
                 }
             }
         }
@@ -125,7 +145,7 @@ kernel! {
     score_avx2, "avx2,fma", 32, _mm256_loadu_si256, _mm_loadu_si128, _mm256_setzero_si256, _mm256_set1_epi8,
     _mm256_set1_epi16, _mm256_and_si256, _mm256_srli_epi16, _mm256_maddubs_epi16, _mm256_madd_epi16, _mm256_add_epi16,
     _mm256_add_epi32, _mm256_cvtepu8_epi16, _mm256_cvtepi32_ps, _mm256_castsi256_ps, _mm256_sub_ps, _mm256_fmadd_ps,
-    fold_eight
+    identity
 }
 
 kernel! {
@@ -136,29 +156,40 @@ kernel! {
 }
 
 #[inline]
-#[target_feature(enable = "avx2")]
-fn fold_eight(lanes: __m256) -> __m128 {
-    _mm_add_ps(_mm256_castps256_ps128(lanes), _mm256_extractf128_ps::<1>(lanes))
-}
-
-#[inline]
 #[target_feature(enable = "avx512f")]
-fn fold_sixteen(lanes: __m512) -> __m128 {
+fn fold_sixteen(lanes: __m512) -> __m256 {
     let high = _mm256_castpd_ps(_mm512_extractf64x4_pd::<1>(_mm512_castps_pd(lanes)));
-    fold_eight(_mm256_add_ps(_mm512_castps512_ps256(lanes), high))
+    _mm256_add_ps(_mm512_castps512_ps256(lanes), high)
 }
 
-/// The keys of four codes, each given as four partial sums and its last sixteen bytes. For short codes, finishing
-/// them one at a time would cost as much as summing them.
+/// The codes of the four slots from `first` on. Past the end, the last slot stands in.
+#[inline(always)]
+fn addresses(table: *const u8, size: usize, slots: &[u32], first: usize) -> [*const u8; 4] {
+    let [a, b, c, d] = match slots.get(first..).and_then(<[u32]>::first_chunk) {
+        Some(&four) => four,
+        None => {
+            let last = slots.len() - 1;
+            [slots[first.min(last)], slots[(first + 1).min(last)], slots[(first + 2).min(last)], slots[last]]
+        }
+    };
+    let address = |slot: u32| table.wrapping_add(slot as usize * size);
+    [address(a), address(b), address(c), address(d)]
+}
+
+/// The keys of four codes, from eight partial sums of each and its last sixteen bytes.
 #[inline]
 #[target_feature(enable = "avx2,fma")]
-fn keys<const BITS: usize>(&[a, b, c, d]: &[[__m128; 2]; 4], terms: &Terms) -> __m128 {
-    let sums = _mm_hadd_ps(_mm_hadd_ps(a[0], b[0]), _mm_hadd_ps(c[0], d[0]));
+fn keys<const BITS: usize>(lanes: [__m256; 4], [a, b, c, d]: [__m128; 4], terms: &Terms) -> __m128 {
+    let front = _mm256_add_ps(_mm256_unpacklo_ps(lanes[0], lanes[1]), _mm256_unpackhi_ps(lanes[0], lanes[1]));
+    let back = _mm256_add_ps(_mm256_unpacklo_ps(lanes[2], lanes[3]), _mm256_unpackhi_ps(lanes[2], lanes[3]));
+    let halves =
+        _mm256_add_ps(_mm256_shuffle_ps::<0b01_00_01_00>(front, back), _mm256_shuffle_ps::<0b11_10_11_10>(front, back));
+    let sums = _mm_add_ps(_mm256_castps256_ps128(halves), _mm256_extractf128_ps::<1>(halves));
     match BITS {
         0 => _mm_sub_ps(_mm_setzero_ps(), sums),
         32 => sums,
         _ => {
-            let (front, back) = (_mm_unpackhi_ps(a[1], b[1]), _mm_unpackhi_ps(c[1], d[1]));
+            let (front, back) = (_mm_unpackhi_ps(a, b), _mm_unpackhi_ps(c, d));
             let (steps, squares) = (_mm_movelh_ps(front, back), _mm_movehl_ps(back, front));
             let product = _mm_fmadd_ps(sums, _mm_set1_ps(terms.gain), _mm_set1_ps(terms.shift));
             _mm_fmadd_ps(steps, product, _mm_fmadd_ps(squares, _mm_set1_ps(terms.square), _mm_set1_ps(terms.base)))
@@ -213,4 +244,70 @@ pub(super) unsafe fn hadamard(values: &mut [f32], factors: &[f32]) {
             gap *= 4;
         }
     }
+}
+
+/// See [`super::at_most`].
+#[inline(always)]
+pub(super) fn at_most(keys: &[f32; 4], bound: f32) -> u64 {
+    // SAFETY: SSE is part of x86-64, and the load is of the four keys.
+    unsafe { _mm_movemask_ps(_mm_cmple_ps(_mm_loadu_ps(keys.as_ptr()), _mm_set1_ps(bound))) as u64 }
+}
+
+/// Moves the numbers above `limit` up by one, of which the last is lost, and fills the gap. Returns its place.
+#[target_feature(enable = "avx2")]
+pub(super) fn insert(blocks: &mut [Four], number: u64, limit: u64) -> usize {
+    // The comparison is a signed one.
+    let sign = _mm256_set1_epi64x(i64::MIN);
+    let limit = _mm256_xor_si256(_mm256_set1_epi64x(limit as i64), sign);
+    let (mut carried, mut above) = (_mm256_set1_epi64x(number as i64), _mm256_setzero_si256());
+    let number = carried;
+    for block in &mut *blocks {
+        let old: __m256i = bytemuck::cast(*block);
+        let moves = _mm256_cmpgt_epi64(_mm256_xor_si256(old, sign), limit);
+        // Each place offers the next one its own number if that moves, and the new number if not.
+        let offered = _mm256_permute4x64_epi64::<0b10_01_00_11>(_mm256_blendv_epi8(number, old, moves));
+        *block = bytemuck::cast(_mm256_blendv_epi8(old, _mm256_blend_epi32::<0b11>(offered, carried), moves));
+        (carried, above) = (offered, _mm256_sub_epi64(above, moves));
+    }
+    4 * blocks.len() - bytemuck::cast::<_, [u64; 4]>(above).iter().sum::<u64>() as usize
+}
+
+/// The sums of `a * b` and of `b * b`, or with `GAP` the sum of `(a - b)²` and zero. Prefetches as much from `next`.
+#[target_feature(enable = "avx2,fma")]
+pub(super) fn sums<const GAP: bool>(a: &[f32], b: &[f32], mut next: *const u8) -> [f64; 2] {
+    let mut sums = [[_mm256_setzero_ps(); 4]; 2];
+    let mut add = |lane: usize, a: [f32; 8], b: [f32; 8]| {
+        let (a, b) = (bytemuck::cast(a), bytemuck::cast(b));
+        if GAP {
+            sums[0][lane] = _mm256_fmadd_ps(_mm256_sub_ps(a, b), _mm256_sub_ps(a, b), sums[0][lane]);
+        } else {
+            sums[0][lane] = _mm256_fmadd_ps(a, b, sums[0][lane]);
+            sums[1][lane] = _mm256_fmadd_ps(b, b, sums[1][lane]);
+        }
+    };
+    let ((a, a_odd), (b, b_odd)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    for (a, b) in a.iter().zip(b) {
+        prefetch_address(next);
+        prefetch_address(next.wrapping_add(LINE));
+        next = next.wrapping_add(2 * LINE);
+        for lane in 0..4 {
+            add(lane, a[lane], b[lane]);
+        }
+    }
+    prefetch_address(next);
+    for (&a, &b) in a_rest.iter().zip(b_rest) {
+        add(0, a, b);
+    }
+    if !a_odd.is_empty() {
+        let padded = |odd: &[f32]| std::array::from_fn(|i| odd.get(i).copied().unwrap_or(0.0));
+        add(1, padded(a_odd), padded(b_odd));
+    }
+    let total = |[a, b, c, d]: [__m256; 4]| {
+        let eight = _mm256_add_ps(_mm256_add_ps(a, b), _mm256_add_ps(c, d));
+        let four = _mm256_cvtps_pd(_mm_add_ps(_mm256_castps256_ps128(eight), _mm256_extractf128_ps::<1>(eight)));
+        let [a, b, c, d]: [f64; 4] = bytemuck::cast(four);
+        (a + b) + (c + d)
+    };
+    [total(sums[0]), total(sums[1])]
 }

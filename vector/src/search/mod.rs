@@ -94,7 +94,7 @@ fn reach(goal: &Goal<'_>, k: usize, effort: Effort) -> Reach {
     }
     // Nodes that the codes cannot tell from the `k`-th are followed too, taking them to be as long as the query.
     let doubt = 2.0 * codec.typical_share();
-    let error = codec.walk.bits.usual_error() * goal.probe.square().sqrt();
+    let error = codec.grade().usual_error(codec.dims()) * goal.probe.square().sqrt();
     let (stretch, slope, floor) = match codec.metric {
         Metric::Dot => (PRODUCT_STRETCH, 0.0, 0.0),
         _ => (default_stretch(goal.view.state.horizon.live), 2.0 * doubt * error, doubt * goal.probe.rounding()),
@@ -184,6 +184,7 @@ pub(crate) fn search(
         };
 
         if arrived && walker.pool.visible().nth(k - 1).is_some() {
+            walker.pool.visible().take(k + k / 4).for_each(|(_, slot)| view.prefetch_record(slot));
             ranker.shortlist(&goal, &mut walker.pool.visible().take(k), (&walker.trail, &walker.keys), caution)?;
         } else if effort == Effort::Exact || k > matches / 2 {
             ranker.slots = among.map_or_else(|| view.live_slots(), |among| Ok(among.slots.clone()))?;

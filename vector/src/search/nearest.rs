@@ -1,20 +1,21 @@
 //! Keeps the `k` nearest of the vectors whose exact distance was measured.
 
+use std::sync::atomic::Ordering::{Acquire, Release};
+
 use crate::error::Result;
-use crate::exact::{distance, fetch};
-use crate::kernel::{LINE, prefetch};
+use crate::exact::{Gauge, fetch};
+use crate::graph::View;
+use crate::kernel::prefetch;
 use crate::{Hit, Metric, Source, Vector};
 
 /// How many vectors are looked up together: enough to overlap the look-ups, few enough to stay in the cache.
 pub(crate) const BATCH: usize = 32;
-/// The lines prefetched of every vector in a batch, and then of the one that is next. More only queue up.
-const FIRST_LINES: usize = 2;
-const NEXT_LINES: usize = 32;
 
 pub(crate) struct Nearest<'a> {
     pub metric: Metric,
     pub query: Vector<'a>,
     pub k: usize,
+    gauge: Gauge<'a>,
     source: &'a dyn Source,
     vectors: Vec<Vector<'a>>,
     hits: Vec<Hit>,
@@ -29,34 +30,56 @@ impl<'a> Nearest<'a> {
             metric,
             query,
             k,
+            gauge: Gauge::new(metric, query),
             source,
-            vectors: Vec::new(),
+            vectors: Vec::with_capacity(BATCH),
             hits: Vec::with_capacity(k + 8),
             radius: f64::INFINITY,
         }
     }
 
+    #[cfg(feature = "hnsw_rs")]
     pub fn measure(&mut self, ids: &[u64]) -> Result<()> {
         for ids in ids.chunks(BATCH) {
             fetch(self.source, ids, self.query.len(), &mut self.vectors)?;
-
-            // The first lines of each start the address translation and the processor's own prefetcher.
-            self.vectors.iter().for_each(|vector| vector.bytes().chunks(LINE).take(FIRST_LINES).for_each(prefetch));
-            for (i, (&id, &vector)) in ids.iter().zip(&self.vectors).enumerate() {
-                if let Some(next) = self.vectors.get(i + 1) {
-                    next.bytes().chunks(LINE).skip(FIRST_LINES).take(NEXT_LINES).for_each(prefetch);
-                }
-                let distance = distance(self.metric, self.query, vector);
-                if distance <= self.radius || self.hits.len() < self.k {
-                    self.hits.push(Hit { id, distance });
-                }
-            }
-            // Sorting only after a sixteenth more keeps the work in proportion when `k` is large.
-            if self.hits.len() > self.k + self.k / 16 || (self.hits.len() >= self.k && self.radius == f64::INFINITY) {
-                self.sort();
-            }
+            self.weigh(ids);
         }
         Ok(())
+    }
+
+    /// Measures nodes, given with their ids. Looking a vector up by its id takes several trips to memory in a row,
+    /// so the first search to do that leaves a bookmark for the others.
+    pub fn measure_nodes(&mut self, view: &View<'_>, slots: &[u32], ids: &[u64]) -> Result<()> {
+        for (slots, ids) in slots.chunks(BATCH).zip(ids.chunks(BATCH)) {
+            self.vectors.clear();
+            let (source, dims) = (self.source, self.query.len());
+            let marked = |&slot: &u32| source.at_bookmark(view.bookmark(slot)?.load(Acquire), dims);
+            self.vectors.extend(slots.iter().map_while(marked));
+            if self.vectors.len() < slots.len() {
+                fetch(source, ids, dims, &mut self.vectors)?;
+                for (&slot, &id) in slots.iter().zip(ids) {
+                    view.bookmark(slot).inspect(|bookmark| bookmark.store(source.bookmark(id), Release));
+                }
+            }
+            self.weigh(ids);
+        }
+        Ok(())
+    }
+
+    /// Measures `self.vectors`, which belong to `ids`.
+    fn weigh(&mut self, ids: &[u64]) {
+        // The first line of each starts its address translation.
+        self.vectors.iter().for_each(|vector| prefetch(vector.bytes()));
+        for (i, (&id, &vector)) in ids.iter().zip(&self.vectors).enumerate() {
+            let distance = self.gauge.distance(vector, *self.vectors.get(i + 1).unwrap_or(&vector));
+            if distance <= self.radius || self.hits.len() < self.k {
+                self.hits.push(Hit { id, distance });
+            }
+        }
+        // Sorting only after a sixteenth more keeps the work in proportion when `k` is large.
+        if self.hits.len() > self.k + self.k / 16 || (self.hits.len() >= self.k && self.radius == f64::INFINITY) {
+            self.sort();
+        }
     }
 
     fn sort(&mut self) {

@@ -1,5 +1,7 @@
 //! The best nodes that a walk has met, in one sorted array.
 
+use crate::kernel::Sorted;
+
 /// A key and a number, packed so that integer order is key order.
 #[inline(always)]
 pub(crate) fn pack(key: f32, number: u32) -> u64 {
@@ -42,7 +44,7 @@ impl Reach {
 #[derive(Default)]
 pub(crate) struct Pool {
     /// Packed keys, with the slot times four plus the two flags.
-    entries: Vec<u64>,
+    entries: Sorted,
     /// The entries before this are expanded.
     cursor: usize,
     visible: usize,
@@ -66,12 +68,11 @@ impl Pool {
         let entry = pack(key, slot << 2) | if visible { 0 } else { HIDDEN };
         // Among equal keys, hidden entries go first and visible ones last.
         let limit = if visible { entry | u64::from(u32::MAX) } else { (entry >> 32 << 32).saturating_sub(1) };
-        let at = self.entries.partition_point(|&other| other <= limit);
+        let at = self.entries.insert(entry, limit);
         let twin = |other: u64| other >> 32 == entry >> 32 && other & HIDDEN == 0 && is_copy(other as u32 >> 2);
         if self.entries.get(at.wrapping_sub(self.reach.k)).is_some_and(|&other| twin(other)) {
-            return;
+            return self.entries.remove(at);
         }
-        self.entries.insert(at, entry);
         self.cursor = self.cursor.min(at);
         self.visible += usize::from(visible);
     }
@@ -116,6 +117,13 @@ impl Pool {
             }
             self.cursor += 1;
         }
+    }
+
+    /// How many of the best nodes are expanded.
+    #[inline(always)]
+    pub fn settled(&mut self) -> usize {
+        self.upcoming();
+        self.cursor
     }
 
     /// Takes that node for expansion.

@@ -5,6 +5,7 @@ use super::pool::{key_of, pack};
 use super::walk::Goal;
 use crate::codes::Plane;
 use crate::error::Result;
+use crate::kernel::{at_most, set_bits};
 
 /// How many codes are scored before their trailers are read, so that they are still in the first-level cache.
 const BLOCK: usize = 32;
@@ -61,19 +62,14 @@ impl Ranker {
         for (key, slot) in best {
             limit = limit.max(key).max(goal.probe.at_most(key, goal.view.trailer(Plane::Walk, slot)?, share));
         }
-        // Sifting first spares the processor a branch per node that it cannot predict.
-        self.slots.resize(slots.len(), 0);
-        let mut count = 0;
-        for (&slot, &key) in slots.iter().zip(keys) {
-            self.slots[count] = slot;
-            count += usize::from(key <= limit);
+        self.slots.clear();
+        for (slots, keys) in slots.chunks(64).zip(keys.chunks(64)) {
+            for i in set_bits(at_most(keys, limit)) {
+                if goal.sees(slots[i])? {
+                    self.slots.push(slots[i]);
+                }
+            }
         }
-        let mut kept = 0;
-        for i in 0..count {
-            self.slots[kept] = self.slots[i];
-            kept += usize::from(goal.sees(self.slots[i])?);
-        }
-        self.slots.truncate(kept);
         Ok(())
     }
 
@@ -133,19 +129,22 @@ impl Ranker {
                 (next, sorted) = (0, self.order.len());
             }
             self.ids.clear();
+            self.slots.clear();
             // After the first `k`, small steps let the radius shrink before more vectors are read.
-            let wanted = if measured < k { k - measured } else { (measured / 4).clamp(2, BATCH) };
+            let wanted = if measured < k { k - measured } else { (measured / 4).clamp(3, BATCH) };
             while next < sorted && self.ids.len() < wanted && !beyond(self.order[next]) {
-                let id = goal.view.record(self.order[next] as u32)?.id;
+                let slot = self.order[next] as u32;
+                let id = goal.view.record(slot)?.id;
                 next += 1;
                 if accept(id)? {
                     self.ids.push(id);
+                    self.slots.push(slot);
                 }
             }
             if self.ids.is_empty() && (next < sorted || next == self.order.len()) {
                 return Ok(());
             }
-            nearest.measure(&self.ids)?;
+            nearest.measure_nodes(goal.view, &self.slots, &self.ids)?;
             measured += self.ids.len();
         }
     }

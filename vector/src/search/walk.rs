@@ -6,11 +6,15 @@ use crate::Metric;
 use crate::codes::{Plane, Probe};
 use crate::error::Result;
 use crate::graph::{COPY, TARGET, View};
+use crate::kernel::{Stretch, at_most, set_bits};
 
-/// Room for the new links of a full row (at most 256) on top of a batch. A power of two.
+/// Room for the new links of a full row (at most 256) on top of a batch.
 const FRESH: usize = 512;
 /// Nodes are expanded until they give this many new ones, whose trips to memory then overlap.
 const FEWEST_SCORED: usize = 12;
+/// Once this many of the best nodes are expanded, the walk has arrived, and the next batch seldom changes which node
+/// comes after it. That node is then expanded early, so that its neighbours' codes load while the batch is scored.
+const SETTLED: usize = 2;
 
 /// What to make of a probe's keys. Under the dot metric, a probe that stands for a node gives squared distances,
 /// from which the other two follow.
@@ -36,7 +40,10 @@ pub(crate) struct Goal<'a> {
 impl Goal<'_> {
     #[inline(always)]
     pub fn sees(&self, slot: u32) -> Result<bool> {
-        self.among.map_or_else(|| self.view.sees(slot), |among| Ok(among.contains(slot)))
+        match self.among {
+            Some(among) => Ok(among.contains(slot)),
+            None => self.view.sees(slot),
+        }
     }
 
     #[inline(always)]
@@ -62,8 +69,14 @@ impl Goal<'_> {
     /// Appends the key of each slot to `keys`.
     #[inline]
     pub fn score(&self, plane: Plane, slots: &[u32], keys: &mut Vec<f32>) -> Result<()> {
+        self.score_front(plane, slots, Stretch::all(slots), keys)
+    }
+
+    /// Appends the keys of the `slots` in `stretch` to `keys`.
+    #[inline]
+    fn score_front(&self, plane: Plane, slots: &[u32], stretch: Stretch, keys: &mut Vec<f32>) -> Result<()> {
         let start = keys.len();
-        self.view.score(self.probe, plane, slots, keys)?;
+        self.view.score(self.probe, plane, slots, stretch, keys)?;
         if self.measure != Measure::Keys {
             for (key, &slot) in keys[start..].iter_mut().zip(slots) {
                 let (a, b) = (self.probe.square(), self.view.trailer(plane, slot)?.square);
@@ -118,11 +131,41 @@ impl Seen {
     }
 }
 
+/// Writes the targets of a node's `wanted` links to `fresh`, without a branch per link, and returns how many there are.
+#[inline(always)]
+fn keep(
+    view: &View<'_>,
+    slot: u32,
+    layer: usize,
+    fresh: &mut [u32],
+    mut wanted: impl FnMut(u32) -> bool,
+) -> Result<usize> {
+    let mut count = 0;
+    view.for_links(
+        slot,
+        layer,
+        #[inline(always)]
+        |links| {
+            // All eight are tested first, because a load may have to wait until each earlier store has its address.
+            let (room, mut kept, mut places) = (&mut fresh[count..count + 8], 0, [0; 8]);
+            for i in 0..8 {
+                places[i] = kept;
+                kept += usize::from(wanted(links[i]));
+            }
+            for i in 0..8 {
+                room[places[i] % 8] = links[i] & TARGET;
+            }
+            count += kept;
+        },
+    )?;
+    Ok(count)
+}
+
 /// The memory of a walk, reused from one to the next.
 #[derive(Default)]
 pub(crate) struct Walker {
     seen: Seen,
-    /// The nodes scored so far, and their keys.
+    /// The nodes met so far, and their keys. Only a walk that gives up leaves the last nodes without.
     pub trail: Vec<u32>,
     pub keys: Vec<f32>,
     /// The nodes outside a selection that the current step leads through.
@@ -154,13 +197,10 @@ impl Walker {
 
     /// Adds the unseen neighbours of `slot` to the first `count` fresh nodes, and returns the new count.
     #[inline(always)]
-    fn gather(&mut self, view: &View<'_>, slot: u32, layer: usize, mut count: usize) -> Result<usize> {
-        let (stamps, stamp, fresh) = (&mut self.seen.stamps[..], self.seen.stamp, &mut self.fresh[..FRESH]);
-        view.for_links(slot, layer, |link| {
-            fresh[count % FRESH] = link & TARGET;
-            count += usize::from(std::mem::replace(&mut stamps[(link & TARGET) as usize], stamp) != stamp);
-        })?;
-        Ok(count)
+    fn gather(&mut self, view: &View<'_>, slot: u32, layer: usize, count: usize) -> Result<usize> {
+        let (stamps, stamp) = (&mut self.seen.stamps[..], self.seen.stamp);
+        let unseen = |link: u32| std::mem::replace(&mut stamps[(link & TARGET) as usize], stamp) != stamp;
+        Ok(count + keep(view, slot, layer, &mut self.fresh[count..], unseen)?)
     }
 
     /// Moves greedily down through the layers from `top` to just above `bottom`.
@@ -200,52 +240,60 @@ impl Walker {
         Ok(())
     }
 
-    /// Scores the trail from `start` on, and offers it to the pool.
+    /// Scores a stretch of the trail's unscored part, and offers it to the pool.
     #[inline(always)]
-    fn offer(&mut self, goal: &Goal<'_>, start: usize) -> Result<()> {
-        goal.score(Plane::Walk, &self.trail[start..], &mut self.keys)?;
-        let (bound, near) = (self.pool.bound, &mut self.fresh[..FRESH]);
-        for (slots, keys) in self.trail[start..].chunks(FRESH).zip(self.keys[start..].chunks(FRESH)) {
-            // Sifting first spares the processor a branch per node that it cannot predict.
-            let mut count = 0;
-            for (i, &key) in keys.iter().enumerate() {
-                near[count % FRESH] = i as u32;
-                count += usize::from(key <= bound);
-            }
+    fn offer(&mut self, goal: &Goal<'_>, stretch: Stretch) -> Result<()> {
+        let start = self.keys.len();
+        goal.score_front(Plane::Walk, &self.trail[start..], stretch, &mut self.keys)?;
+        for (slots, keys) in self.trail[start..].chunks(64).zip(self.keys[start..].chunks(64)) {
             let soon = self.pool.upcoming().map_or(f32::INFINITY, |(key, _)| key);
-            for &i in &near[..count] {
-                // The others are not expanded next, and may never be.
-                goal.view.prefetch_row(if keys[i as usize] < soon { slots[i as usize] } else { 0 });
-            }
-            for &i in &near[..count] {
-                goal.admit(&mut self.pool, keys[i as usize], slots[i as usize])?;
+            for i in set_bits(at_most(keys, self.pool.bound)) {
+                // Only a node that may be expanded next is worth its row. Slot 0 stands in for the others.
+                goal.view.prefetch_row(if keys[i] < soon { slots[i] } else { 0 });
+                goal.admit(&mut self.pool, keys[i], slots[i])?;
             }
         }
         goal.trim(&mut self.pool)
     }
 
+    /// Expands the best nodes of the pool, and puts their new neighbours on the trail.
+    #[inline(always)]
+    fn advance(&mut self, view: &View<'_>, layer: usize) -> Result<()> {
+        let mut count = 0;
+        while count < FEWEST_SCORED {
+            let Some(slot) = self.pool.next() else { break };
+            count = self.gather(view, slot, layer, count)?;
+        }
+        self.pool.upcoming().inspect(|&(_, slot)| view.prefetch_row(slot));
+        self.trail.extend_from_slice(&self.fresh[..count]);
+        Ok(())
+    }
+
     /// Expands the pool on one layer until nothing in reach is left. Returns false if it gave up.
     pub fn explore(&mut self, goal: &Goal<'_>, layer: usize, patience: Patience) -> Result<bool> {
         loop {
-            let mut count = 0;
-            while count < FEWEST_SCORED {
-                let Some(slot) = self.pool.next() else { break };
-                count = self.gather(goal.view, slot, layer, count)?;
+            let start = self.keys.len();
+            let fetched = self.trail.len() - start;
+            if fetched == 0 {
+                self.advance(goal.view, layer)?;
+                if start == self.trail.len() {
+                    return Ok(true);
+                }
+                goal.view.prefetch_codes(&self.trail[start..]);
             }
-            if count == 0 {
-                return Ok(true);
+            let end = self.trail.len();
+            if self.pool.settled() >= SETTLED {
+                self.advance(goal.view, layer)?;
             }
-            goal.view.prefetch_codes(&self.fresh[..count]);
-            self.pool.upcoming().inspect(|&(_, slot)| goal.view.prefetch_row(slot));
-            let start = self.trail.len();
-            self.trail.extend_from_slice(&self.fresh[..count]);
             if start > patience.scored
                 || self.pool.hidden() > patience.hidden
                 || patience.meeting.is_some_and(|slot| self.has_met(slot))
             {
                 return Ok(false);
             }
-            self.offer(goal, start)?;
+            // The kernels score four codes at a time.
+            let count = (end - start).next_multiple_of(4).min(self.trail.len() - start);
+            self.offer(goal, Stretch { count, fetched })?;
         }
     }
 
@@ -278,19 +326,17 @@ impl Walker {
             }
             let mut crossed = 0;
             while let Some(&bridge) = self.bridges.get(crossed) {
-                let (mut count, fresh, mut has_copies) = (0, &mut self.fresh[..FRESH], false);
-                goal.view.for_links(bridge, 0, |link| {
-                    fresh[count % FRESH] = link & TARGET;
-                    count += usize::from(among.contains(link & TARGET));
+                let mut has_copies = false;
+                let count = keep(goal.view, bridge, 0, &mut self.fresh, |link| {
                     has_copies |= link & COPY == COPY;
+                    among.contains(link & TARGET)
                 })?;
-                self.trail.extend(fresh[..count].iter().filter(|&&next| self.seen.first_visit(next)));
+                self.trail.extend(self.fresh[..count].iter().filter(|&&next| self.seen.first_visit(next)));
                 // Nothing but their own tree leads to the copies of a vector, so that is followed to its matches.
                 if has_copies && self.bridges.len() < most_bridges {
-                    goal.view.for_links(bridge, 0, |link| {
-                        if link & COPY == COPY && self.seen.first_visit(link & TARGET) {
-                            self.bridges.push(link & TARGET);
-                        }
+                    goal.view.for_links(bridge, 0, |links| {
+                        let copies = links.into_iter().filter(|link| link & COPY == COPY).map(|link| link & TARGET);
+                        self.bridges.extend(copies.filter(|&copy| self.seen.first_visit(copy)));
                     })?;
                 }
                 crossed += 1;
@@ -298,7 +344,7 @@ impl Walker {
             if start > most_scored {
                 return Ok(false);
             }
-            self.offer(goal, start)?;
+            self.offer(goal, Stretch::all(&self.trail[start..]))?;
         }
         Ok(true)
     }
