@@ -101,6 +101,7 @@ pub mod bounds {
 #[doc(hidden)]
 pub mod __derive {
     pub use crate::model::conform::Misfit;
+    pub use crate::typed::plain::Visitor;
     pub use crate::typed::{Class, Fields, Lend, Members, Optionally, RowRef, embedded_kind, map_of};
 }
 

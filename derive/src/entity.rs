@@ -33,7 +33,18 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
     let writes = stored.iter().enumerate().map(|(at, field)| {
         let member = &field.member;
         let value = field.value(quote!(&self.#member));
-        quote!(fields.set(#at, #value);)
+        quote!(fields.place(#at).fill(#value);)
+    });
+    let visit_plain = stored.iter().all(Field::is_lent).then(|| {
+        let values =
+            stored.iter().map(|field| (field, &field.member)).map(|(field, member)| field.value(quote!(&self.#member)));
+        quote! {
+            #[inline(always)]
+            fn visit_plain(&self, visitor: &mut impl ::nearbox::__derive::Visitor) -> ::core::option::Option<()> {
+                #(::nearbox::__derive::Visitor::visit(visitor, #values)?;)*
+                ::core::option::Option::Some(())
+            }
+        }
     });
     let (members, reads) = (stored.iter().map(|field| &field.member), stored.iter().enumerate().map(read));
     let skipped = skipped
@@ -59,6 +70,8 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
                 #(#writes)*
                 ::core::result::Result::Ok(())
             }
+
+            #visit_plain
 
             #[inline]
             fn read_row(row: ::nearbox::__derive::RowRef<'_>) -> ::nearbox::Result<Self> {

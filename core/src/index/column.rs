@@ -42,10 +42,16 @@ impl<T: Pod> Column<T> {
         self.get(0..self.len())
     }
 
+    #[cold]
+    fn move_to_heap(&mut self) -> Result<()> {
+        *self = Column::Heap(self.all()?.to_vec());
+        Ok(())
+    }
+
     #[inline]
     pub fn to_mut(&mut self) -> Result<&mut Vec<T>> {
         if let Column::Saved(_) = self {
-            *self = Column::Heap(self.all()?.to_vec());
+            self.move_to_heap()?;
         }
         match self {
             Column::Heap(items) => Ok(items),

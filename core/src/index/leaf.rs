@@ -77,15 +77,18 @@ impl Leaf {
             let (at, len) = (id - self.first, self.words.len() as u64);
             if at < (len + LONGEST_GAP).min(LEAF_SLOTS as u64) {
                 let words = self.words.to_mut()?;
-                if at >= len {
-                    words.resize(at as usize + 1, 0);
+                while words.len() as u64 <= at {
+                    words.push(0);
                 }
                 let old = std::mem::replace(&mut words[at as usize], location.0);
                 self.live += u32::from(old == 0);
                 return Ok(((old != 0).then_some(Location(old)), None));
             }
             if len >= LEAF_SLOTS as u64 / 4 {
-                return Ok((None, Some(Leaf::new(id, location))));
+                let mut next = Leaf::new(id, location);
+                // Consecutive ids that have filled one leaf are likely to fill the next.
+                next.words.to_mut()?.reserve_exact(if at == len { LEAF_SLOTS - 1 } else { 0 });
+                return Ok((None, Some(next)));
             }
         }
         self.set_sparse(id, location)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bytemuck::bytes_of;
 
-use super::frame::{self, Action, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
+use super::frame::{self, Action, ENTRY_HEADER_BYTES, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
 use super::head::{self, Head};
 use super::scanner::is_blank;
 use super::{HEADER_BYTES, Location, Position, SUFFIX, Scanner, Segment, Segments, StoreId};
@@ -121,16 +121,30 @@ impl Appender {
         id: u64,
         body: &[u8],
     ) -> Result<Location> {
-        let bytes = frame::entry_bytes(body.len());
+        let (location, room) = self.reserve(segments, action, entity, id, body.len())?;
+        room.copy_from_slice(body);
+        Ok(location)
+    }
+
+    /// Like [`Appender::append`], with a body of zeros for the caller to fill in.
+    #[inline(always)]
+    pub fn reserve(
+        &mut self,
+        segments: &mut Segments,
+        action: Action,
+        entity: usize,
+        id: u64,
+        body_bytes: usize,
+    ) -> Result<(Location, &mut [u8])> {
+        let bytes = frame::entry_bytes(body_bytes);
         if self.frame.len() >= self.tuning.part_bytes || !self.has_room(bytes) {
             self.make_room(segments, bytes)?;
         }
-        let at = self.end.after(self.frame.len());
-        let padded = self.frame.len() + bytes;
-        self.frame.extend_from_slice(bytes_of(&EntryHeader::new(self.segment.store, at, action, entity, id, body)));
-        self.frame.extend_from_slice(body);
-        self.frame.resize(padded, 0);
-        Ok(Location::new(at, bytes))
+        let start = self.frame.len();
+        self.frame.resize(start + bytes, 0);
+        let (header, body) = self.frame[start..].split_at_mut(ENTRY_HEADER_BYTES);
+        header.copy_from_slice(bytes_of(&EntryHeader::unsealed(action, entity, id, body_bytes)));
+        Ok((Location::new(self.end.after(start), bytes), &mut body[..body_bytes]))
     }
 
     /// Room is always kept for an empty commit frame, in case these entries go out as a part.
@@ -164,6 +178,7 @@ impl Appender {
     fn write_frame(&mut self, commits: bool) -> Result<()> {
         self.check()?;
         let (room, payload) = self.frame.split_at_mut(FRAME_HEADER_BYTES);
+        frame::seal_entries(payload, self.segment.store, self.end.after(FRAME_HEADER_BYTES));
         let header = FrameHeader::new(self.segment.store, self.end, payload, commits, self.start, self.synced);
         room.copy_from_slice(bytes_of(&header));
         let end = self.end.after(self.frame.len());

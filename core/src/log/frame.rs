@@ -105,18 +105,11 @@ pub(crate) struct EntryHeader {
 }
 
 impl EntryHeader {
+    /// A header that [`seal_entries`] has yet to give its checksums.
     #[inline]
-    pub fn new(store: StoreId, at: Position, action: Action, entity: usize, id: u64, body: &[u8]) -> EntryHeader {
-        let mut header = EntryHeader {
-            check: 0,
-            body_check: checksum(body) as u32,
-            id,
-            body_bytes: body.len() as u32,
-            entity: entity as u16,
-            action: action as u16,
-        };
-        header.check = placed_checksum(&bytes_of(&header)[4..], store, at.0);
-        header
+    pub fn unsealed(action: Action, entity: usize, id: u64, body_bytes: usize) -> EntryHeader {
+        let (body_bytes, entity, action) = (body_bytes as u32, entity as u16, action as u16);
+        EntryHeader { check: 0, body_check: 0, id, body_bytes, entity, action }
     }
 
     /// The bytes at `offset` as a header, unchecked.
@@ -163,4 +156,22 @@ impl EntryHeader {
 #[inline]
 pub(crate) fn entry_bytes(body_bytes: usize) -> usize {
     ENTRY_HEADER_BYTES + body_bytes.next_multiple_of(8)
+}
+
+/// Fills in the checksums of the entries in `payload`, which goes to the log at `at`. Bodies and headers get a pass
+/// each, because hashing bytes that have only just been written stalls the processor.
+pub(super) fn seal_entries(payload: &mut [u8], store: StoreId, at: Position) {
+    fn each(payload: &mut [u8], seal: impl Fn(usize, &mut [u8; ENTRY_HEADER_BYTES], &[u8])) {
+        let mut offset = 0;
+        while let Some((header, rest)) = payload[offset..].split_first_chunk_mut() {
+            let body_bytes = bytemuck::cast::<[u8; ENTRY_HEADER_BYTES], EntryHeader>(*header).body_bytes as usize;
+            seal(offset, header, &rest[..body_bytes]);
+            offset += entry_bytes(body_bytes);
+        }
+    }
+    each(payload, |_, header, body| header[4..8].copy_from_slice(&(checksum(body) as u32).to_le_bytes()));
+    each(payload, |offset, header, _| {
+        let check = placed_checksum(&header[4..], store, at.after(offset).0);
+        header[..4].copy_from_slice(&check.to_le_bytes());
+    });
 }

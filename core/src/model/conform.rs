@@ -36,26 +36,37 @@ impl fmt::Display for Misfit {
 /// Nothing is lost on the way, except that an `f32` takes the nearest value.
 #[inline]
 pub(crate) fn conform(value: &mut Value<'_>, kind: &Kind) -> Result<(), Misfit> {
-    match (&*value, kind.required()) {
-        (Value::Text(_), Kind::Text) | (Value::Float(_), Kind::F64) | (Value::Bool(_), Kind::Bool) => Ok(()),
-        (&Value::Int(number), Kind::I32) if i32::try_from(number).is_ok() => Ok(()),
-        (&Value::Int(number), Kind::I64) if i64::try_from(number).is_ok() => Ok(()),
-        (Value::Null, _) if kind.is_optional() => Ok(()),
-        (_, kind) => convert(value, kind),
+    if fits_as_is(value, kind) { Ok(()) } else { convert(value, kind.required()) }
+}
+
+/// Whether a value that holds no other values is already in the form that is stored. `false` leaves it open.
+#[inline(always)]
+pub(crate) fn fits_as_is(value: &Value<'_>, kind: &Kind) -> bool {
+    match (value, kind.required()) {
+        (Value::Text(_), Kind::Text) | (Value::Float(_), Kind::F64) | (Value::Bool(_), Kind::Bool) => true,
+        (Value::Bytes(_), Kind::Bytes) | (Value::Timestamp(_), Kind::Timestamp) => true,
+        (Value::Duration(_), Kind::Duration) => true,
+        (&Value::Int(number), Kind::I32) => i32::try_from(number).is_ok(),
+        (&Value::Int(number), Kind::I64) => i64::try_from(number).is_ok(),
+        (&Value::Int(number), kind) => kind.is_number() && is_in_range(number, kind),
+        (&Value::Float(number), Kind::F32) => f64::from(number as f32) == number,
+        (Value::F32s(_), Kind::List(element)) => matches!(**element, Kind::F32),
+        (Value::I32s(_), Kind::List(element)) => matches!(**element, Kind::I32),
+        (Value::Null, _) => kind.is_optional(),
+        _ => false,
     }
+}
+
+fn is_in_range(number: i128, kind: &Kind) -> bool {
+    kind.integer_range().is_some_and(|(least, greatest)| number >= least && (number < 0 || number as u128 <= greatest))
 }
 
 fn convert(value: &mut Value<'_>, kind: &Kind) -> Result<(), Misfit> {
     match (&mut *value, kind) {
-        (Value::Bytes(_), Kind::Bytes)
-        | (Value::Timestamp(_), Kind::Timestamp)
-        | (Value::Duration(_), Kind::Duration) => {}
         (Value::Text(name), Kind::Enum(variants)) if variants.iter().any(|variant| variant == name) => {}
         (Value::Int(_) | Value::UInt(_) | Value::Float(_), _) if kind.is_number() => {
             *value = number(value, kind).ok_or_else(|| Misfit::new(format!("{value} does not fit in {kind}")))?;
         }
-        (Value::F32s(_), Kind::List(element)) if **element == Kind::F32 => {}
-        (Value::I32s(_), Kind::List(element)) if **element == Kind::I32 => {}
         (_, Kind::List(element) | Kind::Set(element)) => {
             let items = std::mem::take(value).into_list().map_err(|other| Misfit::expected(kind, &other))?;
             *value = list(items, element, matches!(kind, Kind::Set(_)))?;
@@ -84,7 +95,7 @@ fn convert(value: &mut Value<'_>, kind: &Kind) -> Result<(), Misfit> {
 
 /// The number as a value of the numeric type `kind`, if it is one.
 pub(crate) fn number(value: &Value<'_>, kind: &Kind) -> Option<Value<'static>> {
-    let Some((least, greatest)) = kind.integer_range() else {
+    let Some((_, greatest)) = kind.integer_range() else {
         let wide = value.as_f64()?;
         let stored = if *kind == Kind::F32 { f64::from(wide as f32) } else { wide };
         let fits = match value {
@@ -101,7 +112,7 @@ pub(crate) fn number(value: &Value<'_>, kind: &Kind) -> Option<Value<'static>> {
         _ => return None,
     };
     let in_range = match integer {
-        Value::Int(number) => number >= least && (number < 0 || number as u128 <= greatest),
+        Value::Int(number) => is_in_range(number, kind),
         _ => greatest == u128::MAX,
     };
     (in_range && integer.compare(value)?.is_eq()).then_some(integer)

@@ -16,7 +16,7 @@ enum Content<'a> {
 
 /// The tag and content of a value's cell; `None` if it has to go through the serializer.
 #[inline(always)]
-fn cell<'a>(value: &'a Option<Value<'_>>) -> Option<(u8, Content<'a>)> {
+fn cell<'a>(value: Option<&'a Value<'_>>) -> Option<(u8, Content<'a>)> {
     let integer = |number: i128| Some((3, Content::Inline(i64::try_from(number).ok()? as u64)));
     match value {
         None => Some((0, Content::Inline(0))),
@@ -44,39 +44,81 @@ fn pointer(from: usize, to: usize, len: usize) -> [u8; POINTER_BYTES] {
     (u64::from(to.wrapping_sub(from) as u32) | (len as u64) << 32).to_le_bytes()
 }
 
-/// The record of these values, written into `bytes`; `None` if one is nested or wide, or the record is too large.
-#[inline]
-pub(crate) fn archive<'b>(values: &[Option<Value<'_>>], bytes: &'b mut Vec<u8>) -> Option<&'b [u8]> {
-    let mut outside = 0;
-    for value in values {
+/// Adds up the length of a record, value by value.
+#[derive(Default)]
+pub(crate) struct Sizer {
+    outside: usize,
+    cells: usize,
+}
+
+impl Sizer {
+    /// `None` if the value is nested or wide.
+    #[inline(always)]
+    pub fn add(&mut self, value: Option<&Value<'_>>) -> Option<()> {
         if let (_, Content::Outside(data, width)) = cell(value)? {
-            outside = aligned(outside, width) + data.len();
+            self.outside = aligned(self.outside, width) + data.len();
         }
+        self.cells += 1;
+        Some(())
     }
-    let cells = aligned(outside, 4);
-    let root = cells + CELL_BYTES * values.len();
-    if root + POINTER_BYTES > MAX_RECORD_BYTES {
-        return None;
+
+    /// `None` if the record is too large.
+    #[inline(always)]
+    pub fn bytes(&self) -> Option<usize> {
+        let bytes = aligned(self.outside, 4) + CELL_BYTES * self.cells + POINTER_BYTES;
+        (bytes <= MAX_RECORD_BYTES).then_some(bytes)
     }
-    bytes.clear();
-    bytes.resize(root + POINTER_BYTES, 0);
-    let mut free = 0;
-    for (value, at) in values.iter().zip((cells..).step_by(CELL_BYTES)) {
-        let (tag, content) = cell(value)?;
-        bytes[at] = tag;
+}
+
+/// Writes the values that a [`Sizer`] has taken, over as many zeros as that has asked for.
+pub(crate) struct Filler<'b> {
+    bytes: &'b mut [u8],
+    /// Where the next cell goes, and the next bytes that a cell points to.
+    next_cell: usize,
+    free: usize,
+}
+
+impl<'b> Filler<'b> {
+    #[inline(always)]
+    pub fn new(bytes: &'b mut [u8], cells: usize) -> Filler<'b> {
+        let root = bytes.len() - POINTER_BYTES;
+        let next_cell = root - CELL_BYTES * cells;
+        bytes[root..].copy_from_slice(&pointer(root, next_cell, cells));
+        Filler { bytes, next_cell, free: 0 }
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, value: Option<&Value<'_>>) {
+        let Some((tag, content)) = cell(value) else { return };
+        let (outside, cells) = self.bytes.split_at_mut(self.next_cell);
+        let place = &mut cells[..CELL_BYTES];
+        place[0] = tag;
         match content {
-            Content::Inline(bits) => bytes[at + 1..at + 9].copy_from_slice(&bits.to_le_bytes()),
+            Content::Inline(bits) => place[1..9].copy_from_slice(&bits.to_le_bytes()),
             Content::Outside(data, width) => {
-                let start = aligned(free, width);
-                free = start + data.len();
-                bytes[start..free].copy_from_slice(data);
-                let len = data.len() >> width.trailing_zeros();
-                bytes[at + 4..at + CELL_BYTES].copy_from_slice(&pointer(at + 4, start, len));
+                let start = aligned(self.free, width);
+                self.free = start + data.len();
+                outside[start..self.free].copy_from_slice(data);
+                place[4..].copy_from_slice(&pointer(self.next_cell + 4, start, data.len() >> width.trailing_zeros()));
             }
         }
+        self.next_cell += CELL_BYTES;
     }
-    bytes[root..].copy_from_slice(&pointer(root, cells, values.len()));
-    Some(bytes)
+}
+
+/// The length of the record of these values; `None` if they have to go through the serializer.
+#[inline]
+pub(crate) fn size(values: &[Option<Value<'_>>]) -> Option<usize> {
+    let mut sizer = Sizer::default();
+    values.iter().try_for_each(|value| sizer.add(value.as_ref()))?;
+    sizer.bytes()
+}
+
+/// Writes their record over that many zeros.
+#[inline]
+pub(crate) fn write(values: &[Option<Value<'_>>], bytes: &mut [u8]) {
+    let mut filler = Filler::new(bytes, values.len());
+    values.iter().for_each(|value| filler.add(value.as_ref()));
 }
 
 #[test]
@@ -94,8 +136,10 @@ fn every_short_record_equals_that_of_rkyv() {
             let choose = |at| choices[code / choices.len().pow(at) % choices.len()].clone();
             let values: Vec<Option<Value<'_>>> = (0..count).map(choose).collect();
             let cells = values.iter().map(|value| value.as_ref().map_or(Cell::Absent, |it| Cell::new(it, &Kind::Bool)));
-            assert_eq!(archive(&values, &mut vec![9; 3]), Archiver::default().archive(&cells.collect()), "{values:?}");
+            let mut bytes = vec![0; size(&values).unwrap()];
+            write(&values, &mut bytes);
+            assert_eq!(Some(&bytes[..]), Archiver::default().archive(&cells.collect()), "{values:?}");
         }
     }
-    assert_eq!(archive(&[Some(u64::MAX.into())], &mut Vec::new()), None);
+    assert_eq!(size(&[Some(u64::MAX.into())]), None);
 }

@@ -131,6 +131,10 @@ impl EntitySchema {
             .ok_or_else(|| format!("{} has no field `{name}`; {}", self.name, names::advice(&self.fields, name)))
     }
 
+    pub(crate) fn has_any_index(&self) -> bool {
+        !self.indexes.is_empty() || self.fields.iter().any(|field| field.vector.is_some())
+    }
+
     /// Where in `indexes` the index over exactly this field is.
     pub(crate) fn index_over(&self, position: usize) -> Option<usize> {
         self.indexes.iter().position(|index| index.positions == [position])

@@ -43,6 +43,18 @@ pub enum Value<'a> {
 }
 
 impl<'a> Value<'a> {
+    /// Whether dropping it may free something.
+    #[inline(always)]
+    pub(crate) fn owns_memory(&self) -> bool {
+        match self {
+            Value::Null | Value::Bool(_) | Value::Int(_) | Value::UInt(_) | Value::Float(_) => false,
+            Value::Timestamp(_) | Value::Duration(_) => false,
+            Value::Text(Cow::Borrowed(_)) | Value::Bytes(Cow::Borrowed(_)) => false,
+            Value::I32s(Cow::Borrowed(_)) | Value::F32s(Cow::Borrowed(_)) => false,
+            _ => true,
+        }
+    }
+
     /// The same value, owning all its parts.
     pub fn into_owned(self) -> Value<'static> {
         match self {

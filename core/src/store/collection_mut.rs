@@ -8,7 +8,7 @@ use super::{Query, Snapshot, Transaction};
 use crate::error::Result;
 use crate::model::Id;
 use crate::transaction::PutMode;
-use crate::typed::{Field, Reader, Record};
+use crate::typed::{Field, Reader, Record, plain};
 
 /// A collection inside a [`Transaction`], whose reads see the transaction's own writes.
 ///
@@ -26,26 +26,42 @@ impl<'t, T: Record> CollectionMut<'t, T> {
         CollectionMut { tx, entity, record: PhantomData }
     }
 
+    /// Stores objects until one fails, and passes their ids to `stored`.
     #[inline]
-    fn store(&mut self, object: &T, mode: PutMode, key: Option<&str>) -> Result<Id<T>> {
+    fn store_each(
+        &mut self,
+        objects: impl IntoIterator<Item: Borrow<T>>,
+        (mode, key): (PutMode, Option<&str>),
+        mut stored: impl FnMut(Id<T>),
+    ) -> Result<()> {
         let (entity, draft) = (self.entity, self.tx.draft());
-        let mut values = std::mem::take(&mut draft.spare_values);
-        Reader::of::<T>(&draft.state).values(object, draft.state.schema.live(entity)?, &mut values)?;
-        let id = draft.attempt(|draft| {
-            let holder = key.map_or(Ok(None), |key| draft.find_by_key(entity, key, &mut values))?;
-            draft.put(entity, holder.unwrap_or(object.record_id()), mode, &mut values)
-        })?;
-        // Collecting an emptied list reuses its memory, and frees it of the object's lifetime.
-        values.clear();
-        draft.spare_values = values.into_iter().map(|_| None).collect();
-        Ok(Id::new(id))
+        let (whole_schema, bindings) = (draft.state.schema.clone(), draft.state.bindings.clone());
+        let (schema, reader) = (whole_schema.live(entity)?, Reader::bound::<T>(&bindings));
+        let may_be_plain = key.is_none() && !schema.has_any_index() && reader.is_in_step(schema);
+        for object in objects {
+            let (object, target) = (object.borrow(), (entity, schema));
+            let id = match may_be_plain.then(|| plain::record(object, &schema.fields)).flatten() {
+                Some(record) => draft.attempt(|draft| draft.put_record(target, object.record_id(), mode, record)),
+                None => reader.with_values(object, schema, |values| {
+                    draft.attempt(|draft| {
+                        let holder = key.map_or(Ok(None), |key| draft.find_by_key(target, key, values))?;
+                        draft.put(target, holder.unwrap_or(object.record_id()), mode, values)
+                    })
+                }),
+            }?;
+            stored(Id::new(id));
+        }
+        Ok(())
+    }
+
+    fn store(&mut self, object: &T, mode: PutMode, key: Option<&str>) -> Result<Id<T>> {
+        let mut stored = Id::NEW;
+        self.store_each([object], (mode, key), |id| stored = id).map(|()| stored)
     }
 
     fn store_many(&mut self, objects: impl IntoIterator<Item: Borrow<T>>, mode: PutMode) -> Result<Vec<Id<T>>> {
         let mut ids = Vec::new();
-        for object in objects {
-            ids.push(self.store(object.borrow(), mode, None).map_err(|failure| failure.in_batch(ids.len()))?);
-        }
+        self.store_each(objects, (mode, None), |id| ids.push(id)).map_err(|failure| failure.in_batch(ids.len()))?;
         Ok(ids)
     }
 

@@ -8,9 +8,9 @@ use crate::error::{Error, Result, error};
 use crate::index::edits::Edits;
 use crate::index::keys::Keys;
 use crate::log::{Location, Segment};
+use crate::model::Schema;
 use crate::model::catalog::{Catalog, schema_bytes};
 use crate::model::record::Archiver;
-use crate::model::{Schema, Value};
 
 pub(crate) struct Draft {
     pub(super) writer: Box<Writer>,
@@ -24,9 +24,6 @@ pub(crate) struct Draft {
     /// A salvage keeps an object even if a reference that it must have is lost.
     pub(super) salvaging: bool,
     pub(super) archiver: Archiver,
-    pub(super) flat_record: Vec<u8>,
-    /// Room for an object's values. It is empty between puts.
-    pub spare_values: Vec<Option<Value<'static>>>,
     /// Room for an object's old and new keys in each index.
     pub(super) keys: Vec<[Keys; 2]>,
     schema_changed: bool,
@@ -46,8 +43,6 @@ impl Draft {
                 strict_references: false,
                 salvaging: false,
                 archiver: Archiver::default(),
-                flat_record: Vec::new(),
-                spare_values: Vec::new(),
                 keys: Vec::new(),
                 schema_changed: false,
                 fault: None,

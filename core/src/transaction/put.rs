@@ -1,10 +1,9 @@
 //! Storing one object: its checks, its record and its index entries.
 
-use std::sync::Arc;
-
 use super::Draft;
 use crate::error::{Result, error};
 use crate::index::keys::Keys;
+use crate::log::Location;
 use crate::log::frame::Action;
 use crate::model::conform::conform;
 use crate::model::inherit::inherit_fields;
@@ -23,33 +22,14 @@ pub(crate) enum PutMode {
 impl Draft {
     /// Stores an object; id 0 asks for a new one. `values` has a place for each field of the entity. An empty place
     /// keeps the stored value, or for a new object the default.
-    pub fn put(&mut self, entity: usize, id: u64, mode: PutMode, values: &mut [Option<Value<'_>>]) -> Result<u64> {
-        let whole_schema = self.state.schema.clone();
-        let schema = whole_schema.live(entity)?;
-        let table = &self.state.tables[entity];
-        let location = if id == 0 || id > table.last_id { None } else { table.ids.get(id)? };
-        let id = match (mode, location) {
-            (PutMode::Insert, Some(_)) => {
-                return Err(error!(
-                    AlreadyExists,
-                    "{} {id} exists already; use put or update to replace it", schema.name
-                ));
-            }
-            (PutMode::Update, None) => {
-                return Err(error!(
-                    NotFound,
-                    "there is no {} {id} to update; use put or insert to add it", schema.name
-                ));
-            }
-            _ if id == 0 => table.last_id.checked_add(1).ok_or_else(|| {
-                error!(
-                    Limit,
-                    "{} has held the highest possible id, so no new one can be issued; choose the id yourself",
-                    schema.name
-                )
-            })?,
-            _ => id,
-        };
+    pub fn put(
+        &mut self,
+        (entity, schema): (usize, &EntitySchema),
+        id: u64,
+        mode: PutMode,
+        values: &mut [Option<Value<'_>>],
+    ) -> Result<u64> {
+        let (id, location) = self.choose_id((entity, schema), id, mode)?;
         let mut needs_old = !schema.indexes.is_empty();
         for (field, value) in schema.fields.iter().zip(&mut *values) {
             needs_old |= match value {
@@ -75,19 +55,75 @@ impl Draft {
             self.check_references(entity, schema, id, values, old.as_ref())?;
         }
         let inherits = old.is_some() && values.iter().any(Option::is_none);
-        let body = match (!inherits).then(|| flat::archive(values, &mut self.flat_record)).flatten() {
-            Some(body) => body,
-            None => archive(&mut self.archiver, schema, values, old.as_ref())?,
+        let (appender, segments) = (&mut self.writer.appender, &mut self.state.segments);
+        let location = match (!inherits).then(|| flat::size(values)).flatten() {
+            Some(bytes) => {
+                let (location, body) = appender.reserve(segments, Action::Put, entity, id, bytes)?;
+                flat::write(values, body);
+                location
+            }
+            None => {
+                let body = archive(&mut self.archiver, schema, values, old.as_ref())?;
+                appender.append(segments, Action::Put, entity, id, body)?
+            }
         };
-
-        let location = self.writer.appender.append(&mut self.state.segments, Action::Put, entity, id, body)?;
-        let table = Arc::make_mut(&mut self.state.tables[entity]);
-        table.ids.set(id, location)?;
-        table.last_id = table.last_id.max(id);
+        let table = self.state.table_mut(entity);
+        table.place(id, location)?;
         for ((index, edits), [old, new]) in table.ordered.iter_mut().zip(&mut self.edits[entity]).zip(&self.keys) {
             edits.replace(index, id, old, new)?;
         }
         Ok(id)
+    }
+
+    /// Stores a whole record that has been checked, given by its length and a way to write it. The entity has no index.
+    #[inline(always)]
+    pub fn put_record(
+        &mut self,
+        (entity, schema): (usize, &EntitySchema),
+        id: u64,
+        mode: PutMode,
+        (bytes, write): (usize, impl FnOnce(&mut [u8])),
+    ) -> Result<u64> {
+        let (id, _) = self.choose_id((entity, schema), id, mode)?;
+        let (location, body) =
+            self.writer.appender.reserve(&mut self.state.segments, Action::Put, entity, id, bytes)?;
+        write(body);
+        self.state.table_mut(entity).place(id, location).map(|()| id)
+    }
+
+    /// The id that a put stores under, and the record that it replaces.
+    #[inline]
+    fn choose_id(
+        &self,
+        (entity, schema): (usize, &EntitySchema),
+        id: u64,
+        mode: PutMode,
+    ) -> Result<(u64, Option<Location>)> {
+        let table = &self.state.tables[entity];
+        let location = if id == 0 || id > table.last_id { None } else { table.ids.get(id)? };
+        let id = match (mode, location) {
+            (PutMode::Insert, Some(_)) => {
+                return Err(error!(
+                    AlreadyExists,
+                    "{} {id} exists already; use put or update to replace it", schema.name
+                ));
+            }
+            (PutMode::Update, None) => {
+                return Err(error!(
+                    NotFound,
+                    "there is no {} {id} to update; use put or insert to add it", schema.name
+                ));
+            }
+            _ if id == 0 => table.last_id.checked_add(1).ok_or_else(|| {
+                error!(
+                    Limit,
+                    "{} has held the highest possible id, so no new one can be issued; choose the id yourself",
+                    schema.name
+                )
+            })?,
+            _ => id,
+        };
+        Ok((id, location))
     }
 
     /// Fills in the old and new keys, and refuses a new one that another object holds in a unique index.
@@ -138,9 +174,12 @@ impl Draft {
     }
 
     /// The id of the object that has the same value in a unique field, if there is one.
-    pub fn find_by_key(&mut self, entity: usize, field: &str, values: &mut [Option<Value<'_>>]) -> Result<Option<u64>> {
-        let whole_schema = self.state.schema.clone();
-        let schema = whole_schema.live(entity)?;
+    pub fn find_by_key(
+        &mut self,
+        (entity, schema): (usize, &EntitySchema),
+        field: &str,
+        values: &mut [Option<Value<'_>>],
+    ) -> Result<Option<u64>> {
         let position = schema.position(field).map_err(|reason| error!(Query, "{reason}"))?;
         let kind = &schema.fields[position].kind;
         let Some(at) = schema.index_over(position).filter(|&at| schema.indexes[at].unique && kind.is_ordered()) else {

@@ -96,7 +96,8 @@ impl Draft {
             ),
             None => Value::Null,
         });
-        self.put(entity, id, PutMode::Update, &mut values).map(drop)
+        let schema = self.state.schema.clone();
+        self.put((entity, &schema.entities[entity]), id, PutMode::Update, &mut values).map(drop)
     }
 
     /// Removes one object with no regard for references.

@@ -50,6 +50,13 @@ impl Table {
         self.version = LAST.fetch_add(1, Ordering::Relaxed) + 1;
     }
 
+    #[inline]
+    pub fn place(&mut self, id: u64, location: Location) -> Result<()> {
+        self.ids.set(id, location)?;
+        self.last_id = self.last_id.max(id);
+        Ok(())
+    }
+
     pub fn tally(&self, usage: &mut Usage) {
         self.ids.tally(usage);
         self.ordered.iter().for_each(|index| index.tally(usage));

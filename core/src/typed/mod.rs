@@ -8,6 +8,7 @@ mod field;
 mod filter;
 mod lend;
 mod object;
+pub(crate) mod plain;
 mod property;
 mod record;
 

@@ -1,14 +1,19 @@
 //! What a collection holds: an entity's struct, or a dynamic object.
 
 use std::any::TypeId;
+use std::mem::ManuallyDrop;
 
 use super::lend::CellRef;
+use super::plain::Visitor;
 use super::{Convert, Lend, Property};
 use crate::error::{Error, Result, error};
+use crate::model::binding::Bindings;
 use crate::model::conform::Misfit;
 use crate::model::row::Row;
 use crate::model::{EntitySchema, Id, Value};
 use crate::transaction::State;
+
+const FIELDS_ON_STACK: usize = 16;
 
 /// What a collection holds: an [`Entity`] or a [`dynamic::Object`](crate::dynamic::Object).
 ///
@@ -22,6 +27,12 @@ pub trait Record: Sized + 'static {
 
     #[doc(hidden)]
     fn write_fields<'a>(&'a self, fields: &mut Fields<'a, '_>) -> Result<()>;
+
+    /// Only a struct whose fields can all be lent has this.
+    #[doc(hidden)]
+    fn visit_plain(&self, _visitor: &mut impl Visitor) -> Option<()> {
+        None
+    }
 
     #[doc(hidden)]
     fn read_row(row: RowRef<'_>) -> Result<Self>;
@@ -48,11 +59,22 @@ pub struct Fields<'a, 'b> {
 }
 
 impl<'a> Fields<'a, '_> {
-    /// Sets the struct's `field`th stored field.
+    /// The place of the struct's `field`th stored field. Finding it first lets the value be built there, not moved.
     #[inline(always)]
-    pub fn set(&mut self, field: usize, value: Value<'a>) {
-        // The place is empty, so there is nothing to drop.
-        std::mem::forget(self.values[self.positions[field]].replace(value));
+    pub fn place(&mut self, field: usize) -> Place<'a, '_> {
+        Place(&mut self.values[self.positions[field]])
+    }
+}
+
+/// An empty place for a value.
+pub struct Place<'a, 'b>(&'b mut Option<Value<'a>>);
+
+impl<'a> Place<'a, '_> {
+    /// Puts the value there.
+    #[inline(always)]
+    pub fn fill(self, value: Value<'a>) {
+        // There is nothing to drop.
+        std::mem::forget(self.0.replace(value));
     }
 }
 
@@ -116,7 +138,12 @@ impl<'a> Reader<'a> {
     /// A dynamic object has no binding, and goes by names.
     #[inline]
     pub fn of<T: Record>(state: &'a State) -> Reader<'a> {
-        Reader { positions: state.bindings.find(TypeId::of::<T>()).map_or(&[], |placement| &placement.fields) }
+        Reader::bound::<T>(&state.bindings)
+    }
+
+    #[inline]
+    pub fn bound<T: Record>(bindings: &'a Bindings) -> Reader<'a> {
+        Reader { positions: bindings.find(TypeId::of::<T>()).map_or(&[], |placement| &placement.fields) }
     }
 
     /// The position of an entity's collection.
@@ -139,16 +166,32 @@ impl<'a> Reader<'a> {
         T::view_row(RowRef { row, positions: self.positions })
     }
 
-    /// Fills the empty `values` with those of the object, each at its field's position.
-    #[inline]
-    pub fn values<'v, T: Record>(
+    /// Whether the struct's stored fields are all of the entity's, in the same order.
+    pub fn is_in_step(self, entity: &EntitySchema) -> bool {
+        self.positions.iter().copied().eq(0..entity.fields.len())
+    }
+
+    /// Lends `work` the object's values, each at its field's position.
+    #[inline(always)]
+    pub fn with_values<T: Record, R>(
         self,
-        object: &'v T,
+        object: &T,
         entity: &EntitySchema,
-        values: &mut Vec<Option<Value<'v>>>,
-    ) -> Result<()> {
-        values.resize_with(entity.fields.len(), || None);
-        object.write_fields(&mut Fields { values, entity, positions: self.positions })
+        work: impl FnOnce(&mut [Option<Value<'_>>]) -> Result<R>,
+    ) -> Result<R> {
+        // Most values borrow, so going through them here costs less than a call to drop each place.
+        let (mut few, mut many) = (ManuallyDrop::new([const { None }; FIELDS_ON_STACK]), Vec::new());
+        let values = few.get_mut(..entity.fields.len()).unwrap_or_else(|| {
+            many.resize_with(entity.fields.len(), || None);
+            &mut many
+        });
+        let written = object.write_fields(&mut Fields { values, entity, positions: self.positions });
+        let result = written.and_then(|()| work(values));
+        values
+            .iter_mut()
+            .filter(|value| value.as_ref().is_some_and(Value::owns_memory))
+            .for_each(|value| *value = None);
+        result
     }
 }
 

@@ -142,7 +142,7 @@ impl Copy<'_> {
         if references && values.iter().all(Option::is_none) {
             return Ok(());
         }
-        match self.draft.put(entity, id, PutMode::Put, &mut values) {
+        match self.draft.put((entity, schema), id, PutMode::Put, &mut values) {
             Err(failure) if failure.is_storage_fault() => return Err(failure),
             Err(failure) if references => self.lose(entity, id, at, format!("its references are cleared: {failure}")),
             Err(failure) => self.lose(entity, id, at, format!("it is left out: {failure}")),
