@@ -57,7 +57,7 @@ impl Loaded {
         let engine = schema.field(FIELD).and_then(FieldSchema::vector_index).map(VectorIndex::engine);
         let (folder, saves) = (scratch()?, engine == Some(SearchEngine::Tuned));
         let (load_seconds, kept) = timed(|| {
-            let vectors = Store::builder().schema(schema).open(&folder)?.dynamic(COLLECTION)?;
+            let vectors = Store::builder().declare(schema).open(&folder)?.dynamic(COLLECTION)?;
             vectors.put_many(objects)?;
             if saves { vectors.store().close().map(|()| None) } else { Ok(Some(vectors)) }
         })?;

@@ -36,6 +36,12 @@
 //! | `jiff` | fields of type `jiff::Timestamp` |
 //! | `chrono` | fields of type `chrono::DateTime<Utc>` |
 //! | `hnsw_rs` | the reference search engine |
+//!
+//! # Compatibility
+//!
+//! A program written against a release keeps working, and a store written by a release opens in every later one. That
+//! leaves out hidden items, the wording of errors, `Debug` and `explain`, which objects an approximate search finds,
+//! and implementations written by hand of any trait but [`Convert`].
 #![deny(missing_docs, unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::print_stdout, clippy::print_stderr, clippy::exit)]
 
@@ -74,7 +80,7 @@ pub use typed::{Convert, Entity, Field, Filter, Property, Record};
 /// use nearbox::{Filter, Store};
 ///
 /// let notes = EntitySchema::new("notes").with_field(FieldSchema::new("text", Kind::Text));
-/// let store = Store::builder().schema(notes).in_memory()?;
+/// let store = Store::builder().declare(notes).in_memory()?;
 /// let notes = store.dynamic("notes")?;
 /// notes.put(&Object::new().with("text", "milk"))?;
 /// let found = notes.query().filter(Filter::parse("text LIKE 'm%'")?).find()?;
@@ -93,7 +99,7 @@ pub mod dynamic {
 pub mod bounds {
     pub use crate::store::{Many, One, Source, Targets};
     pub use crate::typed::{
-        Container, Keyed, Number, Operand, Ordered, Reference, Text, VectorElement, VectorOf, Within,
+        Container, Keyed, Number, Operand, Ordered, Reference, Text, Vector, VectorElement, VectorOf, Within,
     };
 }
 

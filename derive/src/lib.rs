@@ -19,9 +19,9 @@ use syn::{DeriveInput, parse_macro_input};
 /// |---|---|
 /// | `index` | An ordered index; on a list or set, over its elements. |
 /// | `unique` | The same, and no two objects may have one value. Nulls are exempt. |
-/// | `vector(dims = 384, metric = "cosine")` | A vector index on a `Vec<f32>` or `Vec<i32>`, optional or not. Metrics: `"cosine"` (the default), `"l2"`, `"dot"`. Seldom needed: `m`, `ef_construction`, `engine = "hnsw_rs"`. |
+/// | `vector(dims = 384, metric = "cosine")` | A vector index on a `Vec` or array of `f32` or `i32`. Make it an `Option` if some objects have no vector. Metrics: `"cosine"` (the default), `"l2"`, `"dot"`. Seldom needed: `m`, `ef_construction`, `engine = "hnsw_rs"`. |
 /// | `on_remove = "cascade"` | For a reference, what removing its target does: `"clear"`, `"cascade"` or `"refuse"`. The default is to clear, or to refuse if the field cannot be empty. |
-/// | `default = 5`, `default` | What objects stored before the field existed read as: the expression, or `Default::default()`. Otherwise it is `None`, zero, empty or the first variant. It is fixed when the field is added. |
+/// | `default = 5`, `default` | What objects stored before the field existed read as: the expression, or `Default::default()`. Otherwise it is `None`, zero, empty or the first variant. It is fixed when the field is added. References and indexed vectors take none. |
 /// | `renamed_from = "old"` | Takes over the values of a field's earlier name. |
 /// | `name = "stored name"` | Stores the field under another name. |
 /// | `with = Converter` | Stores another crate's type through an implementation of `Convert`. |
@@ -46,8 +46,8 @@ pub fn derive_entity(input: TokenStream) -> TokenStream {
 /// `Person::ADDRESS.then(Address::CITY)`. Its fields take `default`, `renamed_from`, `name`, `with` and `skip`.
 ///
 /// An enum is stored by the names of its variants, so they can be reordered and added to. `#[nearbox(name = "Old")]`
-/// keeps a variant's stored name. An enum whose variants carry no data can be indexed, and compares in the declared order; giving it a
-/// variant with data changes its stored type.
+/// keeps a variant's stored name. An enum whose variants carry no data can be indexed, and compares in the
+/// declared order; giving it a variant with data changes its stored type.
 #[proc_macro_derive(Embedded, attributes(nearbox))]
 pub fn derive_embedded(input: TokenStream) -> TokenStream {
     embedded::expand(&parse_macro_input!(input as DeriveInput)).unwrap_or_else(syn::Error::into_compile_error).into()

@@ -4,7 +4,7 @@ from nearbox import errors
 from nearbox._collection import Collection, Watch
 from nearbox._markers import Index, Ref, Skip, Stored, Unique, Vector, entity
 from nearbox._native import Hit, __version__
-from nearbox._results import Changes, CollectionStats, FieldInfo, Salvaged, Stats, Verified
+from nearbox._results import Changes, CollectionStats, FieldInfo, Loss, Salvaged, Stats, Verified
 from nearbox._store import Snapshot, Store, Transaction, in_memory, open, salvage
 from nearbox.errors import NearboxError
 
@@ -15,6 +15,7 @@ __all__ = [
     "FieldInfo",
     "Hit",
     "Index",
+    "Loss",
     "NearboxError",
     "Ref",
     "Salvaged",

@@ -1,5 +1,6 @@
 from collections.abc import Callable, Iterable
 from os import PathLike
+from pathlib import Path
 from typing import Any, ClassVar, Final, Generic, SupportsIndex, TypeAlias, TypeVar, final
 
 import numpy as np
@@ -17,7 +18,7 @@ _Search: TypeAlias = tuple[int, str | None, object, int | None, str | None, bool
 __all__ = ["__version__", "Hit", "Collection", "Snapshot", "Store", "Transaction", "Watch", "salvage"]
 __version__: str
 
-def salvage(source: _Path, target: _Path) -> tuple[int, list[str]]: ...
+def salvage(source: _Path, target: _Path) -> tuple[int, list[tuple[Path, int, tuple[str, int] | None, str]]]: ...
 
 @final
 class Hit(tuple[int, float, _T]):

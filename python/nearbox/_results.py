@@ -1,13 +1,14 @@
 """The plain values that calls return."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
 class Changes:
     """The ids put and removed since the last look, each listed once by what happened to it last.
 
-    `lagged` means that the watcher fell over 65,536 ids behind: the lists are empty, so read the collection afresh.
+    `lagged` means that the watcher fell far behind: the lists are empty, so read the collection afresh.
     """
 
     put: list[int]
@@ -57,8 +58,18 @@ class Verified:
 
 
 @dataclass(frozen=True)
+class Loss:
+    """One thing that `salvage` could not copy. `object` is the collection and id, if the loss is of a known object."""
+
+    path: Path
+    offset: int
+    object: tuple[str, int] | None
+    reason: str
+
+
+@dataclass(frozen=True)
 class Salvaged:
-    """How many objects `salvage` copied, and a sentence for each thing that it could not."""
+    """How many objects `salvage` copied, and what it could not."""
 
     objects: int
-    losses: list[str]
+    losses: list[Loss]

@@ -10,7 +10,7 @@ from nearbox import _model
 from nearbox import _native as engine
 from nearbox._collection import Collection
 from nearbox._markers import collection_name
-from nearbox._results import CollectionStats, Salvaged, Stats, Verified
+from nearbox._results import CollectionStats, Loss, Salvaged, Stats, Verified
 from nearbox.errors import InvalidValueError, SchemaError
 
 T = TypeVar("T")
@@ -195,7 +195,8 @@ def in_memory(entities: Iterable[type] = ()) -> Store:
 
 def salvage(source: StrPath, target: StrPath) -> Salvaged:
     """Copies what is readable from the damaged store at `source`, which is only read, into a new or empty folder."""
-    return Salvaged(*engine.salvage(source, target))
+    objects, losses = engine.salvage(source, target)
+    return Salvaged(objects, [Loss(*parts) for parts in losses])
 
 
 def _hook(version: int, step: Callable[[Transaction], object]) -> tuple[int, Callable[[engine.Transaction], object]]:

@@ -223,6 +223,6 @@ impl Collection {
     }
 
     fn changes(&self) -> Result<Watch> {
-        self.watching(|objects| Subject::Changes(objects.watch()))
+        self.watching(|objects| Subject::Changes(objects.changes()))
     }
 }

@@ -117,13 +117,7 @@ impl Conversion {
         };
         let entry = |entry: Bound<'_, PyAny>| {
             let key = text(&entry.get_item(0)?)?;
-            let inner = match kind {
-                Some(Kind::Map(inner)) => Some(&**inner),
-                Some(Kind::Struct(fields) | Kind::Union(fields)) => {
-                    fields.iter().find(|field| field.name() == key).map(|field| field.kind())
-                }
-                _ => None,
-            };
+            let inner = kind.and_then(|kind| kind.member(&key));
             Ok((Cow::Owned(key), self.any(&entry.get_item(1)?, inner, level)?))
         };
         Ok(Value::Map(entries.iter().map(entry).collect::<PyResult<_>>()?))

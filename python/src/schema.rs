@@ -121,7 +121,7 @@ fn kind((name, detail): &(String, Bound<'_, PyAny>), stored: Option<&Kind>, leve
         "struct" => {
             let members: Vec<FieldSpec<'_>> = detail.extract()?;
             let named = |name: &str| match stored {
-                Some(Kind::Struct(fields)) => fields.iter().rfind(|field| field.name() == name),
+                Some(Kind::Struct(fields)) => fields.iter().find(|field| !field.is_dropped() && field.name() == name),
                 _ => None,
             };
             let fields = members.iter().map(|member| field(member, member.stored_kind(named), level + 1));

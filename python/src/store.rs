@@ -55,7 +55,7 @@ impl Store {
         });
         let mut builder = schema::entities(&entities, stored.as_ref())?
             .into_iter()
-            .fold(nearbox::Store::builder(), nearbox::Builder::schema);
+            .fold(nearbox::Store::builder(), nearbox::Builder::declare);
         for (version, hook) in migrations {
             builder = builder.migration(version, move |tx| {
                 Python::attach(|py| Transaction::lend(py, tx, &hook)).map_err(nearbox::Error::custom)
@@ -131,8 +131,11 @@ impl Store {
     }
 }
 
+type Loss = (PathBuf, u64, Option<(String, u64)>, String);
+
 #[pyfunction]
-pub fn salvage(py: Python<'_>, source: PathBuf, target: PathBuf) -> Result<(u64, Vec<String>)> {
+pub fn salvage(py: Python<'_>, source: PathBuf, target: PathBuf) -> Result<(u64, Vec<Loss>)> {
     let salvaged = py.detach(|| nearbox::Store::salvage(source, target))?;
-    Ok((salvaged.objects, salvaged.losses.iter().map(ToString::to_string).collect()))
+    let losses = salvaged.losses.into_iter().map(|loss| (loss.path, loss.offset, loss.object, loss.reason));
+    Ok((salvaged.objects, losses.collect()))
 }

@@ -87,7 +87,7 @@ impl Transaction {
     }
 
     fn drop_collection(&self, py: Python<'_>, collection: &str) -> Result<()> {
-        self.run(py, |tx| Ok(tx.drop_entity(collection)?))
+        self.run(py, |tx| Ok(tx.drop_collection(collection)?))
     }
 
     pub fn commit(&self, py: Python<'_>) -> Result<()> {

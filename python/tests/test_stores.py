@@ -109,7 +109,8 @@ def test_damage_is_reported_and_the_rest_salvaged(path, tmp_path):
     with pytest.raises(errors.DamagedError) as caught, nearbox.open(path) as store:
         store.verify()
     assert caught.value.path == log
-    assert nearbox.salvage(path, tmp_path / "rest").losses
+    losses = nearbox.salvage(path, tmp_path / "rest").losses
+    assert [(loss.path, loss.object) for loss in losses] == [(log, ("Album", 2))]
     with nearbox.open(tmp_path / "rest") as rest:
         assert [album.title for album in rest.collection(Album)] == ["first", "last"]
 

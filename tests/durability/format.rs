@@ -129,7 +129,7 @@ fn write_fixture() {
         .unwrap();
     store
         .write(|tx| {
-            tx.drop_entity("Spare").and(tx.remove(Id::<Dot>::new(DOTS + 1))).and(tx.remove(Id::<Sample>::new(7)))
+            tx.drop_collection("Spare").and(tx.remove(Id::<Dot>::new(DOTS + 1))).and(tx.remove(Id::<Sample>::new(7)))
         })
         .unwrap();
     store

@@ -110,7 +110,7 @@ fn a_second_writer_is_refused_and_readers_follow_through_compactions() {
     assert_fails(builder().open(&folder), ErrorKind::Locked, &["already open for writing", "read-only"]);
 
     let [eager, lazy] = [(); 2].map(|()| builder().read_only().open(&folder).unwrap());
-    let (first, mut watch) = (last_commit(&lazy), lazy.collection::<Slot>().unwrap().watch());
+    let (first, mut watch) = (last_commit(&lazy), lazy.collection::<Slot>().unwrap().changes());
     assert_fails(eager.write(|tx| tx.put(&slots_of(0)[0])), ErrorKind::ReadOnly, &[]);
     for acknowledged in writer.acknowledged().take(400) {
         eager.refresh().unwrap();

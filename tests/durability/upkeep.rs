@@ -57,7 +57,7 @@ fn a_backup_taken_during_writes_is_one_whole_state() {
         copy.verify().unwrap();
     }
     assert_fails(store.backup(folder.path().join("0")), ErrorKind::AlreadyExists, &["not empty"]);
-    assert_fails(store.backup(store.path()), ErrorKind::AlreadyExists, &["not empty"]);
+    assert_fails(store.backup(store.path().unwrap()), ErrorKind::AlreadyExists, &["not empty"]);
 }
 
 #[test]

@@ -33,9 +33,9 @@ pub fn builder(migrated: bool) -> Builder {
     let fields = [number, FieldSchema::new("text", Kind::Text), parent, at];
     let item = fields.into_iter().fold(EntitySchema::new("Item"), EntitySchema::with_field).with_index(&["number"]);
     if !migrated {
-        return Store::builder().schema(item);
+        return Store::builder().declare(item);
     }
-    Store::builder().schema(item.with_index(&["text", "number"])).migration(1, |tx| {
+    Store::builder().declare(item.with_index(&["text", "number"])).migration(1, |tx| {
         let mut items = tx.dynamic("Item")?;
         let doubled = |item: Object| {
             Object::new().with_id(item.id()).with("number", 2 * item.get("number").unwrap().as_i128().unwrap())

@@ -28,7 +28,12 @@ fn queries(photos: Collection<Photo>, album: Id<Album>) {
     let _ = Photo::YEAR.eq("2026"); // error: cannot be compared
     let _ = Photo::YEAR.starts_with("20"); // error: is not text
     let _ = photos.query().nearest(Photo::EMBEDDING, &[1_i32], 1); // error: mismatched types
+    let _ = photos.query().nearest_to(Photo::YEAR, Id::new(1), 1); // error: is not a vector
     let _ = photos.get(album); // error: mismatched types
 }
 
 fn main() {}
+
+struct Own;
+
+impl nearbox::bounds::Text for Own {} // error: Known

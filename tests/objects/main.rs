@@ -2,10 +2,12 @@
 
 mod collections;
 mod compile_errors;
+mod handles;
 mod indexes;
 mod migration;
 mod model;
 mod models_in_turn;
+mod plain_structs;
 mod queries;
 mod queue;
 mod relations;

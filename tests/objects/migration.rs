@@ -115,7 +115,7 @@ fn an_older_model_keeps_the_fields_that_it_does_not_know() {
 }
 
 fn with_kind(kind: Kind) -> nearbox::Builder {
-    Store::builder().schema(EntitySchema::new("Row").with_field(FieldSchema::new("x", kind)).with_index(&["x"]))
+    Store::builder().declare(EntitySchema::new("Row").with_field(FieldSchema::new("x", kind)).with_index(&["x"]))
 }
 
 #[test]
@@ -203,7 +203,7 @@ fn data_goes_only_when_it_is_dropped_by_name() {
 
     let store = Store::builder().open(&folder).unwrap();
     let people = store.dynamic("Person").unwrap();
-    store.write(|tx| tx.drop_entity("Person")).unwrap();
+    store.write(|tx| tx.drop_collection("Person")).unwrap();
     assert_fails(people.count(), ErrorKind::UnknownCollection, &["dropped"]);
     store.close().unwrap();
     assert_eq!(open::<Person>(&folder).count().unwrap(), 0);
@@ -221,7 +221,7 @@ fn a_new_unique_index_needs_distinct_values_by_the_end_of_the_hooks() {
         .unwrap();
     let unique = || {
         Store::builder()
-            .schema(EntitySchema::new("Row").with_field(FieldSchema::new("x", Kind::I8)).with_unique(&["x"]))
+            .declare(EntitySchema::new("Row").with_field(FieldSchema::new("x", Kind::I8)).with_unique(&["x"]))
     };
     assert_fails(unique().open(&folder), ErrorKind::Unique, &["objects 1 and 3"]);
     let store = unique().migration(1, |tx| tx.dynamic("Row")?.remove(Id::new(3)).map(drop)).open(&folder).unwrap();
@@ -250,4 +250,20 @@ fn a_read_only_store_cannot_migrate() {
             .unwrap(),
         2
     );
+}
+
+#[test]
+fn a_member_that_is_dropped_and_added_again_has_its_new_type() {
+    let model = |zip: Kind| {
+        let place = Kind::Struct(vec![FieldSchema::new("town", Kind::Text), FieldSchema::new("zip", zip)]);
+        EntitySchema::new("Shop").with_field(FieldSchema::new("place", place))
+    };
+    let store = Store::builder().declare(model(Kind::I32)).in_memory().unwrap();
+    let place = || store.dynamic("Shop").unwrap().schema().unwrap().field("place").unwrap().kind().clone();
+    store.write(|tx| tx.drop_field("Shop", "place.zip")).unwrap();
+    assert_eq!(place().member("zip"), None);
+    store.write(|tx| tx.declare([model(Kind::Text)])).unwrap();
+    assert_eq!(place().member("zip"), Some(&Kind::Text));
+    let Kind::Struct(fields) = place() else { panic!("the field is a struct") };
+    assert_eq!(fields.iter().map(FieldSchema::is_dropped).collect::<Vec<_>>(), [false, true, false]);
 }

@@ -116,6 +116,6 @@ fn a_hook_may_drop_what_only_a_skipped_release_had() {
     let folder = two_bare_rows();
     let model = Store::builder().entity::<crate::collections::Note>();
     let store =
-        model.migration(1, |tx| tx.drop_field("Row", "legacy").and(tx.drop_entity("Old"))).open(&folder).unwrap();
+        model.migration(1, |tx| tx.drop_field("Row", "legacy").and(tx.drop_collection("Old"))).open(&folder).unwrap();
     assert_fails(store.write(|tx| tx.drop_field("Note", "legacy")), ErrorKind::Schema, &["no field `legacy`"]);
 }

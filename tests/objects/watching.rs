@@ -61,7 +61,7 @@ fn quick_commits_never_go_back_in_time_and_end_in_the_final_state() {
 fn a_collection_reports_each_id_by_what_happened_to_it_last() {
     let notes = notes();
     notes.put_many([note(1, "a"), note(2, "b")]).unwrap();
-    let mut watch = notes.watch();
+    let mut watch = notes.changes();
     assert!(news(&mut watch).is_none());
     notes.put_many([note(1, "c"), note(3, "d")]).unwrap();
     notes.remove(Id::new(1)).unwrap();
@@ -74,7 +74,7 @@ fn a_collection_reports_each_id_by_what_happened_to_it_last() {
 #[test]
 fn a_watcher_far_behind_is_told_so_instead_of_piling_up_ids() {
     let notes = notes();
-    let mut watch = notes.watch();
+    let mut watch = notes.changes();
     let load = || notes.put_many((0..70_000).map(|_| note(0, ""))).unwrap();
     assert!(load() == news(&mut watch).unwrap().put);
     (0..2).for_each(|_| _ = load());

@@ -3,6 +3,7 @@
 mod cases;
 mod concurrency;
 mod model;
+mod moved_records;
 mod searching;
 
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, SearchEngine, VectorIndex};
@@ -18,7 +19,7 @@ fn builder(index: Option<VectorIndex>) -> Builder {
         index.into_iter().fold(FieldSchema::new("at", Kind::F32.list().optional()), FieldSchema::with_vector_index);
     let fields = [FieldSchema::new("group", Kind::I32), FieldSchema::new("shade", Kind::I32), at];
     Store::builder()
-        .schema(fields.into_iter().fold(EntitySchema::new("Point"), EntitySchema::with_field).with_index(&["group"]))
+        .declare(fields.into_iter().fold(EntitySchema::new("Point"), EntitySchema::with_field).with_index(&["group"]))
 }
 
 /// Thresholds at which a few thousand vectors fill segments, checkpoint and compact.

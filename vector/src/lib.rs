@@ -2,6 +2,8 @@
 //!
 //! The crate knows nothing of objects or the log. An [`Index`] holds codes and links, and asks a [`Source`] for the
 //! real vectors. `docs/vector-search.md` explains how it works and why.
+//!
+//! It is internal to Nearbox, and its API may change in any release.
 
 #![deny(missing_docs, clippy::undocumented_unsafe_blocks)]
 

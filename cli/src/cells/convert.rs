@@ -55,7 +55,7 @@ pub fn convert(cell: Cell, kind: &Kind, spelling: Spelling) -> Result<Value<'sta
         }
         (Cell::Map(entries), Kind::Map(_) | Kind::Struct(_) | Kind::Union(_)) => {
             let entry = |(key, cell): (String, Cell)| {
-                let inner = json::member_kind(kind, &key).ok_or_else(|| anyhow!("{kind} has no member `{key}`"))?;
+                let inner = kind.member(&key).ok_or_else(|| anyhow!("{kind} has no member `{key}`"))?;
                 let value = convert(cell, inner, spelling).with_context(|| format!("member `{key}`"))?;
                 Ok((key.into(), value))
             };

@@ -86,7 +86,7 @@ pub fn describe(
         }))
     });
     json!({
-        "path": store.path().to_string_lossy().trim_end_matches('/'),
+        "path": store.path().map(|path| path.to_string_lossy().trim_end_matches('/').to_owned()),
         "format_version": stats.format_version,
         "log_bytes": stats.log_bytes,
         "index_file_bytes": stats.index_file_bytes,

@@ -111,7 +111,7 @@ impl Inspector {
                 };
                 let body = request.body()?;
                 let _turn = editing.lock();
-                let response = edit::apply(self.store.path(), request, &body)?;
+                let response = edit::apply(self.store.path().context("the store has no folder")?, request, &body)?;
                 self.refresh()?;
                 response
             }

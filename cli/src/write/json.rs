@@ -51,7 +51,7 @@ impl Json {
                 self.sequence("[]", items, |json, item| json.value(item, kind.element().unwrap_or(kind)))
             }
             Value::Map(entries) => self.sequence("{}", entries, |json, (key, value)| {
-                json.member(key, value, member_kind(kind, key).unwrap_or(kind));
+                json.member(key, value, kind.member(key).unwrap_or(kind));
             }),
             scalar => _ = write!(self.text, "{scalar}"),
         }
@@ -83,17 +83,6 @@ impl Json {
 
 fn is_lookalike(text: &str) -> bool {
     text.starts_with(|c: char| c.is_ascii_graphic() || c == ' ') && !Shape::of(&Cell::Quoted(text.to_owned())).is_text()
-}
-
-/// The type of a struct's member, or of a map's values.
-pub fn member_kind<'k>(kind: &'k Kind, name: &str) -> Option<&'k Kind> {
-    match kind.required() {
-        Kind::Map(values) => Some(values),
-        Kind::Struct(fields) | Kind::Union(fields) => {
-            fields.iter().find(|field| field.name() == name).map(FieldSchema::kind)
-        }
-        _ => None,
-    }
 }
 
 /// A value in full: as JSON, but with no quotes around a string.

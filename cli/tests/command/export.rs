@@ -43,7 +43,7 @@ fn awkward_store(desk: &Desk, name: &str, with_objects: bool) {
     };
     let fields = awkward_fields();
     let schema = fields.iter().map(field).fold(EntitySchema::new("c"), EntitySchema::with_field);
-    let objects = Store::builder().schema(schema).open(desk.path(name)).unwrap().dynamic("c").unwrap();
+    let objects = Store::builder().declare(schema).open(desk.path(name)).unwrap().dynamic("c").unwrap();
     for (at, id) in [2_u64, 3, 70].into_iter().enumerate().filter(|_| with_objects) {
         let object =
             fields.iter().fold(Object::new(), |object, (name, _, values)| object.with(*name, values[at].clone()));

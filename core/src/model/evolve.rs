@@ -257,7 +257,7 @@ fn drop_member(fields: &mut [FieldSchema], path: &str) -> Result<(), String> {
     }
 }
 
-pub(crate) fn drop_entity(schema: &mut Schema, at: usize) -> Result<()> {
+pub(crate) fn drop_collection(schema: &mut Schema, at: usize) -> Result<()> {
     if let Some(&(entity, field)) = schema.referrers(at).iter().find(|(entity, _)| *entity != at) {
         let (target, entity) = (&schema.entities[at].name, &schema.entities[entity]);
         let (entity, field) = (&entity.name, &entity.fields[field].name);

@@ -136,7 +136,7 @@ fn every_short_record_equals_that_of_rkyv() {
             let choose = |at| choices[code / choices.len().pow(at) % choices.len()].clone();
             let values: Vec<Option<Value<'_>>> = (0..count).map(choose).collect();
             let cells = values.iter().map(|value| value.as_ref().map_or(Cell::Absent, |it| Cell::new(it, &Kind::Bool)));
-            let mut bytes = vec![0; size(&values).unwrap()];
+            let mut bytes = vec![0; size(&values).expect("no value is nested")];
             write(&values, &mut bytes);
             assert_eq!(Some(&bytes[..]), Archiver::default().archive(&cells.collect()), "{values:?}");
         }

@@ -55,7 +55,7 @@ pub enum Kind {
     Set(Box<Kind>),
     /// A map from text to values, stored in the order of its keys.
     Map(Box<Kind>),
-    /// An embedded struct.
+    /// An embedded struct. In a stored schema, fields that were [dropped](FieldSchema::is_dropped) keep their places.
     Struct(Vec<FieldSchema>),
     /// An enum with data. Each variant is an optional field, and exactly one is not null.
     Union(Vec<FieldSchema>),
@@ -99,6 +99,14 @@ impl Kind {
         match self.element().unwrap_or(self.required()) {
             Kind::Ref(target) => Some(target),
             _ => None,
+        }
+    }
+
+    /// The type of a struct's field or a union's variant by its name, or of any value of a map.
+    pub fn member(&self, name: &str) -> Option<&Kind> {
+        match self.required() {
+            Kind::Map(values) => Some(values),
+            kind => kind.members().iter().find(|field| !field.dropped && field.name() == name).map(FieldSchema::kind),
         }
     }
 

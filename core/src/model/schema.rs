@@ -61,6 +61,7 @@ impl Schema {
 
 /// The name, fields and indexes of one kind of object. `#[derive(Entity)]` makes one from a struct.
 #[derive(Clone, Debug, PartialEq)]
+#[must_use]
 pub struct EntitySchema {
     pub(crate) name: String,
     pub(crate) former_names: Vec<String>,
@@ -152,6 +153,7 @@ impl EntitySchema {
 
 /// One property of an entity or an embedded struct.
 #[derive(Clone, Debug, PartialEq)]
+#[must_use]
 pub struct FieldSchema {
     pub(crate) name: Arc<str>,
     pub(crate) former_names: Vec<String>,
@@ -165,9 +167,9 @@ pub struct FieldSchema {
 
 impl FieldSchema {
     /// A field whose default is null, zero, false, empty or the first variant, as its type allows.
-    pub fn new(name: impl Into<Arc<str>>, kind: Kind) -> FieldSchema {
+    pub fn new(name: impl AsRef<str>, kind: Kind) -> FieldSchema {
         FieldSchema {
-            name: name.into(),
+            name: name.as_ref().into(),
             former_names: Vec::new(),
             dropped: false,
             default: kind.zero(),
@@ -205,6 +207,11 @@ impl FieldSchema {
     /// The name.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// Whether this is only the place of a deleted field. Such fields show only inside a [`Kind::Struct`].
+    pub fn is_dropped(&self) -> bool {
+        self.dropped
     }
 
     /// The type.
@@ -277,7 +284,7 @@ impl IndexSchema {
 }
 
 /// What happens to an object when the target of one of its references is removed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum OnRemove {
     /// An optional reference becomes null, and a list loses the element. The default for both.
@@ -289,7 +296,7 @@ pub enum OnRemove {
 }
 
 /// How the distance between two vectors is measured. Smaller is always nearer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Metric {
     /// Euclidean distance, not squared.
@@ -320,17 +327,19 @@ impl std::str::FromStr for Metric {
 }
 
 /// Which implementation searches a vector index.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum SearchEngine {
     /// Nearbox's own graph, which walks on quantised codes. The default.
     Tuned,
-    /// The `hnsw_rs` crate, for reference. It needs the cargo feature `hnsw_rs` and is rebuilt at every open.
+    /// The `hnsw_rs` crate, for reference. It is rebuilt at every open. Without the cargo feature `hnsw_rs`, and in any
+    /// release that drops the crate, the default engine serves such an index.
     HnswRs,
 }
 
 /// The settings of a vector index.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[must_use]
 pub struct VectorIndex {
     pub(crate) dims: usize,
     pub(crate) metric: Metric,

@@ -36,7 +36,8 @@ pub enum Value<'a> {
     I32s(Cow<'a, [i32]>),
     /// A list or set of `f32`.
     F32s(Cow<'a, [f32]>),
-    /// Any other list or set.
+    /// Any other list or set. A later release may pack more kinds of list, so read lists through [`Value::elements`]
+    /// unless they are of `i32` or `f32`.
     List(Vec<Value<'a>>),
     /// A map, the fields of an embedded struct, or the one variant of an enum that carries data.
     Map(Vec<(Cow<'a, str>, Value<'a>)>),
@@ -49,9 +50,11 @@ impl<'a> Value<'a> {
         match self {
             Value::Null | Value::Bool(_) | Value::Int(_) | Value::UInt(_) | Value::Float(_) => false,
             Value::Timestamp(_) | Value::Duration(_) => false,
-            Value::Text(Cow::Borrowed(_)) | Value::Bytes(Cow::Borrowed(_)) => false,
-            Value::I32s(Cow::Borrowed(_)) | Value::F32s(Cow::Borrowed(_)) => false,
-            _ => true,
+            Value::Text(text) => matches!(text, Cow::Owned(_)),
+            Value::Bytes(bytes) => matches!(bytes, Cow::Owned(_)),
+            Value::I32s(list) => matches!(list, Cow::Owned(_)),
+            Value::F32s(list) => matches!(list, Cow::Owned(_)),
+            Value::List(_) | Value::Map(_) => true,
         }
     }
 
@@ -133,7 +136,7 @@ impl<'a> Value<'a> {
     }
 
     /// The length of a list of any representation.
-    pub(crate) fn list_len(&self) -> Option<usize> {
+    pub fn list_len(&self) -> Option<usize> {
         match self {
             Value::I32s(list) => Some(list.len()),
             Value::F32s(list) => Some(list.len()),
@@ -143,7 +146,7 @@ impl<'a> Value<'a> {
     }
 
     /// The elements of a list; nothing for null; the value itself otherwise.
-    pub(crate) fn elements(&self) -> impl Iterator<Item = Value<'_>> {
+    pub fn elements(&self) -> impl Iterator<Item = Value<'_>> {
         let count = self.list_len().unwrap_or(usize::from(!self.is_null()));
         (0..count).map(move |at| match self {
             Value::I32s(list) => Value::Int(list[at].into()),

@@ -22,6 +22,7 @@ const RESERVED: [&str; 12] =
 /// # Ok::<(), nearbox::Error>(())
 /// ```
 #[derive(Clone, Debug, Default)]
+#[must_use]
 pub struct Params {
     positional: Vec<Value<'static>>,
     named: Vec<(String, Value<'static>)>,

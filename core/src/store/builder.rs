@@ -1,6 +1,7 @@
 //! Opening a store: its model, its migration hooks and its modes.
 
 use std::any::TypeId;
+use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -24,7 +25,6 @@ type Hook = Box<dyn FnOnce(&mut Transaction) -> Result<()> + Send>;
 /// Opening brings the stored schema up to the model, in one transaction and without rewriting objects: new entities,
 /// fields and indexes are added, renames are followed, and numbers widen. What the model leaves out is kept, except
 /// for indexes over fields that it has. Any other difference is refused, and the store is left untouched.
-#[derive(Default)]
 #[must_use]
 pub struct Builder {
     entities: Vec<(Option<TypeId>, Result<EntitySchema>)>,
@@ -37,7 +37,21 @@ pub struct Builder {
     must_exist: bool,
 }
 
+impl fmt::Debug for Builder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder")
+            .field("read_only", &self.read_only)
+            .field("relaxed", &self.relaxed)
+            .finish_non_exhaustive()
+    }
+}
+
 impl Builder {
+    pub(super) fn new() -> Builder {
+        let (entities, trials, hooks) = Default::default();
+        Builder { entities, trials, hooks, observer: None, read_only: false, relaxed: false, must_exist: false }
+    }
+
     /// Declares an entity.
     pub fn entity<T: Entity>(mut self) -> Builder {
         if self.entities.iter().all(|(of, _)| *of != Some(TypeId::of::<T>())) {
@@ -48,7 +62,7 @@ impl Builder {
     }
 
     /// Declares an entity that has no struct, for use through [`Store::dynamic`].
-    pub fn schema(mut self, entity: EntitySchema) -> Builder {
+    pub fn declare(mut self, entity: EntitySchema) -> Builder {
         self.entities.push((None, Ok(entity)));
         self
     }

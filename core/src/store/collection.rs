@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::model::{EntitySchema, Id};
 use crate::query::Matches;
 use crate::transaction::State;
-use crate::typed::{Field, Reader, Record};
+use crate::typed::{Field, Property, Reader, Record};
 
 /// The objects of one entity.
 ///
@@ -150,7 +150,7 @@ impl<T: Record> Collection<T> {
 
     /// Like [`put`](Self::put), but an object that has the same value in the unique field `key` is replaced and keeps
     /// its id, and so its relations.
-    pub fn put_by<P>(&self, key: Field<T, P>, object: &T) -> Result<Id<T>> {
+    pub fn put_by<P: Property>(&self, key: Field<T, P>, object: &T) -> Result<Id<T>> {
         self.write_healing(|mut objects| objects.put_by(key.clone(), object))
     }
 
@@ -187,7 +187,7 @@ impl<T: Record> Collection<T> {
     }
 
     /// Reports the ids that are put and removed from now on.
-    pub fn watch(&self) -> Watch<Changes<T>> {
+    pub fn changes(&self) -> Watch<Changes<T>> {
         Watch::of_changes(self.source.engine(), self.entity)
     }
 }
@@ -201,6 +201,7 @@ impl<T: Record + Send> Collection<T> {
     }
 
     /// Like [`get`](Self::get), on another thread.
+    #[must_use = "only the task gives the outcome"]
     pub fn get_async(&self, id: Id<T>) -> Task<Option<T>> {
         let entity = self.entity;
         Task::reading(self.source.engine(), move |state| get(state, entity, id))
@@ -217,13 +218,15 @@ impl<T: Record + Send> Collection<T> {
     }
 
     /// Like [`enqueue`](Self::enqueue), but awaits room in the queue, and then the commit.
+    ///
+    /// Nothing is queued until the future is polled. From then on, dropping it may not stop the write.
     pub async fn put_async(&self, object: T) -> Result<Id<T>> {
         let (job, task) = self.job(move |mut objects| objects.put(&object));
         self.source.engine().submit_async(job).await;
         task.await
     }
 
-    /// Like [`remove`](Self::remove), through the write queue.
+    /// Like [`remove`](Self::remove), through the write queue, as [`put_async`](Self::put_async) goes.
     pub async fn remove_async(&self, id: Id<T>) -> Result<bool> {
         let (job, task) = self.job(move |mut objects| objects.remove(id));
         self.source.engine().submit_async(job).await;

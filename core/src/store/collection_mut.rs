@@ -1,6 +1,7 @@
 //! One collection inside a write transaction.
 
 use std::borrow::Borrow;
+use std::fmt;
 use std::marker::PhantomData;
 
 use super::collection::{get, numbers};
@@ -8,11 +9,11 @@ use super::{Query, Snapshot, Transaction};
 use crate::error::Result;
 use crate::model::Id;
 use crate::transaction::PutMode;
-use crate::typed::{Field, Reader, Record, plain};
+use crate::typed::{Field, Property, Reader, Record, plain};
 
 /// A collection inside a [`Transaction`], whose reads see the transaction's own writes.
 ///
-/// The methods are those of [`Collection`](crate::Collection). A call that fails on one object changes nothing for
+/// Its methods work like those of [`Collection`](crate::Collection). A call that fails on one object changes nothing for
 /// that object, and the transaction can go on. What a `_many` call has put before the failure stays in it.
 pub struct CollectionMut<'t, T> {
     tx: &'t mut Transaction,
@@ -81,7 +82,7 @@ impl<'t, T: Record> CollectionMut<'t, T> {
     }
 
     /// Replaces the object that has the same value in the unique field `key`, keeping its id, or else puts.
-    pub fn put_by<P>(&mut self, key: Field<T, P>, object: &T) -> Result<Id<T>> {
+    pub fn put_by<P: Property>(&mut self, key: Field<T, P>, object: &T) -> Result<Id<T>> {
         self.store(object, PutMode::Put, Some(&key.path.to_string()))
     }
 
@@ -140,5 +141,11 @@ impl<'t, T: Record> CollectionMut<'t, T> {
     /// Starts a query over the transaction as it is at this call.
     pub fn query(&mut self) -> Result<Query<T, Snapshot>> {
         Ok(Query::new(self.tx.snapshot()?, self.entity))
+    }
+}
+
+impl<T> fmt::Debug for CollectionMut<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("CollectionMut").finish_non_exhaustive()
     }
 }

@@ -13,7 +13,8 @@ use crate::typed::{Entity, Object, Reader};
 /// An open store: a folder of objects and their indexes.
 ///
 /// Clones share the store and can go to any thread. There is one writer at a time and any number of readers, and
-/// neither waits for the other. The store closes when the last clone and the last [`Collection`] are dropped.
+/// neither waits for the other. The store closes when its last clone is dropped. Each [`Collection`], query and
+/// transaction holds one; snapshots, watches and tasks do not.
 #[derive(Clone)]
 pub struct Store(Arc<Owner>);
 
@@ -33,7 +34,7 @@ impl Drop for Owner {
 impl Store {
     /// Starts declaring a model.
     pub fn builder() -> Builder {
-        Builder::default()
+        Builder::new()
     }
 
     pub(super) fn new(engine: Arc<Engine>) -> Store {
@@ -45,9 +46,9 @@ impl Store {
         &self.0.0
     }
 
-    /// The store's folder.
-    pub fn path(&self) -> &Path {
-        &self.engine().path
+    /// The store's folder, as an absolute path; `None` for a store in memory.
+    pub fn path(&self) -> Option<&Path> {
+        Some(self.engine().path.as_path()).filter(|path| path.is_absolute())
     }
 
     /// Whether the store was opened read-only.
@@ -88,12 +89,15 @@ impl Store {
     }
 
     /// Runs `work` on a snapshot of the store as it is now, on another thread.
+    #[must_use = "only the task gives the outcome"]
     pub fn read_async<R: Send + 'static>(&self, work: impl FnOnce(&Snapshot) -> Result<R> + Send + 'static) -> Task<R> {
         let snapshot = self.engine().check_open().map(|()| self.read());
         Task::spawn(move || work(&snapshot?))
     }
 
     /// Like [`Store::write`], on the thread of the write queue, in order with the queued puts.
+    ///
+    /// Nothing is queued until the future is polled. From then on, dropping it may not stop the write.
     pub async fn write_async<R: Send + 'static>(
         &self,
         work: impl FnOnce(&mut Transaction) -> Result<R> + Send + 'static,
@@ -106,6 +110,7 @@ impl Store {
     /// Completes when every write queued before it has been committed or has failed.
     ///
     /// A failure goes to the write's own [`Task`]. If that task was dropped, the failure is reported here.
+    #[must_use = "only the task gives the outcome"]
     pub fn drain(&self) -> Task<()> {
         self.engine().drain()
     }
@@ -121,6 +126,6 @@ impl Store {
 
 impl fmt::Debug for Store {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Store").field(&self.path()).finish()
+        f.debug_tuple("Store").field(&self.engine().path).finish()
     }
 }

@@ -18,12 +18,18 @@ const MOST_PENDING_IDS: usize = 1 << 16;
 /// Each id is listed once, by what happened to it last. A put that changes nothing is not listed.
 #[non_exhaustive]
 pub struct Changes<T> {
-    /// The objects that were added or replaced, in order.
+    /// The objects that were added or replaced, by rising id.
     pub put: Vec<Id<T>>,
-    /// The objects that were removed, in order.
+    /// The objects that were removed, by rising id.
     pub removed: Vec<Id<T>>,
-    /// The watcher fell more than 65,536 ids behind, so the lists are empty: read the collection afresh.
+    /// The watcher fell far behind, or the changes could not be listed. The lists are empty: read the collection afresh.
     pub lagged: bool,
+}
+
+impl<T> Clone for Changes<T> {
+    fn clone(&self) -> Self {
+        Changes { put: self.put.clone(), removed: self.removed.clone(), lagged: self.lagged }
+    }
 }
 
 impl<T> fmt::Debug for Changes<T> {

@@ -14,7 +14,7 @@ use crate::model::row::Row;
 use crate::model::{Id, Value};
 use crate::query::nearest::{self, Effort, Search, Settings};
 use crate::transaction::State;
-use crate::typed::{Field, Filter, Property, Reader, Record, VectorElement, VectorOf};
+use crate::typed::{Field, Filter, Property, Reader, Record, Vector, VectorElement, VectorOf};
 
 /// One result of a search: the id of a `T`, its distance, and the object, its view or `()`.
 #[non_exhaustive]
@@ -62,17 +62,17 @@ pub struct Nearest<T, S = Store, Q = One> {
 }
 
 /// Marks a [`Nearest`] with one query vector.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct One(Target);
 
 /// Marks a [`Nearest`] with a batch of query vectors.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Many {
     targets: Vec<Target>,
     threads: Option<usize>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 enum Target {
     Vector(Value<'static>),
     Object(u64),
@@ -147,7 +147,7 @@ impl<T: Record, S: Source> Query<T, S> {
     }
 
     /// Searches the matches for the `k` most like a stored object, leaving that object out.
-    pub fn nearest_to<P>(self, field: Field<T, P>, id: Id<T>, k: usize) -> Nearest<T, S> {
+    pub fn nearest_to<P: Property<Plain: Vector>>(self, field: Field<T, P>, id: Id<T>, k: usize) -> Nearest<T, S> {
         self.search(field.path, k, One(Target::Object(id.get())))
     }
 
@@ -242,7 +242,7 @@ impl<T: Record, S: Source, Q: Targets> Nearest<T, S, Q> {
 }
 
 impl<T, S> Nearest<T, S, Many> {
-    /// Uses at most this many threads. The default is one for each core, or `RAYON_NUM_THREADS`.
+    /// Uses at most this many threads. The default is one for each core.
     pub fn threads(mut self, threads: usize) -> Self {
         self.targets.threads = Some(threads);
         self
@@ -266,6 +266,7 @@ impl<T: Record + Send> Nearest<T> {
     }
 
     /// Like [`find`](Self::find), on another thread.
+    #[must_use = "only the task gives the outcome"]
     pub fn find_async(&self) -> Task<Vec<Hit<T>>> {
         let (search, entity) = (self.detach(), self.query.spec.entity);
         Task::reading(self.query.source.engine(), move |state| objects(state, entity, search(state)?))

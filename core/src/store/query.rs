@@ -183,12 +183,14 @@ impl<T: Record> Query<T> {
 
 impl<T: Record + Send> Query<T> {
     /// Like [`find`](Self::find), on another thread. [`Store::read_async`] runs any other read.
+    #[must_use = "only the task gives the outcome"]
     pub fn find_async(&self) -> Task<Vec<T>> {
         let spec = self.spec.clone();
         Task::reading(self.source.engine(), move |state| find(state, &spec))
     }
 
     /// Like [`count`](Self::count), on another thread.
+    #[must_use = "only the task gives the outcome"]
     pub fn count_async(&self) -> Task<u64> {
         let spec = self.spec.clone();
         Task::reading(self.source.engine(), move |state| query::count(state, &spec))
@@ -231,5 +233,11 @@ impl<'s, T: Record> Iterator for Views<'s, T> {
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         Some(self.matches.next()?.map(|row| self.reader.view::<T>(row)))
+    }
+}
+
+impl<T> fmt::Debug for Views<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Views").finish_non_exhaustive()
     }
 }

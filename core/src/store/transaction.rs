@@ -18,6 +18,7 @@ use crate::typed::{Entity, Object, Reader};
 /// A transaction need not fit in memory. Objects may refer to each other in any order: references are checked at the
 /// commit. Other writers wait while it is open; on the thread that began it, they fail instead. A
 /// thread that is handed a transaction must write through it alone, or it waits for itself.
+#[must_use]
 pub struct Transaction {
     /// `None` only while the transaction ends.
     draft: Option<Draft>,
@@ -114,11 +115,11 @@ impl Transaction {
 
     /// Deletes a collection and its objects for good. No struct of the open model may be for it. In a migration hook,
     /// one that is not there is no error.
-    pub fn drop_entity(&mut self, entity: &str) -> Result<()> {
+    pub fn drop_collection(&mut self, entity: &str) -> Result<()> {
         if self.migrating && self.draft().state.schema.entity(entity).is_none() {
             return Ok(());
         }
-        self.alter(&|schema| schema.position(entity).and_then(|at| evolve::drop_entity(schema, at)))
+        self.alter(&|schema| schema.position(entity).and_then(|at| evolve::drop_collection(schema, at)))
     }
 
     fn alter(&mut self, change: &dyn Fn(&mut Schema) -> Result<()>) -> Result<()> {

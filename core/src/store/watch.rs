@@ -167,3 +167,9 @@ impl<T: Send + 'static> futures_core::Stream for WatchStream<T> {
         }
     }
 }
+
+impl<R> fmt::Debug for WatchStream<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WatchStream").finish_non_exhaustive()
+    }
+}

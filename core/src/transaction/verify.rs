@@ -9,7 +9,7 @@ use crate::index::vector::own_error;
 use crate::log::Scanner;
 
 /// What [`Store::verify`](crate::Store::verify) checked and found sound.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Verified {
     /// The live objects.

@@ -1,30 +1,49 @@
 //! Which operations each field type allows.
 
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+
 use super::{Entity, Property};
 use crate::model::{Id, Value};
+
+/// The types that Nearbox itself knows. Other crates cannot name this trait, and so cannot implement those that need it.
+pub trait Known {}
+
+macro_rules! known {
+    ($([$($generics:tt)*] $type:ty),*) => {$(
+        impl<$($generics)*> Known for $type {}
+    )*};
+}
+
+known! {
+    [] String, [] Value<'static>, [T] Id<T>, [T] Option<T>, [T] Vec<T>, [T, const N: usize] [T; N],
+    [T] BTreeSet<T>, [T, S] HashSet<T, S>, [T] BTreeMap<String, T>, [T, S] HashMap<String, T, S>
+}
+
+/// An argument that other crates cannot name, which closes a trait in the same way.
+pub struct Seal;
 
 /// A value that a field of type `P` can be compared with: a `P`, a reference to one, or `&str` for a `String`. A
 /// dynamic field also takes plain numbers, text and timestamps.
 #[diagnostic::on_unimplemented(message = "a field of type `{P}` cannot be compared with `{Self}`")]
 pub trait Operand<P> {
     #[doc(hidden)]
-    fn into_value(self) -> Value<'static>;
+    fn into_value(self, _: Seal) -> Value<'static>;
 }
 
 impl<P: Property> Operand<P> for P {
-    fn into_value(self) -> Value<'static> {
+    fn into_value(self, _: Seal) -> Value<'static> {
         self.to_value().into_owned()
     }
 }
 
 impl<P: Property> Operand<P> for &P {
-    fn into_value(self) -> Value<'static> {
+    fn into_value(self, _: Seal) -> Value<'static> {
         self.to_value().into_owned()
     }
 }
 
 impl Operand<String> for &str {
-    fn into_value(self) -> Value<'static> {
+    fn into_value(self, _: Seal) -> Value<'static> {
         self.to_owned().into()
     }
 }
@@ -32,7 +51,7 @@ impl Operand<String> for &str {
 macro_rules! dynamic_operands {
     ($($type:ty),*) => {$(
         impl Operand<Value<'static>> for $type {
-            fn into_value(self) -> Value<'static> {
+            fn into_value(self, _: Seal) -> Value<'static> {
                 Value::from(self).into_owned()
             }
         }
@@ -53,14 +72,14 @@ impl<T> Ordered for Id<T> {}
 
 /// A field type that is text.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not text")]
-pub trait Text {}
+pub trait Text: Known {}
 
 impl Text for String {}
 impl Text for Value<'static> {}
 
 /// A field type that contains things: text its parts, a list or set its elements, a map its keys.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not text, a list, a set or a map")]
-pub trait Container {
+pub trait Container: Known {
     /// What it contains.
     type Item;
 }
@@ -74,7 +93,7 @@ impl Container for Value<'static> {
 }
 
 /// A field type that is a map.
-pub trait Keyed {
+pub trait Keyed: Known {
     /// The type of its values.
     type Entry: Property;
 }
@@ -85,13 +104,15 @@ impl Keyed for Value<'static> {
 
 /// A field type that can be summed.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a number")]
-pub trait Number {
+pub trait Number: Known {
     /// The type of a sum: `f64` for floats, `u128` for `u128`, and `i128` for other integers.
     type Sum: Property;
 }
 
 macro_rules! numbers {
     ($sum:ty: $($type:ty),*) => {$(
+        impl Known for $type {}
+
         impl Number for $type {
             type Sum = $sum;
         }
@@ -101,7 +122,10 @@ macro_rules! numbers {
 numbers!(i128: i8, i16, i32, i64, i128, isize, u8, u16, u32, u64, usize);
 numbers!(u128: u128);
 numbers!(f64: f32, f64);
-numbers!(Value<'static>: Value<'static>);
+
+impl Number for Value<'static> {
+    type Sum = Value<'static>;
+}
 
 /// An embedded struct, or a list of them.
 pub trait Within {
@@ -111,7 +135,7 @@ pub trait Within {
 
 /// A field type that refers to objects.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a reference")]
-pub trait Reference: Property {
+pub trait Reference: Property + Known {
     /// The entity referred to.
     type Target: Entity;
     /// What loading gives: a `Target`, an `Option` of it, or a `Vec` of it.
@@ -140,7 +164,7 @@ impl<T: Entity> Reference for Option<Id<T>> {
 }
 
 /// What vectors are made of: `f32` or `i32`.
-pub trait VectorElement: Copy + 'static {
+pub trait VectorElement: Known + Copy + 'static {
     #[doc(hidden)]
     fn vector(elements: Vec<Self>) -> Value<'static>;
 }
@@ -157,9 +181,17 @@ impl VectorElement for i32 {
     }
 }
 
+/// A field type that can have a vector index.
+#[diagnostic::on_unimplemented(message = "a field of type `{Self}` is not a vector")]
+pub trait Vector: Known {}
+
+impl<E: VectorElement> Vector for Vec<E> {}
+impl<E: VectorElement, const N: usize> Vector for [E; N] {}
+impl Vector for Value<'static> {}
+
 /// A field type that can be searched with a vector of `E`.
 #[diagnostic::on_unimplemented(message = "a field of type `{Self}` cannot be searched with a vector of `{E}`")]
-pub trait VectorOf<E> {}
+pub trait VectorOf<E: VectorElement>: Vector {}
 
 impl<E: VectorElement> VectorOf<E> for Vec<E> {}
 impl<E: VectorElement, const N: usize> VectorOf<E> for [E; N] {}

@@ -8,7 +8,7 @@ use crate::error::{BoxError, Result};
 use crate::model::conform::Misfit;
 use crate::model::{Kind, Timestamp, Value};
 
-/// Stores a type of your own as one that Nearbox knows. Filters, sorting and indexes work on the stored form.
+/// Stores a type of your own as one that Nearbox knows. Comparisons, sorting and indexes work on the stored form.
 ///
 /// Implement it on your own type, and use that type in any field:
 ///

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 
+use super::bounds::Seal;
 use super::{Container, Entity, Filter, Keyed, Operand, Ordered, Property, Reference, Text, Within};
 use crate::model::filter::{Comparison, Expr, Path, Test};
 
@@ -36,7 +37,7 @@ macro_rules! comparisons {
     ($($(#[$doc:meta])* $name:ident => $comparison:ident $(where $bound:ident)?;)*) => {$(
         $(#[$doc])*
         pub fn $name(self, value: impl Operand<P::Plain>) -> Filter<E> $(where P::Plain: $bound)? {
-            self.test(Test::Compare(Comparison::$comparison, value.into_value()))
+            self.test(Test::Compare(Comparison::$comparison, value.into_value(Seal)))
         }
     )*};
 }
@@ -62,7 +63,7 @@ impl<E, P: Property> Field<E, P> {
     where
         P::Plain: Ordered,
     {
-        self.test(Test::Between(low.into_value(), high.into_value()))
+        self.test(Test::Between(low.into_value(Seal), high.into_value(Seal)))
     }
 
     /// The field equals one of `values`.
@@ -70,7 +71,7 @@ impl<E, P: Property> Field<E, P> {
     where
         P::Plain: Ordered,
     {
-        self.test(Test::In(values.into_iter().map(Operand::into_value).collect()))
+        self.test(Test::In(values.into_iter().map(|value| value.into_value(Seal)).collect()))
     }
 
     /// The field is `None`, or its path leads through a `None` or a missing key.
@@ -96,7 +97,7 @@ impl<E, P: Property> Field<E, P> {
     where
         P::Plain: Container,
     {
-        self.test(Test::Contains(item.into_value()))
+        self.test(Test::Contains(item.into_value(Seal)))
     }
 
     /// The text starts with `prefix`.

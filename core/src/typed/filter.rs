@@ -32,7 +32,9 @@ use crate::query::{Params, parse};
 /// | Values | `'it''s'`, `-1.5e3`, `TRUE`, `x'00ff'`; a timestamp as `'2026-12-20T14:30Z'`; a duration in seconds |
 /// | Parameters | `?`, `?1` or `$1`, `:name`; `IN ?` takes a list |
 ///
-/// Ignoring case folds the text first, so under `ILIKE` a "ß" counts as the two letters "ss". Keywords may have any case. The text has at most 1 MiB, and nests at most 30 deep.
+/// Ignoring case folds the text first, so under `ILIKE` a "ß" counts as the two letters "ss". Keywords may have any
+/// case. The text has at most 1 MiB, and nests at most 30 deep.
+#[must_use]
 pub struct Filter<T> {
     pub(crate) expr: Expr,
     depth: usize,

@@ -12,7 +12,9 @@ pub(crate) mod plain;
 mod property;
 mod record;
 
-pub use bounds::{Container, Keyed, Number, Operand, Ordered, Reference, Text, VectorElement, VectorOf, Within};
+pub use bounds::{
+    Container, Keyed, Number, Operand, Ordered, Reference, Text, Vector, VectorElement, VectorOf, Within,
+};
 pub use convert::{Convert, Optionally};
 pub use embedded::{Members, embedded_kind, map_of};
 pub use field::Field;

@@ -19,6 +19,8 @@ use crate::model::{Id, Kind, Timestamp, Value};
 /// | Structs and enums | with [`#[derive(Embedded)]`](derive@crate::Embedded) |
 /// | Anything else | through [`Convert`](crate::Convert) |
 ///
+/// A reference must be a field of the entity itself, and an `Option` cannot hold another. Opening refuses both.
+///
 /// Do not implement this trait by hand: its items are not part of the stable API.
 #[diagnostic::on_unimplemented(
     message = "Nearbox cannot store a `{Self}`",

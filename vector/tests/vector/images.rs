@@ -151,3 +151,19 @@ fn damaged_images_give_errors_or_answers_but_never_panic() {
     }
     assert!((300..1100).contains(&refusals), "{refusals}");
 }
+
+#[test]
+fn long_codes_are_shortened_only_where_the_data_allows() {
+    const DIMS: usize = 1536;
+    let mut random = Random(5);
+    let noise = ((0..600).map(|_| random.noise(DIMS)).collect(), (0..20).map(|_| random.noise(DIMS)).collect());
+    for ((rows, queries), shortened) in [(plain(600, 20, DIMS), true), (noise, false)] {
+        let mut store = Store::with(settings(DIMS, Metric::L2, Engine::Tuned), &rows, 600);
+        store.save();
+        // The header gives the lines of a walk code. Two bits for every value take seven.
+        assert_eq!(store.base[104] < 7, shortened, "{} lines", store.base[104]);
+        store.reopen();
+        store.snapshot().verify();
+        assert!(store.snapshot().recall(&queries, 10, Effort::Default) >= 0.98);
+    }
+}

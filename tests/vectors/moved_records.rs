@@ -1,0 +1,47 @@
+//! An index remembers where it has found each real vector. Records move, and snapshots differ on where they are.
+
+use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, Value, VectorIndex};
+use nearbox::{Snapshot, Store};
+
+use crate::{judge, tuning};
+
+const DIMS: usize = 24;
+const COUNT: usize = 400;
+
+#[test]
+fn every_snapshot_measures_its_own_vectors_through_updates_rollbacks_and_compaction() {
+    for element in [Kind::F32, Kind::I32] {
+        let (folder, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+        let at = FieldSchema::new("at", element.list()).with_vector_index(VectorIndex::new(DIMS, Metric::L2));
+        let schema = EntitySchema::new("Point").with_field(FieldSchema::new("note", Kind::Text)).with_field(at);
+        let store = Store::builder().declare(schema).relaxed().open_tuned(&folder, tuning(16 << 10, 100)).unwrap();
+        let mut vector = || -> Vec<f32> { (0..DIMS).map(|_| random.i8(-3..4).into()).collect() };
+        let point = |row: usize, vector: &[f32], round: usize| {
+            let at = Value::List(vector.iter().map(|&x| (x as i32).into()).collect());
+            Object::new().with_id(row as u64 + 1).with("note", "x".repeat(5 * round)).with("at", at)
+        };
+        let check = |snapshot: &Snapshot, rows: &[Vec<f32>], query: &[f32]| {
+            let matches: Vec<(u64, &[f32])> = (1..).zip(rows.iter().map(Vec::as_slice)).collect();
+            let search = snapshot.dynamic("Point").unwrap().query().nearest(Object::field("at"), query, COUNT);
+            assert_eq!(judge(&search.ids().unwrap(), COUNT, Metric::L2, query, &matches), COUNT);
+        };
+        let (mut rows, mut earlier): (Vec<Vec<f32>>, _) = ((0..COUNT).map(|_| vector()).collect(), Vec::new());
+        for round in 0..8 {
+            // A transaction moves every record, is searched, and is undone. The next one writes over its place.
+            let mut undone = store.begin().unwrap();
+            let moved = rows.iter().enumerate().map(|(row, vector)| point(row, vector, round + 9));
+            undone.dynamic("Point").unwrap().put_many(moved).unwrap();
+            check(&undone.snapshot().unwrap(), &rows, &vector());
+            drop(undone);
+
+            rows.iter_mut().skip(round).step_by(40).for_each(|row| *row = vector());
+            let changed = rows.iter().enumerate().filter(|(row, _)| round == 0 || (row + round) % 2 == 0);
+            store.dynamic("Point").unwrap().put_many(changed.map(|(row, vector)| point(row, vector, round))).unwrap();
+            if round % 3 == 2 {
+                store.compact().unwrap();
+            }
+            earlier.push((store.read(), rows.clone()));
+            earlier.iter().rev().chain(&earlier).for_each(|(snapshot, rows)| check(snapshot, rows, &vector()));
+        }
+    }
+}
