@@ -25,13 +25,17 @@ fn every_snapshot_measures_its_own_vectors_through_updates_rollbacks_and_compact
             let search = snapshot.dynamic("Point").unwrap().query().nearest(Object::field("at"), query, COUNT);
             assert_eq!(judge(&search.ids().unwrap(), COUNT, Metric::L2, query, &matches), COUNT);
         };
-        let (mut rows, mut earlier): (Vec<Vec<f32>>, _) = ((0..COUNT).map(|_| vector()).collect(), Vec::new());
+        let (mut rows, mut earlier): (Vec<Vec<f32>>, Vec<_>) = ((0..COUNT).map(|_| vector()).collect(), Vec::new());
         for round in 0..8 {
-            // A transaction moves every record, is searched, and is undone. The next one writes over its place.
+            // A transaction fills some segments, is searched, and is undone. The next makes others of those numbers.
             let mut undone = store.begin().unwrap();
-            let moved = rows.iter().enumerate().map(|(row, vector)| point(row, vector, round + 9));
+            let moved = rows.iter().enumerate().step_by(7).map(|(row, vector)| point(row, vector, 400));
             undone.dynamic("Point").unwrap().put_many(moved).unwrap();
-            check(&undone.snapshot().unwrap(), &rows, &vector());
+            let kept = undone.snapshot().unwrap();
+            if round > 0 {
+                check(&kept, &rows, &vector());
+                earlier.push((kept, rows.clone()));
+            }
             drop(undone);
 
             rows.iter_mut().skip(round).step_by(40).for_each(|row| *row = vector());

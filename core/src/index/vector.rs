@@ -19,6 +19,8 @@ const IMAGE_ALIGNMENT: usize = 64;
 /// The vectors of one field, as one state of the store has them.
 pub(crate) struct LogVectors<'a> {
     pub segments: &'a Segments,
+    /// Where the committed log ends. A rollback can remove the segments past it, and their numbers are then used again.
+    pub end: Position,
     pub ids: &'a IdTable,
     pub entity: usize,
     pub position: usize,
@@ -65,7 +67,7 @@ impl Source for LogVectors<'_> {
     }
 
     /// The position of the values, which have passed their checksum. The lowest bit says that they are integers.
-    /// Searches ask only about committed records, so the position holds for as long as its segment is there.
+    /// Searches ask only about committed records, so the position holds in every state that reaches past it.
     fn bookmark(&self, id: u64) -> u64 {
         let find = || {
             let location = self.ids.get(id).ok()??;
@@ -80,7 +82,7 @@ impl Source for LogVectors<'_> {
     }
 
     fn at_bookmark(&self, bookmark: u64, dims: usize) -> Option<Vector<'_>> {
-        let at = Position(bookmark & !1);
+        let at = Some(Position(bookmark & !1)).filter(|&at| at < self.end)?;
         let bytes = self.segments.find(at.segment())?.bytes(at.offset(), 4 * dims)?;
         Some(if bookmark & 1 == 0 { Vector::F32(cast_slice(bytes)) } else { Vector::I32(cast_slice(bytes)) })
     }

@@ -101,7 +101,7 @@ impl State {
     }
 
     pub fn vectors(&self, entity: usize, position: usize) -> LogVectors<'_> {
-        LogVectors { segments: &self.segments, ids: &self.tables[entity].ids, entity, position }
+        LogVectors { segments: &self.segments, end: self.end, ids: &self.tables[entity].ids, entity, position }
     }
 
     #[inline]

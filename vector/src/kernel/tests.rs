@@ -208,3 +208,23 @@ fn a_sorted_array_behaves_like_a_vec_at_short_and_long_lengths() {
         assert_eq!(*sorted, *plain);
     }
 }
+
+/// Released stores hold these codes. A change to them needs a new version of the image.
+#[test]
+fn the_bytes_of_codes_are_those_of_image_version_1() {
+    let hashes = [20, 100, 784].map(|dims| {
+        let vector: Vec<f32> = (0..dims as u64).map(|i| f32::from(mix(i) as i16) / 64.0).collect();
+        let (mut point, mut hash) = (Point::default(), 0);
+        for (metric, grade) in
+            [Metric::L2, Metric::Cosine].into_iter().flat_map(|it| Grade::all(dims).map(move |grade| (it, grade)))
+        {
+            let codec = Codec::new(metric, grade, Frame { centre: vec![0.01; dims], scale: 0.5 });
+            point.place(&codec, Vector::F32(&vector));
+            for &plane in codec.planes() {
+                hash = point.encode(&codec, plane).iter().fold(hash, |hash, &byte| mix(hash ^ u64::from(byte)));
+            }
+        }
+        hash
+    });
+    assert_eq!(hashes, [1179553050062858721, 13881985449952485605, 2733574261455414908]);
+}

@@ -67,7 +67,7 @@ impl Pool {
     pub fn insert(&mut self, key: f32, slot: u32, visible: bool, is_copy: impl FnOnce(u32) -> bool) {
         let entry = pack(key, slot << 2) | if visible { 0 } else { HIDDEN };
         // Among equal keys, hidden entries go first and visible ones last.
-        let limit = if visible { entry | u64::from(u32::MAX) } else { (entry >> 32 << 32).saturating_sub(1) };
+        let limit = if visible { entry | u64::from(u32::MAX - 1) } else { (entry >> 32 << 32).saturating_sub(1) };
         let at = self.entries.insert(entry, limit);
         let twin = |other: u64| other >> 32 == entry >> 32 && other & HIDDEN == 0 && is_copy(other as u32 >> 2);
         if self.entries.get(at.wrapping_sub(self.reach.k)).is_some_and(|&other| twin(other)) {

@@ -11,13 +11,15 @@ use nearbox_benches::vectors::{K, Loaded, brute_force, nearest, objects, recall_
 const COUNT: usize = 20_000;
 const QUERIES: usize = 100;
 const DIMS: usize = 96;
+/// Enough for codes of two bits, and for those that leave values out.
+const MANY_DIMS: usize = 1024;
 
 type Rows = Vec<Vec<f32>>;
 
 pub fn run() -> Result<()> {
     println!("| data | metric | dimensions | k | recall |");
-    for kind in KINDS {
-        report(kind.name, format!("{:?}", kind.metric).to_lowercase().parse()?, kind.make(COUNT, QUERIES, DIMS), &[K])?;
+    for (kind, dims) in [DIMS, MANY_DIMS].into_iter().flat_map(|dims| KINDS.iter().map(move |kind| (kind, dims))) {
+        report(kind.name, format!("{:?}", kind.metric).to_lowercase().parse()?, kind.make(COUNT, QUERIES, dims), &[K])?;
     }
     report("plain", Metric::L2, plain(COUNT, QUERIES, DIMS), &[1, 100, 1000, 2 * COUNT])?;
     [1, 2, 3, 17, 1001, 8192]
