@@ -3,7 +3,7 @@
 use std::sync::Weak;
 
 use crate::error::Result;
-use crate::graph::{Horizon, Ledger, Nodes, View};
+use crate::graph::{Horizon, Ledger, Nodes, TARGET, View};
 use crate::reader::Snapshot;
 
 /// The matches of a filter, prepared for one [`Reader`](crate::Reader) and its clones.
@@ -55,6 +55,12 @@ impl Selection {
     #[inline(always)]
     pub(crate) fn contains(&self, slot: u32) -> bool {
         self.bits.get(slot as usize / 32).is_some_and(|word| word >> (slot % 32) & 1 != 0)
+    }
+
+    /// A bit for each of up to 64 links, set if its target matches.
+    #[inline(always)]
+    pub(crate) fn contains_each(&self, links: &[u32]) -> u64 {
+        links.iter().rfold(0, |found, link| found << 1 | u64::from(self.contains(link & TARGET)))
     }
 
     /// The number of matches.

@@ -131,36 +131,6 @@ impl Seen {
     }
 }
 
-/// Writes the targets of a node's `wanted` links to `fresh`, without a branch per link, and returns how many there are.
-#[inline(always)]
-fn keep(
-    view: &View<'_>,
-    slot: u32,
-    layer: usize,
-    fresh: &mut [u32],
-    mut wanted: impl FnMut(u32) -> bool,
-) -> Result<usize> {
-    let mut count = 0;
-    view.for_links(
-        slot,
-        layer,
-        #[inline(always)]
-        |links| {
-            // All eight are tested first, because a load may have to wait until each earlier store has its address.
-            let (room, mut kept, mut places) = (&mut fresh[count..count + 8], 0, [0; 8]);
-            for i in 0..8 {
-                places[i] = kept;
-                kept += usize::from(wanted(links[i]));
-            }
-            for i in 0..8 {
-                room[places[i] % 8] = links[i] & TARGET;
-            }
-            count += kept;
-        },
-    )?;
-    Ok(count)
-}
-
 /// The memory of a walk, reused from one to the next.
 #[derive(Default)]
 pub(crate) struct Walker {
@@ -170,6 +140,8 @@ pub(crate) struct Walker {
     pub keys: Vec<f32>,
     /// The nodes outside a selection that the current step leads through.
     bridges: Vec<u32>,
+    /// Their links.
+    beyond: Vec<u32>,
     fresh: Vec<u32>,
     pub pool: Pool,
 }
@@ -197,10 +169,26 @@ impl Walker {
 
     /// Adds the unseen neighbours of `slot` to the first `count` fresh nodes, and returns the new count.
     #[inline(always)]
-    fn gather(&mut self, view: &View<'_>, slot: u32, layer: usize, count: usize) -> Result<usize> {
-        let (stamps, stamp) = (&mut self.seen.stamps[..], self.seen.stamp);
-        let unseen = |link: u32| std::mem::replace(&mut stamps[(link & TARGET) as usize], stamp) != stamp;
-        Ok(count + keep(view, slot, layer, &mut self.fresh[count..], unseen)?)
+    fn gather(&mut self, view: &View<'_>, slot: u32, layer: usize, mut count: usize) -> Result<usize> {
+        let (stamps, stamp, fresh) = (&mut self.seen.stamps[..], self.seen.stamp, &mut self.fresh[..]);
+        view.for_links(
+            slot,
+            layer,
+            #[inline(always)]
+            |links| {
+                // Every link is written, and an unseen one then keeps its place. That needs no branch.
+                let (room, mut kept, mut places) = (&mut fresh[count..count + 8], 0, [0; 8]);
+                for i in 0..8 {
+                    places[i] = kept;
+                    kept += usize::from(std::mem::replace(&mut stamps[(links[i] & TARGET) as usize], stamp) != stamp);
+                }
+                for i in 0..8 {
+                    room[places[i] % 8] = links[i] & TARGET;
+                }
+                count += kept;
+            },
+        )?;
+        Ok(count)
     }
 
     /// Moves greedily down through the layers from `top` to just above `bottom`.
@@ -314,38 +302,60 @@ impl Walker {
 
     /// Like [`Walker::explore`] on the bottom layer, but steps over the nodes outside `among` without scoring them.
     pub fn leap(&mut self, goal: &Goal<'_>, among: &Selection, k: usize, most_scored: usize) -> Result<bool> {
-        // Enough to meet `k` matches several times over, and a bound on the cost of a vector with countless copies.
-        let most_bridges = FRESH + 128 * k;
-        while let Some(slot) = self.pool.next() {
-            let start = self.trail.len();
-            self.bridges.clear();
+        loop {
+            if self.keys.len() > most_scored {
+                return Ok(false);
+            }
+            // As in `explore`, a walk that has arrived goes one node ahead. That node's rows load during the scoring.
+            let is_ahead = self.pool.settled() >= SETTLED && self.pool.upcoming().is_some();
+            if !is_ahead {
+                self.offer(goal, Stretch::all(&self.trail[self.keys.len()..]))?;
+            }
+            let Some(slot) = self.pool.next() else { return Ok(true) };
             let count = self.gather(goal.view, slot, 0, 0)?;
+            self.bridges.clear();
+            let unscored = Stretch::all(&self.trail[self.keys.len()..]);
             for &next in &self.fresh[..count] {
                 goal.view.prefetch_row(next);
                 if among.contains(next) { self.trail.push(next) } else { self.bridges.push(next) }
             }
-            let mut crossed = 0;
-            while let Some(&bridge) = self.bridges.get(crossed) {
-                let mut has_copies = false;
-                let count = keep(goal.view, bridge, 0, &mut self.fresh, |link| {
-                    has_copies |= link & COPY == COPY;
-                    among.contains(link & TARGET)
-                })?;
-                self.trail.extend(self.fresh[..count].iter().filter(|&&next| self.seen.first_visit(next)));
-                // Nothing but their own tree leads to the copies of a vector, so that is followed to its matches.
-                if has_copies && self.bridges.len() < most_bridges {
-                    goal.view.for_links(bridge, 0, |links| {
-                        let copies = links.into_iter().filter(|link| link & COPY == COPY).map(|link| link & TARGET);
-                        self.bridges.extend(copies.filter(|&copy| self.seen.first_visit(copy)));
-                    })?;
-                }
-                crossed += 1;
+            if is_ahead {
+                self.offer(goal, unscored)?;
             }
-            if start > most_scored {
-                return Ok(false);
-            }
-            self.offer(goal, Stretch::all(&self.trail[start..]))?;
+            self.cross(goal.view, among, k)?;
         }
-        Ok(true)
+    }
+
+    /// Puts the unseen matches that the bridges lead to on the trail.
+    #[inline(always)]
+    fn cross(&mut self, view: &View<'_>, among: &Selection, k: usize) -> Result<()> {
+        // Enough to meet `k` matches several times over, and a bound on the cost of a vector with countless copies.
+        let most_bridges = FRESH + 128 * k;
+        let mut crossed = 0;
+        while crossed < self.bridges.len() {
+            // All rows are listed first, which leaves long and simple loops.
+            self.beyond.clear();
+            for &bridge in &self.bridges[crossed..] {
+                view.for_links(bridge, 0, |links| self.beyond.extend_from_slice(&links))?;
+            }
+            crossed = self.bridges.len();
+            for links in self.beyond.chunks(64) {
+                let mut count = 0;
+                for i in set_bits(among.contains_each(links)) {
+                    self.fresh[count] = links[i] & TARGET;
+                    count += usize::from(self.seen.first_visit(links[i] & TARGET));
+                }
+                view.prefetch_codes(&self.fresh[..count]);
+                self.trail.extend_from_slice(&self.fresh[..count]);
+            }
+            // Nothing but their own tree leads to the copies of a vector, so that is followed to its matches.
+            let is_copy = |&link: &u32| link & COPY == COPY;
+            if self.beyond.iter().fold(false, |any, link| any | is_copy(link)) {
+                let copies = self.beyond.iter().copied().filter(is_copy).map(|link| link & TARGET);
+                let room = most_bridges.saturating_sub(crossed);
+                self.bridges.extend(copies.filter(|&copy| self.seen.first_visit(copy)).take(room));
+            }
+        }
+        Ok(())
     }
 }
