@@ -54,6 +54,18 @@ def curves(contenders: dict[str, Contender], data: Data, k: int, rounds: int) ->
     return {name: [(key[1], recalls[key], rates[key]) for key in recalls if key[0] == name] for name in contenders}
 
 
+def two_threads(
+    contenders: dict[str, Contender], found: dict[str, report.Curve], target: float, rounds: int
+) -> dict[str, float]:
+    """The speed on two threads against one. Two virtual cores can be one real core for a while, which a peer shows."""
+    passes: dict[tuple[str, int], Pass] = {}
+    for name, contender in contenders.items():
+        ef = next((ef for ef, reached, _ in found[name] if reached >= target), SWEEPS[10][-1])
+        passes |= {(name, threads): partial(contender.search, 10, ef, threads) for threads in (1, 2)}
+    rates = alternate(passes, rounds)
+    return {name: rates[name, 2] / rates[name, 1] for name in contenders}
+
+
 def compare(data: Data, peers: list[str], measure: Path, rounds: int) -> dict[str, Any]:
     contenders = {"Nearbox": (own := nearbox(data, measure))}
     if own.kernel == "avx512":
@@ -64,11 +76,8 @@ def compare(data: Data, peers: list[str], measure: Path, rounds: int) -> dict[st
     leaders = {name: it for name, it in contenders.items() if name.startswith(("Nearbox", "hnswlib", "Symphony"))}
     found = {"10": curves(contenders, data, 10, rounds), "100": curves(leaders, data, 100, min(rounds, 3))}
 
-    speedups = []
-    for target in report.RECALLS:
-        ef = next((ef for ef, reached, _ in found["10"]["Nearbox"] if reached >= target), SWEEPS[10][-1])
-        rates = alternate({threads: partial(own.search, 10, ef, threads) for threads in (1, 2)}, 3 * rounds)
-        speedups.append(rates[2] / rates[1])
+    scaled = {name: it for name, it in contenders.items() if name in ("Nearbox", "hnswlib")}
+    speedups = [two_threads(scaled, found["10"], target, 5 * rounds) for target in report.RECALLS]
 
     scans = {"Nearbox": own.exact, "faiss": faiss_flat(data)}
     exact: dict[str, Pass] = {name: partial(scan, 10, EXACT_QUERIES) for name, scan in scans.items() if scan}

@@ -54,8 +54,12 @@ def tables(result: dict[str, Any]) -> str:
         cells = [name, *(rate(name, k, recall) for k, recall in columns), f"{seconds:.1f}{ratio}", size]
         lines.append(f"| {' | '.join(cells)} |")
     exact, recalls = result["exact"], result["exact_recall"]
+    scaling = [
+        f"{name} {' and '.join(f'{speedups[name]:.2f}' for speedups in result['two_threads'])}"
+        for name in result["two_threads"][0]
+    ]
     lines.append(
-        f"\nTwo threads: {' and '.join(f'{speedup:.2f}' for speedup in result['two_threads'])} times one. "
+        f"\nTwo threads against one: {'; '.join(scaling)}. "
         f"Exact search: {exact['Nearbox']:.1f} queries/s, {exact['Nearbox'] / exact['faiss']:.2f} times faiss's flat "
         f"index (recall {recalls['Nearbox']:.3f} and {recalls['faiss']:.3f})."
     )
