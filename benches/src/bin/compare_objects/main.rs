@@ -14,7 +14,8 @@ use nearbox_benches::passes::{median, timed};
 use nearbox_benches::{Result, scratch};
 
 const COUNT: u64 = 1_000_000;
-const ROUNDS: usize = 3;
+/// Inserts and gets take under a second and so feel the noise most. The rest run in every third round.
+const ROUNDS: usize = 9;
 const SINGLE_COMMITS: usize = 2_000;
 const REMOVED: usize = 200_000;
 
@@ -55,8 +56,8 @@ struct Workload {
 }
 
 impl Workload {
-    /// The operations per second, in the order of [`OPERATIONS`].
-    fn run(&self, open: Open) -> Result<[f64; 6]> {
+    /// The operations per second, in the order of [`OPERATIONS`]. Unless `whole`, it stops after the gets.
+    fn run(&self, open: Open, whole: bool) -> Result<Vec<f64>> {
         let rate = |count: usize, (seconds, ()): (f64, ())| count as f64 / seconds;
         let get = |database: &mut dyn Database, items: &[Item]| -> Result<f64> {
             let (seconds, sum) = timed(|| database.get(&self.ids))?;
@@ -64,13 +65,18 @@ impl Workload {
             if sum == right { Ok(COUNT as f64 / seconds) } else { Err("the objects came back changed".into()) }
         };
         let folder = scratch()?;
+        // The file system may still be busy with the folder that the last contender removed.
+        std::process::Command::new("sync").status()?;
         // Closing counts, so that no work is left for later.
         let insert = timed(|| {
             let mut database = open(folder.path())?;
             self.fresh.chunks(BATCH).try_for_each(|batch| database.insert(batch))
         })?;
         let database = &mut *open(folder.path())?;
-        let (first_get, later_get) = (get(database, &self.fresh)?, get(database, &self.fresh)?);
+        let mut rates = vec![rate(self.fresh.len(), insert), get(database, &self.fresh)?, get(database, &self.fresh)?];
+        if !whole {
+            return Ok(rates);
+        }
         let single = timed(|| self.extra.chunks(1).try_for_each(|one| database.insert(one)))?;
         let update = timed(|| self.changed.chunks(BATCH).try_for_each(|batch| database.update(batch)))?;
         get(database, &self.changed)?;
@@ -79,8 +85,8 @@ impl Workload {
         if removed != REMOVED as u64 {
             return Err("some objects were not there to remove".into());
         }
-        let (count, remove) = (self.fresh.len(), REMOVED as f64 / remove);
-        Ok([rate(count, insert), first_get, later_get, rate(count, update), remove, rate(SINGLE_COMMITS, single)])
+        rates.extend([rate(self.changed.len(), update), REMOVED as f64 / remove, rate(SINGLE_COMMITS, single)]);
+        Ok(rates)
     }
 }
 
@@ -97,9 +103,9 @@ fn main() -> Result<()> {
         extra: (1..=SINGLE_COMMITS as u64).map(|id| Item::new(COUNT + id, 0)).collect(),
     };
     let mut contenders: Vec<_> = DATABASES.iter().filter(|known| wanted(known.0)).map(|it| (it, Vec::new())).collect();
-    for _ in 0..ROUNDS {
+    for round in 0..ROUNDS {
         for ((_, open), passes) in &mut contenders {
-            passes.push(workload.run(*open)?);
+            passes.push(workload.run(*open, round % 3 == 0)?);
         }
     }
     println!(
@@ -107,7 +113,7 @@ fn main() -> Result<()> {
         contenders.iter().map(|it| format!(" {} |", it.0.0)).collect::<String>()
     );
     for (at, operation) in OPERATIONS.iter().enumerate().filter(|_| !contenders.is_empty()) {
-        let of = |passes: &[[f64; 6]]| median(&passes.iter().map(|pass| pass[at]).collect::<Vec<_>>());
+        let of = |passes: &[Vec<f64>]| median(&passes.iter().filter_map(|it| it.get(at).copied()).collect::<Vec<_>>());
         let rates: Vec<f64> = contenders.iter().map(|(_, passes)| of(passes)).collect();
         let others: String = rates[1..].iter().map(|rate| format!(" {rate:.0} ({:.2} x) |", rates[0] / rate)).collect();
         println!("| {operation} | {:.0} |{others}", rates[0]);
