@@ -2,9 +2,11 @@
 
 import argparse
 import json
+import math
 import sys
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Container, Hashable
 from functools import partial
+from operator import truediv
 from pathlib import Path
 from statistics import median
 from typing import Any, TypeVar
@@ -21,6 +23,8 @@ SWEEPS = {
     100: (100, 128, 160, 200, 256, 384, 512, 768, 1024, 1536),
 }
 EXACT_QUERIES = 30
+# The targets concern these. The rest are far slower, and so are timed only in every third round.
+LEADERS = ("Nearbox", "Nearbox on AVX2", "hnswlib", "SymphonyQG")
 
 
 def recall(found: Rows, truth: Array, k: int) -> float:
@@ -28,14 +32,15 @@ def recall(found: Rows, truth: Array, k: int) -> float:
     return sum(len(set(map(int, rows)) & set(right)) for rows, right in pairs) / (k * len(found))
 
 
-def alternate(passes: dict[Key, Pass], rounds: int) -> dict[Key, float]:
-    """The median queries per second of each pass."""
+def alternate(passes: dict[Key, Pass], rounds: int, seldom: Container[Key] = ()) -> dict[Key, list[float]]:
+    """The queries per second of each pass, in every round or, for those in `seldom`, in every third."""
     rates: dict[Key, list[float]] = {key: [] for key in passes}
-    for _ in range(rounds):
+    for turn in range(rounds):
         for key, run in passes.items():
-            seconds, found = run()
-            rates[key].append(len(found) / seconds)
-    return {key: median(measured) for key, measured in rates.items()}
+            if turn % 3 == 0 or key not in seldom:
+                seconds, found = run()
+                rates[key].append(len(found) / seconds)
+    return rates
 
 
 def curves(contenders: dict[str, Contender], data: Data, k: int, rounds: int) -> dict[str, report.Curve]:
@@ -50,8 +55,11 @@ def curves(contenders: dict[str, Contender], data: Data, k: int, rounds: int) ->
             if reached >= max(report.RECALLS):
                 break
             previous = ef
-    rates = alternate({(name, ef): partial(contenders[name].search, k, ef, 1) for name, ef in recalls}, rounds)
-    return {name: [(key[1], recalls[key], rates[key]) for key in recalls if key[0] == name] for name in contenders}
+    passes: dict[tuple[str, int], Pass] = {key: partial(contenders[key[0]].search, k, key[1], 1) for key in recalls}
+    rates = alternate(passes, rounds, seldom={key for key in passes if key[0] not in LEADERS})
+    return {
+        name: [(key[1], recalls[key], median(rates[key])) for key in recalls if key[0] == name] for name in contenders
+    }
 
 
 def two_threads(
@@ -63,7 +71,7 @@ def two_threads(
         ef = next((ef for ef, reached, _ in found[name] if reached >= target), SWEEPS[10][-1])
         passes |= {(name, threads): partial(contender.search, 10, ef, threads) for threads in (1, 2)}
     rates = alternate(passes, rounds)
-    return {name: rates[name, 2] / rates[name, 1] for name in contenders}
+    return {name: median(map(truediv, rates[name, 2], rates[name, 1])) for name in contenders}
 
 
 def compare(data: Data, peers: list[str], measure: Path, rounds: int) -> dict[str, Any]:
@@ -73,11 +81,11 @@ def compare(data: Data, peers: list[str], measure: Path, rounds: int) -> dict[st
     for name in peers:
         print(f"{data.folder.name}: building {name}", file=sys.stderr)
         contenders[name] = PEERS[name](data, measure)
-    leaders = {name: it for name, it in contenders.items() if name.startswith(("Nearbox", "hnswlib", "Symphony"))}
-    found = {"10": curves(contenders, data, 10, rounds), "100": curves(leaders, data, 100, min(rounds, 3))}
+    leaders = {name: it for name, it in contenders.items() if name in LEADERS}
+    found = {"10": curves(contenders, data, 10, rounds), "100": curves(leaders, data, 100, math.ceil(rounds / 3))}
 
     scaled = {name: it for name, it in contenders.items() if name in ("Nearbox", "hnswlib")}
-    speedups = [two_threads(scaled, found["10"], target, 5 * rounds) for target in report.RECALLS]
+    speedups = [two_threads(scaled, found["10"], target, 3 * rounds) for target in report.RECALLS]
 
     scans = {"Nearbox": own.exact, "faiss": faiss_flat(data)}
     exact: dict[str, Pass] = {name: partial(scan, 10, EXACT_QUERIES) for name, scan in scans.items() if scan}
@@ -90,7 +98,7 @@ def compare(data: Data, peers: list[str], measure: Path, rounds: int) -> dict[st
         "build_seconds": {name: it.build_seconds for name, it in contenders.items()},
         "index_bytes": {name: it.index_bytes for name, it in contenders.items()},
         "two_threads": speedups,
-        "exact": alternate(exact, rounds),
+        "exact": {name: median(rates) for name, rates in alternate(exact, rounds).items()},
         "exact_recall": exact_recall,
     }
 
@@ -99,7 +107,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/compare_vectors", description=__doc__)
     parser.add_argument("data", nargs="*", type=Path, help="folders that datasets/make_datasets.py made")
     parser.add_argument("--peer", action="append", choices=PEERS, help="compare only with these (default: all)")
-    parser.add_argument("--rounds", type=int, default=5, help="timed passes of each setting (default: 5)")
+    parser.add_argument("--rounds", type=int, default=15, help="timed passes of each setting (default: 15)")
     parser.add_argument("--out", type=Path, default=Path("target/comparison"), help="where results and the plot go")
     parser.add_argument("--measure", type=Path, required=True, help=argparse.SUPPRESS)
     options = parser.parse_args()
