@@ -31,6 +31,8 @@ def script(path):
 
     def run(code):
         start = f"import os, numpy as np, nearbox\nfrom models import *\npath = {str(path)!r}\n"
+        # A shell's background job, and so all that it starts, ignores Ctrl-C.
+        start += "import signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)\n"
         command = [sys.executable, "-W", "ignore::DeprecationWarning", "-c", start + textwrap.dedent(code)]
         done = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True, timeout=100)
         assert (done.returncode, done.stderr) == (0, ""), done.stderr
