@@ -1,7 +1,9 @@
 """Compares the Python package with the same work in Rust: a batch load, a batch search and single searches.
 
     pip install ./python
-    python python/benchmark.py DATA_DIR
+    python -I python/benchmark.py DATA_DIR
+
+Without -I, Python would import the package beside this file, where python/check leaves an unoptimised build.
 
 DATA_DIR is one set made by datasets/make_datasets.py. The Rust side is peer/, which cargo builds. The two take turns,
 and swap who goes first, so that a drift in the machine's speed meets both alike.
