@@ -107,6 +107,11 @@ impl EntitySchema {
         &self.name
     }
 
+    /// The names that it has had before, oldest first.
+    pub fn former_names(&self) -> &[String] {
+        &self.former_names
+    }
+
     /// The fields besides the id, oldest first.
     pub fn fields(&self) -> impl Iterator<Item = &FieldSchema> {
         self.fields.iter().filter(|field| !field.dropped)
@@ -207,6 +212,11 @@ impl FieldSchema {
     /// The name.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// The names that it has had before, oldest first.
+    pub fn former_names(&self) -> &[String] {
+        &self.former_names
     }
 
     /// Whether this is only the place of a deleted field. Such fields show only inside a [`Kind::Struct`].

@@ -19,6 +19,7 @@ use crate::tuning::Tuning;
 use crate::typed::Entity;
 
 type Hook = Box<dyn FnOnce(&mut Transaction) -> Result<()> + Send>;
+type LateModel = Box<dyn FnOnce(&Schema) -> Result<Vec<EntitySchema>> + Send>;
 
 /// Declares a model and opens a store with it. Made by [`Store::builder`].
 ///
@@ -30,6 +31,7 @@ pub struct Builder {
     entities: Vec<(Option<TypeId>, Result<EntitySchema>)>,
     /// For each struct, the check that the objects of a migrated store can be read as it.
     trials: Vec<fn(&Snapshot, &Schema) -> Result<()>>,
+    late_model: Option<LateModel>,
     hooks: Vec<(u32, Hook)>,
     observer: Option<Observer>,
     read_only: bool,
@@ -49,7 +51,16 @@ impl fmt::Debug for Builder {
 impl Builder {
     pub(super) fn new() -> Builder {
         let (entities, trials, hooks) = Default::default();
-        Builder { entities, trials, hooks, observer: None, read_only: false, relaxed: false, must_exist: false }
+        Builder {
+            entities,
+            trials,
+            late_model: None,
+            hooks,
+            observer: None,
+            read_only: false,
+            relaxed: false,
+            must_exist: false,
+        }
     }
 
     /// Declares an entity.
@@ -65,6 +76,12 @@ impl Builder {
     pub fn declare(mut self, entity: EntitySchema) -> Builder {
         self.entities.push((None, Ok(entity)));
         self
+    }
+
+    /// Declares entities that depend on the stored schema. For language bindings; not part of the stable API.
+    #[doc(hidden)]
+    pub fn declare_with(self, model: impl FnOnce(&Schema) -> Result<Vec<EntitySchema>> + Send + 'static) -> Builder {
+        Builder { late_model: Some(Box::new(model)), ..self }
     }
 
     /// Adds custom steps that run once, when a store below `version` is opened.
@@ -154,12 +171,13 @@ impl Builder {
     }
 
     fn start(self, folder: Folder, tuning: Tuning) -> Result<Store> {
-        let Builder { entities, trials, mut hooks, observer, read_only, relaxed, must_exist } = self;
+        let Builder { entities, trials, late_model, mut hooks, observer, read_only, relaxed, must_exist } = self;
         let types: Vec<Option<TypeId>> = entities.iter().map(|entity| entity.0).collect();
-        let declared = entities.into_iter().map(|entity| entity.1).collect::<Result<Vec<_>>>()?;
-        let bind = |state: &State, placements: Vec<Placement>| {
-            let bindings =
-                Bindings { declared: declared.clone(), types: types.iter().copied().zip(placements).collect() };
+        let mut declared = entities.into_iter().map(|entity| entity.1).collect::<Result<Vec<_>>>()?;
+        let late = |stored: &Schema| late_model.map_or(Ok(Vec::new()), |model| model(stored));
+        let bind = |state: &State, declared: &[EntitySchema], placements: Vec<Placement>| {
+            let types = types.iter().copied().chain(std::iter::repeat(None));
+            let bindings = Bindings { declared: declared.to_vec(), types: types.zip(placements).collect() };
             Arc::new(State { bindings: Arc::new(bindings), ..state.clone() })
         };
         let (path, version) = (folder.path(""), hooks.iter().map(|hook| hook.0).max().unwrap_or(0));
@@ -174,15 +192,17 @@ impl Builder {
             if state.schema.version < version {
                 return Err(error!(ReadOnly, "{} needs migration {version}; open it for writing once", path.display()));
             }
-            let state = bind(&state, place_unchanged(&state.schema, &declared)?);
+            declared.extend(late(&state.schema)?);
+            let state = bind(&state, &declared, place_unchanged(&state.schema, &declared)?);
             return Ok(Store::new(Engine::new(Role::Follower(follower), state, path, observer)));
         }
 
         let mut writer = Box::new(Writer::open(folder, tuning, !must_exist, !relaxed, &mut report)?);
         let stored = writer.state.schema.clone();
+        declared.extend(late(&stored)?);
         let (mut schema, placements) = evolve(&stored, &declared)?;
         schema.version = version.max(stored.version);
-        writer.state = bind(&writer.state, placements);
+        writer.state = bind(&writer.state, &declared, placements);
         let state = writer.state.clone();
         let engine = Engine::new(Role::Writer(writer), state, path, observer);
 

@@ -20,6 +20,19 @@ impl Store {
         self.engine().refresh()
     }
 
+    /// If `failure` reports a damaged index, rebuilds it and returns true: the call that failed can be made again.
+    /// For language bindings; not part of the stable API.
+    #[doc(hidden)]
+    pub fn repair_after(&self, failure: &crate::Error) -> bool {
+        self.engine().heal(failure)
+    }
+
+    /// Fails if the store has been closed. For language bindings; not part of the stable API.
+    #[doc(hidden)]
+    pub fn check_open(&self) -> Result<()> {
+        self.engine().check_open()
+    }
+
     /// Makes all commits durable. Only a [relaxed](crate::Builder::relaxed) store needs it.
     pub fn sync(&self) -> Result<()> {
         self.engine().writer_turn()?.writer()?.sync()
