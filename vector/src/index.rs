@@ -70,6 +70,25 @@ impl Index {
         Ok(index)
     }
 
+    /// Whether [`Index::apply`] of a change would take time in proportion to that change alone. It would not if it had
+    /// to move an opened image into memory, to review the codes, or to copy, encode or link the graph again. The size
+    /// of the index plays no part: the first vectors of an empty index need a review too.
+    ///
+    /// `removed` is the length of that list, replaced ids included. Unknown ids in it can only turn the answer to false.
+    pub fn is_ready_for(&self, removed: usize, added: &[u64], source: &dyn Source) -> Result<bool> {
+        if removed == 0 && added.is_empty() {
+            return Ok(true);
+        }
+        #[cfg(feature = "hnsw_rs")]
+        if self.settings.engine == Engine::HnswRs {
+            return Ok(self.reference.as_ref().is_some_and(|reference| reference.is_ready_for(removed, added.len())));
+        }
+        if self.opened.is_some() {
+            return Ok(false);
+        }
+        self.builder.is_ready_for(removed, added, source)
+    }
+
     /// Applies one commit. The ids in each list are distinct; a replaced id is in both, and unknown ids in `removed`
     /// are ignored. `source` has the vector of every id that is live afterwards.
     ///
@@ -168,13 +187,20 @@ impl Index {
         (graph.as_ref().map(Weak::as_ptr) == self.builder.graph.as_ref().map(Arc::as_ptr)).then_some(*stamp)
     }
 
-    /// Streams a full image to `out`. Later changes are counted from it.
-    pub fn save_base(&mut self, out: &mut dyn FnMut(&[u8]) -> std::result::Result<(), Fault>) -> Result<()> {
+    /// Does the part of [`Index::save_base`] that comes before its first byte and can take long, in a way that
+    /// `progress` can cancel. After an error the index must be dropped, but its readers stay correct.
+    pub fn prepare_base(&mut self, progress: &mut dyn FnMut(usize, usize) -> bool) -> Result<()> {
         self.check_can_save()?;
-        self.take_over(&mut || Ok(()))?;
-        if self.builder.reorder(None, &mut Job::new(&mut self.workers, &mut |_, _| true, 0))? {
+        self.take_over(&mut || if progress(0, 0) { Ok(()) } else { Err(Error::Cancelled) })?;
+        if self.builder.reorder(None, &mut Job::new(&mut self.workers, progress, 0))? {
             self.publish();
         }
+        Ok(())
+    }
+
+    /// Streams a full image to `out`. Later changes are counted from it.
+    pub fn save_base(&mut self, out: &mut dyn FnMut(&[u8]) -> std::result::Result<(), Fault>) -> Result<()> {
+        self.prepare_base(&mut |_, _| true)?;
         // SAFETY: only this index changes its graph, and it is borrowed exclusively.
         let stamp = unsafe { self.plan().write_base(out) }?;
         self.builder.graph.iter().for_each(|graph| graph.mark_saved(&self.builder.state));

@@ -8,7 +8,7 @@ use hnsw_rs::prelude::{Distance, Hnsw};
 use crate::error::{Error, Result, ensure};
 use crate::graph::{Horizon, Ledger, Record, TARGET};
 use crate::search::{Nearest, Selection};
-use crate::workers::Job;
+use crate::workers::{Job, STRIDE};
 use crate::{Effort, Metric, Settings, Source, Vector, distance};
 
 /// The settings that `hnsw_rs` and hnswlib are usually compared at.
@@ -51,6 +51,10 @@ fn floats(vector: Vector<'_>) -> Vec<f32> {
     }
 }
 
+fn needs_rebuild(horizon: Horizon) -> bool {
+    horizon.dead() > horizon.live
+}
+
 /// The snapshot after a commit, or `None` if it is empty.
 pub(crate) fn apply(
     mut before: Option<Reference>,
@@ -62,10 +66,12 @@ pub(crate) fn apply(
 ) -> Result<Option<Reference>> {
     let mut added = added.to_vec();
     if let Some(Reference { ledger, horizon, .. }) = &mut before {
-        ledger.remove(removed, horizon, drop);
-        ledger.remove(&added, horizon, drop);
+        for ids in removed.chunks(STRIDE).chain(added.chunks(STRIDE)) {
+            job.tick()?;
+            ledger.remove(ids, horizon, drop);
+        }
     }
-    if let Some(spent) = before.take_if(|before| before.horizon.dead() > before.horizon.live) {
+    if let Some(spent) = before.take_if(|before| needs_rebuild(before.horizon)) {
         added.extend(spent.ledger.ids(spent.horizon));
     }
     let mut next = match before {
@@ -82,9 +88,12 @@ pub(crate) fn apply(
     if slots > TARGET as usize {
         return Err(Error::Unsupported(format!("a vector index holds at most {TARGET} vectors")));
     }
-    if slots > next.ledger.records.capacity() {
+    if !next.has_room_for(added.len()) {
         let larger = Ledger::new(2 * slots)?;
-        (0..first).for_each(|slot| larger.append(slot, next.ledger.record(slot)));
+        for slot in 0..first {
+            job.tick_at(slot as usize)?;
+            larger.append(slot, next.ledger.record(slot));
+        }
         next.ledger = Arc::new(larger);
     }
     added.iter().zip(first..).for_each(|(&id, slot)| next.ledger.append(slot, Record { id, removed: 0, tower: 0 }));
@@ -103,6 +112,16 @@ pub(crate) fn apply(
 }
 
 impl Reference {
+    fn has_room_for(&self, added: usize) -> bool {
+        self.horizon.slots as usize + added <= self.ledger.records.capacity()
+    }
+
+    /// Whether [`apply`] would neither rebuild the graph nor copy the ledger.
+    pub fn is_ready_for(&self, removed: usize, added: usize) -> bool {
+        let live = (self.horizon.live as usize).saturating_sub(removed) as u32;
+        !needs_rebuild(Horizon { live, ..self.horizon }) && self.has_room_for(added)
+    }
+
     /// How many candidates a walk needs for the wanted number to be matches.
     fn ef(&self, matches: usize, k: usize, effort: Effort) -> usize {
         let ef = if let Effort::Ef(ef) = effort { ef.max(k) } else { DEFAULT_EF.max(k.saturating_mul(2)) };

@@ -16,6 +16,8 @@ const REPORT_EVERY: Duration = Duration::from_millis(40);
 const SMALLEST_PARALLEL: usize = 96;
 /// The items that a worker takes at a time: about a millisecond of linking.
 const CHUNK: usize = 8;
+/// How many nodes a plain pass handles between two reports of progress: at most about a millisecond of work.
+pub(crate) const STRIDE: usize = 2048;
 
 /// Whether any search began since the last look.
 static SEARCHED: AtomicBool = AtomicBool::new(false);
@@ -73,6 +75,12 @@ impl<'a> Job<'a> {
     /// Reports progress, and fails if the caller wants to stop.
     pub fn tick(&mut self) -> Result<()> {
         self.advance_to(self.done)
+    }
+
+    /// Does that once in [`STRIDE`] steps of a pass.
+    #[inline]
+    pub fn tick_at(&mut self, step: usize) -> Result<()> {
+        if step % STRIDE == STRIDE - 1 { self.tick() } else { Ok(()) }
     }
 
     /// Reports that everything is done.

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use super::link::{Editor, Site};
+use super::room::Room;
 use crate::codes::Codec;
 use crate::error::Result;
 use crate::graph::{CHILD, COPY, Graph, Horizon, Record, State, TARGET, View};
@@ -11,8 +12,6 @@ use crate::workers::Job;
 
 /// Stands in the table of new slots for a node that is not copied.
 const DROPPED: u32 = u32::MAX;
-/// How many nodes are handled between two reports of progress.
-const STRIDE: usize = 8192;
 
 struct Tour {
     /// The live slots in the depth-first order of the spanning tree, whose subtrees are clusters.
@@ -28,10 +27,13 @@ fn tour(graph: &Graph, state: State, job: &mut Job<'_>) -> Result<Tour> {
     let (mut order, mut orphans, mut stack) = (Vec::with_capacity(slots), Vec::new(), Vec::new());
     // For each slot the top of its tree of copies, and for each top the heir.
     let (mut tops, mut heirs) = (vec![DROPPED; slots], vec![DROPPED; slots]);
+    let mut steps = 0;
     // The tree spans every node, unless it was read from a damaged image.
     for root in 0..horizon.slots {
         stack.push((root, false, root));
         while let Some((slot, has_parent, top)) = stack.pop() {
+            job.tick_at(steps)?;
+            steps += 1;
             if tops[slot as usize] != DROPPED {
                 continue;
             }
@@ -43,9 +45,6 @@ fn tour(graph: &Graph, state: State, job: &mut Job<'_>) -> Result<Tour> {
                 }
                 heirs[top as usize] = heirs[top as usize].min(order.len() as u32);
                 order.push(slot);
-                if order.len() % STRIDE == 0 {
-                    job.tick()?;
-                }
             }
             for link in graph.links(slot, 0).filter(|link| link & CHILD != 0) {
                 let child = link & TARGET;
@@ -56,7 +55,10 @@ fn tour(graph: &Graph, state: State, job: &mut Job<'_>) -> Result<Tour> {
             }
         }
     }
-    tops.iter_mut().for_each(|top| *top = heirs[*top as usize]);
+    for (slot, top) in tops.iter_mut().enumerate() {
+        job.tick_at(slot)?;
+        *top = heirs[*top as usize];
+    }
     Ok(Tour { order, orphans, heirs: tops })
 }
 
@@ -64,7 +66,7 @@ fn tour(graph: &Graph, state: State, job: &mut Job<'_>) -> Result<Tour> {
 /// linked go last, and are doomed. With a new codec there must be no such nodes, and `encode` writes the codes.
 pub(super) fn copy(
     (old, before): (&Graph, State),
-    extra: (usize, usize),
+    extra: Room,
     codec: Option<Arc<Codec>>,
     encode: &dyn Fn(&Graph, u32, &mut Job<'_>) -> Result<()>,
     job: &mut Job<'_>,
@@ -74,17 +76,19 @@ pub(super) fn copy(
     let linked = |&slot: &u32| !(old.ledger.sees(slot, before.horizon) || before.is_swept() && before.is_doomed(slot));
     order.extend((0..before.horizon.slots).filter(linked));
     let mut moved = vec![DROPPED; before.horizon.slots as usize];
-    order.iter().zip(0..).for_each(|(&slot, new)| moved[slot as usize] = new);
+    for (new, &slot) in order.iter().enumerate() {
+        job.tick_at(new)?;
+        moved[slot as usize] = new as u32;
+    }
 
     let (slots, recode) = (order.len() as u32, codec.is_some());
     let codec = codec.unwrap_or_else(|| old.codec.clone());
-    let graph = Graph::with_room(codec, old.width, order.len() + extra.0, before.upper_rows as usize + extra.1)?;
+    let graph =
+        Graph::with_room(codec, old.width, order.len() + extra.slots, before.upper_rows as usize + extra.upper_rows)?;
     let horizon = Horizon { slots, removals: u32::from(live < slots), live };
     let mut state = State { horizon, doomed: live, copied: slots, unreviewed: before.unreviewed, ..State::default() };
     for (&slot, new) in order.iter().zip(0..) {
-        if (new as usize).is_multiple_of(STRIDE) {
-            job.tick()?;
-        }
+        job.tick_at(new as usize)?;
         let record = old.ledger.record(slot);
         let tower = state.upper_rows << 4 | record.level() as u32;
         graph.ledger.append(new, Record { id: record.id, removed: u32::from(new >= live), tower });

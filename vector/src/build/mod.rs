@@ -2,8 +2,10 @@
 
 mod copy;
 mod link;
+mod plan;
 mod repair;
 mod review;
+mod room;
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
@@ -13,41 +15,22 @@ use crate::codes::{Codec, Point};
 use crate::error::Result;
 use crate::exact::fetch;
 use crate::graph::{Graph, Part, Record, State};
-use crate::random::{mix, shuffle_front};
-use crate::workers::Job;
+use crate::random::shuffle_front;
+use crate::workers::{Job, STRIDE};
 use crate::{Settings, Source};
 use link::{Linker, Site};
-use review::{Verdict, lie_far_out, review};
+use plan::{Plan, needs_copy};
+use review::{Verdict, review};
+use room::{Room, level};
 
 const DEFAULT_M: usize = 16;
 const DEFAULT_EF_CONSTRUCTION: usize = 100;
-/// A sweep starts when one node in this many is removed but still linked. Until the copy after that, twice as many
-/// take up memory, which keeps an index under churn within a fifth of a fresh one's size.
-const SWEEP_AT: u32 = 12;
-/// Rows swept for each vector added or removed, so that a sweep ends before the next is due.
-const SWEEP_PACE: usize = SWEEP_AT as usize + 4;
-/// Removals alone pay for no more rows than this in one commit, so that they return quickly.
-const MOST_SWEPT_FOR_REMOVALS: usize = 16_384;
 /// Nodes revisited for each vector added. At four, the cursor passes every node each time the graph grows by a third.
 const REVISIT_PACE: usize = 4;
-/// The codec is reviewed when one node in this many is new since the last review.
-const REVIEW_AT: usize = 6;
-/// Or one in this many, if the newest lie far from the rest. Fewer would be too rare in the review's sample.
-const EARLY_REVIEW_AT: usize = 64;
 
 /// The links in a row of the bottom layer.
 pub(crate) fn width(settings: Settings) -> usize {
     2 * settings.m.unwrap_or(DEFAULT_M)
-}
-
-/// Each layer has a sixteenth of the nodes of the one below.
-fn level(id: u64) -> u32 {
-    mix(id).leading_zeros() / 4 % 16
-}
-
-/// The nodes and upper rows that `ids` take.
-fn room_for(ids: &[u64]) -> (usize, usize) {
-    (ids.len(), ids.iter().map(|&id| level(id) as usize).sum())
 }
 
 /// Writes the codes of `slots`, whose records are in place and which nothing names yet.
@@ -85,74 +68,91 @@ impl Builder {
         Builder { settings, graph: None, state: State::default(), linkers: Mutex::default() }
     }
 
+    /// Whether [`Builder::apply`] would do no work in proportion to the whole graph, if it hid `removed` nodes.
+    pub fn is_ready_for(&self, removed: usize, added: &[u64], source: &dyn Source) -> Result<bool> {
+        let mut state = self.state;
+        let removed = removed.min(state.horizon.live as usize);
+        state.horizon.live -= removed as u32;
+        Ok(Plan::new(self.graph.as_deref(), state, removed, added, source)?.is_incremental())
+    }
+
     pub fn apply(&mut self, removed: &[u64], added: &[u64], source: &dyn Source, job: &mut Job<'_>) -> Result<()> {
-        let live_before = self.state.horizon.live;
-        if let Some(graph) = &self.graph {
-            // An id that is added again is replaced, whether or not the caller says so.
-            for ids in removed.chunks(1 << 16).chain(added.chunks(1 << 16)) {
-                job.tick()?;
-                graph
-                    .ledger
-                    .remove(ids, &mut self.state.horizon, |slot| graph.note_change(Part::Records, slot as usize));
-            }
-        }
-        let horizon = self.state.horizon;
-        let (total, recent) = (horizon.live as usize + added.len(), self.state.unreviewed as usize + added.len());
-        if total == 0 {
-            (self.graph, self.state) = (None, State::default());
+        // An id that is added again is replaced, whether or not the caller says so.
+        let hidden = self.hide(removed, job)? + self.hide(added, job)?;
+        if self.state.horizon.live == 0 && added.is_empty() {
+            self.graph = None;
+            self.state = State::default();
             return Ok(());
         }
-        // With most nodes gone, linking the rest afresh costs less than repairing them, and gives a better graph.
-        let current = self.graph.as_ref().filter(|_| horizon.dead() <= horizon.live).map(|graph| &*graph.codec);
-        let all_ids = || [&self.graph.as_ref().map_or(Vec::new(), |graph| graph.ledger.ids(horizon)), added].concat();
+        let plan = Plan::new(self.graph.as_deref(), self.state, hidden, added, source)?;
+        self.state.unreviewed += added.len() as u32;
         let mut verdict = Verdict::Keep;
-        self.state.unreviewed = recent as u32;
-        let due = match current {
-            Some(codec) if recent * REVIEW_AT < total => {
-                recent * EARLY_REVIEW_AT >= total && lie_far_out(codec, added, source)?
-            }
-            _ => true,
-        };
-        if due {
-            verdict = review(self.settings, current, all_ids(), recent, source, job)?;
+        if plan.review {
+            let current = self.graph.as_ref().filter(|_| !plan.relink).map(|graph| &*graph.codec);
+            let recent = self.state.unreviewed as usize;
+            verdict = review(self.settings, current, self.all_ids(added, job)?, recent, source, job)?;
             self.state.unreviewed = 0;
         }
         match verdict {
             Verdict::Relink(codec) => {
-                let ids = all_ids();
-                let (slots, upper_rows) = room_for(&ids);
-                self.graph = Some(Arc::new(Graph::with_room(codec, width(self.settings), slots, upper_rows)?));
+                let ids = self.all_ids(added, job)?;
+                let room = Room::for_ids(&ids);
+                let graph = Graph::with_room(codec, width(self.settings), room.slots, room.upper_rows)?;
+                self.graph = Some(Arc::new(graph));
                 self.state = State::default();
                 return self.add(ids, source, job);
             }
             Verdict::Recode(codec) => {
                 // Removed nodes have no vector to encode, so they have to go first.
-                if horizon.dead() > 0 {
+                if self.state.horizon.dead() > 0 {
                     self.copy(&[], None, job)?;
                     self.sweep(usize::MAX, job)?;
                 }
                 self.copy(added, Some((codec, source)), job)?;
             }
-            Verdict::Keep => self.tidy((live_before - horizon.live) as usize, added, job)?,
+            Verdict::Keep => self.tidy(&plan, added, job)?,
         }
         self.add(added.to_vec(), source, job)
     }
 
-    /// Does this commit's share of the repairs, and makes room for `added`.
-    fn tidy(&mut self, removed: usize, added: &[u64], job: &mut Job<'_>) -> Result<()> {
-        let rows = SWEEP_PACE * added.len() + (SWEEP_PACE * removed).min(MOST_SWEPT_FOR_REMOVALS);
-        let (live, doomed) = (self.state.horizon.live, self.state.copied - self.state.doomed);
-        if self.state.is_swept() && self.state.horizon.dead() - doomed > live / SWEEP_AT {
-            self.copy(added, None, job)?;
+    /// Hides those of `ids` that the graph has, and returns their number.
+    fn hide(&mut self, ids: &[u64], job: &mut Job<'_>) -> Result<usize> {
+        let Some(graph) = &self.graph else { return Ok(0) };
+        let live_before = self.state.horizon.live;
+        for ids in ids.chunks(STRIDE) {
+            job.tick()?;
+            graph.ledger.remove(ids, &mut self.state.horizon, |slot| graph.note_change(Part::Records, slot as usize));
         }
-        self.sweep(rows, job)?;
-        let (state, (slots, upper_rows)) = (self.state, room_for(added));
-        let fits = |part, more| {
-            self.graph.as_ref().is_some_and(|graph| state.items(part) + more <= graph.table(part).capacity())
-        };
-        let wasteful = state.is_swept()
-            && (state.copied - state.doomed) as usize > 2 * (live as usize + slots) / SWEEP_AT as usize;
-        if wasteful || !fits(Part::Rows, slots) || !fits(Part::UpperRows, upper_rows) {
+        Ok((live_before - self.state.horizon.live) as usize)
+    }
+
+    /// The live ids in slot order, and then `added`.
+    fn all_ids(&self, added: &[u64], job: &mut Job<'_>) -> Result<Vec<u64>> {
+        let horizon = self.state.horizon;
+        let mut ids = Vec::with_capacity(horizon.live as usize + added.len());
+        if let Some(graph) = &self.graph {
+            for slot in 0..horizon.slots {
+                job.tick_at(slot as usize)?;
+                if graph.ledger.sees(slot, horizon) {
+                    ids.push(graph.ledger.record(slot).id);
+                }
+            }
+        }
+        ids.extend_from_slice(added);
+        Ok(ids)
+    }
+
+    /// Does this commit's share of the repairs, and makes room for `added`.
+    fn tidy(&mut self, plan: &Plan, added: &[u64], job: &mut Job<'_>) -> Result<()> {
+        let mut copy = plan.copy;
+        if plan.start_sweep {
+            self.copy(added, None, job)?;
+            // That has made room, and has doomed other nodes than those that the plan counted.
+            let room = Room::for_ids(added);
+            copy = self.graph.as_ref().is_some_and(|graph| needs_copy(graph, self.state, plan.sweep_rows, room));
+        }
+        self.sweep(plan.sweep_rows, job)?;
+        if copy {
             self.copy(added, None, job)?;
         }
         Ok(())
@@ -186,7 +186,7 @@ impl Builder {
         let encode = |graph: &Graph, slots, job: &mut Job<'_>| {
             source.map_or(Ok(()), |source| encode(graph, 0..slots, source, job))
         };
-        let (graph, state) = copy::copy((old, self.state), room_for(added), codec, &encode, job)?;
+        let (graph, state) = copy::copy((old, self.state), Room::for_ids(added), codec, &encode, job)?;
         (self.graph, self.state) = (Some(Arc::new(graph)), state);
         Ok(())
     }
@@ -204,11 +204,9 @@ impl Builder {
         let Some(graph) = &self.graph else { return Ok(()) };
         let (first, count) = (self.state.horizon.slots, ids.len());
         // Sorted arrival would link each region before its surroundings exist, and set the workers on the same rows.
-        shuffle_front(&mut ids, count);
+        shuffle_front(&mut ids, count, job)?;
         for (&id, slot) in ids.iter().zip(first..) {
-            if slot % (1 << 16) == 0 {
-                job.tick()?;
-            }
+            job.tick_at(slot as usize)?;
             graph.ledger.append(slot, Record { id, removed: 0, tower: self.state.upper_rows << 4 | level(id) });
             self.state.upper_rows += level(id);
         }

@@ -200,10 +200,10 @@ pub(super) fn review(
 ) -> Result<Verdict> {
     let count = ids.len();
     let newest = &mut ids[count - recent.min(count)..];
-    shuffle_front(newest, PROBES / 3);
+    shuffle_front(newest, PROBES / 3, job)?;
     let mut probes = newest[..newest.len().min(PROBES / 3)].to_vec();
     let compared = (count / 8).max(FEWEST_COMPARED).min(count);
-    shuffle_front(&mut ids, compared);
+    shuffle_front(&mut ids, compared, job)?;
     let sample = rows(settings, &ids[..count.min(CENTRE_SAMPLE)], source)?;
     let mut frame = fit(&sample);
     // Products depend on where the origin is, so it stays.

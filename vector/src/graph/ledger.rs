@@ -130,6 +130,7 @@ impl Ledger {
     }
 
     /// The visible ids, in slot order.
+    #[cfg(feature = "hnsw_rs")]
     pub fn ids(&self, horizon: Horizon) -> Vec<u64> {
         (0..horizon.slots).filter(|&slot| self.sees(slot, horizon)).map(|slot| self.record(slot).id).collect()
     }

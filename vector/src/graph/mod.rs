@@ -15,7 +15,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use bytemuck::{Pod, Zeroable};
 
 pub(crate) use ledger::{Horizon, Ledger, Record};
-use table::{Marks, Table};
+use table::Marks;
+pub(crate) use table::Table;
 pub(crate) use view::{Nodes, View};
 
 use crate::codes::{Codec, Plane};
@@ -91,6 +92,15 @@ impl State {
 
     pub fn is_swept(&self) -> bool {
         self.swept >= self.doomed || self.doomed == self.copied
+    }
+
+    pub fn doomed_count(&self) -> usize {
+        (self.copied - self.doomed) as usize
+    }
+
+    /// How many rows may still have links to doomed slots.
+    pub fn unswept_rows(&self) -> usize {
+        if self.is_swept() { 0 } else { (self.doomed - self.swept) as usize }
     }
 
     /// The bytes of all tables in use.

@@ -34,8 +34,14 @@ unsafe impl Send for Table {}
 // SAFETY: as above.
 unsafe impl Sync for Table {}
 
+impl Default for Table {
+    fn default() -> Table {
+        Table { start: std::ptr::dangling_mut(), item: 1, capacity: 0, _owner: Owner::Heap(Vec::new()) }
+    }
+}
+
 impl Table {
-    /// Room for `capacity` items of `item` bytes, a multiple of 4. A large table takes memory only as it fills.
+    /// Room for `capacity` items of `item` bytes. A large table takes memory only as it fills.
     pub fn new(item: usize, capacity: usize) -> Result<Table> {
         let refused = || Error::Unsupported(format!("no memory for {capacity} index entries of {item} bytes"));
         let bytes = item.checked_mul(capacity).filter(|&bytes| bytes < isize::MAX as usize).ok_or_else(refused)?;
@@ -73,7 +79,7 @@ impl Table {
         prefetch_address(self.start.wrapping_add(index * self.item + offset));
     }
 
-    /// One item of a table of words.
+    /// One item of a table whose items are a whole number of words.
     #[inline(always)]
     pub fn words(&self, index: usize) -> &[AtomicU32] {
         assert!(index < self.capacity);
@@ -96,6 +102,13 @@ impl Table {
         assert!(items.start <= items.end && items.end <= self.capacity);
         // SAFETY: the range is in bounds and initialised, and the caller rules out writes.
         unsafe { std::slice::from_raw_parts(self.start.add(items.start * self.item), items.len() * self.item) }
+    }
+
+    /// All bytes of a table that is not shared.
+    #[inline(always)]
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        // SAFETY: the memory is owned and initialised, and the borrow rules out any other access.
+        unsafe { std::slice::from_raw_parts_mut(self.start, self.capacity * self.item) }
     }
 
     /// Overwrites the items from `first` on.

@@ -7,13 +7,14 @@ use std::sync::{Arc, OnceLock};
 use super::saved::{Saved, read};
 use crate::error::{Error, Result, ensure};
 use crate::graph::{Graph, Horizon, Nodes, Part, Record, View};
+use crate::workers::STRIDE;
 
 /// A program that has searched this often is likely to go on, and one that runs a single query is spared the move.
 const BUSY_AFTER: usize = 16;
 /// An image this small moves in less time than it takes to start a thread.
 const MOVE_AT_ONCE: usize = 256 << 10;
-/// How many items are copied between two chances to stop.
-const STRIDE: usize = 4096;
+/// How many bytes are copied between two chances to stop.
+const PIECE: usize = 1 << 20;
 
 /// An image, and the graph in memory that takes over from it. Every reader of the image shares this.
 pub(crate) struct Opened {
@@ -95,22 +96,26 @@ impl Saved {
                 (Some(&self.base), section.base_start, 0..section.in_base),
                 (self.changes.as_ref(), appended, section.in_base..state.items(part)),
             ];
+            let per_piece = PIECE / section.item.max(1);
             for (image, start, items) in runs {
                 let Some(image) = image else { continue };
-                for first in items.clone().step_by(STRIDE) {
+                for first in items.clone().step_by(per_piece) {
                     tick()?;
-                    let len = STRIDE.min(items.end - first) * section.item;
+                    let len = per_piece.min(items.end - first) * section.item;
                     put(first, read(&**image, start + (first - items.start) * section.item, len)?)?;
                 }
             }
-            for &index in &section.replaced {
+            for (i, &index) in section.replaced.iter().enumerate() {
+                if i.is_multiple_of(STRIDE) {
+                    tick()?;
+                }
                 put(index as usize, self.item(part, index as usize)?)?;
                 graph.note_change(part, index as usize);
             }
         }
         let (mut live, mut upper_rows) = (0, 0);
         for slot in 0..state.horizon.slots {
-            if (slot as usize).is_multiple_of(16 * STRIDE) {
+            if (slot as usize).is_multiple_of(STRIDE) {
                 tick()?;
             }
             let record = graph.ledger.record(slot);

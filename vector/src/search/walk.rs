@@ -5,7 +5,7 @@ use super::selection::Selection;
 use crate::Metric;
 use crate::codes::{Plane, Probe};
 use crate::error::Result;
-use crate::graph::{COPY, TARGET, View};
+use crate::graph::{COPY, TARGET, Table, View};
 use crate::kernel::{Stretch, at_most, set_bits};
 
 /// Room for the new links of a full row (at most 256) on top of a batch.
@@ -110,24 +110,26 @@ impl Patience {
 /// The slots that a walk has met: those that bear its stamp. Testing a byte takes half the work of testing a bit.
 #[derive(Default)]
 struct Seen {
-    stamps: Vec<u8>,
+    /// A table takes memory only where it is touched, so a larger one costs no pass over it.
+    stamps: Table,
     stamp: u8,
 }
 
 impl Seen {
     /// Forgets everything, and makes room for `slots`.
-    fn clear(&mut self, slots: usize) {
-        if self.stamps.len() < slots {
-            self.stamps = vec![0; slots];
+    fn clear(&mut self, slots: usize) -> Result<()> {
+        if self.stamps.capacity() < slots {
+            self.stamps = Table::new(1, slots)?;
         } else if self.stamp == u8::MAX {
-            self.stamps.fill(0);
+            self.stamps.bytes_mut().fill(0);
         }
         self.stamp = self.stamp % u8::MAX + 1;
+        Ok(())
     }
 
     #[inline(always)]
     fn first_visit(&mut self, slot: u32) -> bool {
-        std::mem::replace(&mut self.stamps[slot as usize], self.stamp) != self.stamp
+        std::mem::replace(&mut self.stamps.bytes_mut()[slot as usize], self.stamp) != self.stamp
     }
 }
 
@@ -149,7 +151,7 @@ pub(crate) struct Walker {
 impl Walker {
     /// Forgets the last walk and scores the entry node. Returns its level. The walk never meets `except`.
     pub fn start(&mut self, goal: &Goal<'_>, except: Option<u32>) -> Result<usize> {
-        self.seen.clear(goal.view.slot_limit());
+        self.seen.clear(goal.view.slot_limit())?;
         self.trail.clear();
         self.keys.clear();
         self.fresh.resize(FRESH, 0);
@@ -163,14 +165,14 @@ impl Walker {
         Ok(goal.view.record(entry)?.level())
     }
 
-    pub fn has_met(&self, slot: u32) -> bool {
-        self.seen.stamps[slot as usize] == self.seen.stamp
+    pub fn has_met(&mut self, slot: u32) -> bool {
+        self.seen.stamps.bytes_mut()[slot as usize] == self.seen.stamp
     }
 
     /// Adds the unseen neighbours of `slot` to the first `count` fresh nodes, and returns the new count.
     #[inline(always)]
     fn gather(&mut self, view: &View<'_>, slot: u32, layer: usize, mut count: usize) -> Result<usize> {
-        let (stamps, stamp, fresh) = (&mut self.seen.stamps[..], self.seen.stamp, &mut self.fresh[..]);
+        let (stamps, stamp, fresh) = (self.seen.stamps.bytes_mut(), self.seen.stamp, &mut self.fresh[..]);
         view.for_links(
             slot,
             layer,
@@ -294,7 +296,7 @@ impl Walker {
                 goal.admit(&mut self.pool, key, slot)?;
             } else if slot != 0 {
                 // It has to be able to serve as a bridge.
-                self.seen.stamps[slot as usize] = 0;
+                self.seen.stamps.bytes_mut()[slot as usize] = 0;
             }
         }
         goal.trim(&mut self.pool)

@@ -8,4 +8,5 @@ mod distances;
 mod filters;
 mod images;
 mod model;
+mod readiness;
 mod store;

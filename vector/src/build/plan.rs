@@ -1,0 +1,70 @@
+//! Decides what upkeep a commit has to do besides its own change.
+
+use super::review::lie_far_out;
+use super::room::Room;
+use crate::Source;
+use crate::error::Result;
+use crate::graph::{Graph, State};
+
+/// A sweep starts when one node in this many is removed but still linked. Until the copy after that, twice as many
+/// take up memory, which keeps an index under churn within a fifth of a fresh one's size.
+const SWEEP_AT: usize = 12;
+/// Rows swept for each vector added or removed, so that a sweep ends before the next is due.
+const SWEEP_PACE: usize = SWEEP_AT + 4;
+/// Removals alone pay for no more rows than this in one commit, so that they return quickly.
+const MOST_SWEPT_FOR_REMOVALS: usize = 16_384;
+/// The codec is reviewed when one node in this many is new since the last review.
+const REVIEW_AT: usize = 6;
+/// Or one in this many, if the newest lie far from the rest. Fewer would be too rare in the review's sample.
+const EARLY_REVIEW_AT: usize = 64;
+
+/// The upkeep of one commit, in the order that it is done.
+pub(super) struct Plan {
+    /// Link all nodes afresh. With most of them gone that costs less than repairing the rest, and gives a better graph.
+    pub relink: bool,
+    /// Judge the codec on a sample. Its verdict can replace the steps below.
+    pub review: bool,
+    /// Copy the graph with its removed nodes last, which dooms them and starts a sweep.
+    pub start_sweep: bool,
+    /// How many rows to rid of their links to doomed nodes.
+    pub sweep_rows: usize,
+    /// Copy the graph, for room or to drop the nodes that a sweep has unlinked.
+    pub copy: bool,
+}
+
+impl Plan {
+    /// The plan for a commit that has hidden `removed` nodes, which `state` shows already, and will add `added`.
+    pub fn new(
+        graph: Option<&Graph>,
+        state: State,
+        removed: usize,
+        added: &[u64],
+        source: &dyn Source,
+    ) -> Result<Plan> {
+        let live = state.horizon.live as usize;
+        let dead = state.horizon.dead() as usize;
+        let Some(graph) = graph.filter(|_| dead <= live) else {
+            return Ok(Plan { relink: true, review: true, start_sweep: false, sweep_rows: 0, copy: false });
+        };
+        let total = live + added.len();
+        let recent = state.unreviewed as usize + added.len();
+        let review = recent * REVIEW_AT >= total
+            || recent * EARLY_REVIEW_AT >= total && lie_far_out(&graph.codec, added, source)?;
+        let start_sweep = state.is_swept() && dead - state.doomed_count() > live / SWEEP_AT;
+        let sweep_rows = SWEEP_PACE * added.len() + (SWEEP_PACE * removed).min(MOST_SWEPT_FOR_REMOVALS);
+        let copy = needs_copy(graph, state, sweep_rows, Room::for_ids(added));
+        Ok(Plan { relink: false, review, start_sweep, sweep_rows, copy })
+    }
+
+    /// Whether no step takes time in proportion to the whole graph.
+    pub fn is_incremental(&self) -> bool {
+        !(self.relink || self.review || self.start_sweep || self.copy)
+    }
+}
+
+/// Whether the graph, after `sweep_rows` more rows are swept, holds too many unlinked nodes or lacks the room.
+pub(super) fn needs_copy(graph: &Graph, state: State, sweep_rows: usize, room: Room) -> bool {
+    let total = state.horizon.live as usize + room.slots;
+    let is_wasteful = state.unswept_rows() <= sweep_rows && state.doomed_count() > 2 * total / SWEEP_AT;
+    is_wasteful || !room.fits(graph, state)
+}
