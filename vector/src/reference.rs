@@ -18,6 +18,8 @@ const DEFAULT_EF_CONSTRUCTION: usize = 200;
 const DEFAULT_EF: usize = 128;
 /// A walk measures about this many distances per candidate.
 const DISTANCES_PER_CANDIDATE: usize = 10;
+/// This many vectors at the distance of the last hit suggest that a walk has missed others.
+const MANY_TIES: usize = 3;
 /// The most layers that `hnsw_rs` supports.
 const LAYERS: usize = 16;
 
@@ -137,20 +139,28 @@ impl Reference {
         let id = |slot| self.ledger.record(slot).id;
         if !self.would_scan(matches, k, effort) {
             // Filtering afterwards, because the filtered search of `hnsw_rs` can run out of results and panic.
-            let ef = self.ef(matches, k, effort);
-            let found = self.graph.search(&floats(nearest.query), ef, ef).into_iter().map(|found| found.d_id as u32);
-            let sees =
-                |&slot: &u32| among.map_or_else(|| self.ledger.sees(slot, self.horizon), |among| among.contains(slot));
-            let ids: Vec<u64> = found.filter(sees).map(id).collect();
+            let ef = self.ef(matches, k, effort).max(k + MANY_TIES - 1);
+            let mut found = self.graph.search(&floats(nearest.query), ef, ef);
+            found.retain(|found| match among {
+                Some(among) => among.contains(found.d_id as u32),
+                None => self.ledger.sees(found.d_id as u32, self.horizon),
+            });
             // Far fewer matches than expected mean that they lie elsewhere.
-            if ids.len() >= k.max(ef * matches / self.horizon.slots as usize / 2) {
-                // Products lose some of their order on the way to the `f32` that `hnsw_rs` compares.
-                return nearest.measure(if nearest.metric == Metric::Dot { &ids } else { &ids[..k] });
+            if found.len() >= k.max(ef * matches / self.horizon.slots as usize / 2) {
+                let last = found[k - 1].distance;
+                if found.iter().filter(|found| found.distance == last).count() < MANY_TIES {
+                    // Products lose some of their order on the way to the `f32` that `hnsw_rs` compares.
+                    found.retain(|found| nearest.metric == Metric::Dot || found.distance <= last);
+                    let ids: Vec<u64> = found.iter().map(|found| id(found.d_id as u32)).collect();
+                    return nearest.measure(&ids);
+                }
             }
         }
-        nearest.measure(
-            &among.map_or_else(|| self.ledger.ids(self.horizon), |among| among.slots.iter().copied().map(id).collect()),
-        )
+        let ids = match among {
+            Some(among) => among.slots.iter().copied().map(id).collect(),
+            None => self.ledger.ids(self.horizon),
+        };
+        nearest.measure(&ids)
     }
 
     pub fn memory_bytes(&self, settings: Settings) -> usize {

@@ -150,7 +150,13 @@ impl Editor {
         self.row.clear();
         self.row.extend(graph.links(from, layer));
         // Two children per node are enough for a tree, and each kind of mark leaves most of a row free.
-        let (kind, most_marked) = if mark & CHILD != 0 { (CHILD, (width / 4).max(2)) } else { (mark, width / 4) };
+        let kind = if mark & CHILD != 0 { CHILD } else { mark };
+        let most_marked = match mark {
+            // Copies stay together under a node that has its fill of other children, if the row is wide enough.
+            COPY if width >= 8 => width / 4 + 2,
+            COPY | CHILD => (width / 4).max(2),
+            _ => width / 4,
+        };
         if mark != 0 && self.row.iter().filter(|&link| link & kind != 0).count() >= most_marked {
             return Ok(false);
         }
@@ -229,7 +235,9 @@ impl Linker {
             editor.connect(site, slot, layer, slots, 0)?;
         }
         let is_copy = |&other: &u32| view.is_copy(other, slot);
-        if let Some(first) = near.iter().take(4).map(|&packed| packed as u32).find(is_copy) {
+        // A copy comes first, give or take rounding, unless longer vectors have greater products.
+        let places = if graph.codec.metric == Metric::Dot { near.len() } else { 4 };
+        if let Some(first) = near.iter().take(places).map(|&packed| packed as u32).find(is_copy) {
             return if editor.hang_copy(site, slot, first)? { Ok(()) } else { editor.anchor(site, slot, near) };
         }
         // Only now does the node become visible, with all its own rows in place.

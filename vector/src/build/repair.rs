@@ -3,7 +3,7 @@
 use super::link::{Linker, SLACK, Site};
 use crate::Metric;
 use crate::error::Result;
-use crate::graph::{RESCUE, TARGET};
+use crate::graph::{CHILD, RESCUE, TARGET};
 use crate::search::{Patience, Reach};
 
 /// How many of the nearest options are weighed for each lost link.
@@ -72,9 +72,16 @@ impl Linker {
         slots.clear();
         slots.extend(walker.pool.visible().map(|(_, slot)| slot));
         editor.ruler.sort(&view, slot, slots, near)?;
-        for &packed in near.iter() {
-            // Finding an exact copy is as good.
-            if view.is_copy(packed as u32, slot) || editor.connect(site, packed as u32, 0, &[slot], RESCUE)? {
+        for found in near.iter().map(|&packed| packed as u32) {
+            if view.is_copy(found, slot) {
+                // Finding a copy is as good, unless the two were linked without meeting. Then they are joined now.
+                let others = site.graph.links(slot, 0).filter(|link| link & CHILD == 0).map(|link| link & TARGET);
+                if others.chain([0]).any(|other| view.is_copy(other, slot)) {
+                    break;
+                }
+                editor.connect(site, slot, 0, &[found], 0)?;
+            }
+            if editor.connect(site, found, 0, &[slot], RESCUE)? {
                 break;
             }
         }

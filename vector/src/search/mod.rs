@@ -4,8 +4,11 @@ mod nearest;
 mod pool;
 mod rank;
 mod selection;
+mod ties;
+mod visited;
 mod walk;
 
+use std::borrow::Cow;
 use std::cell::Cell;
 
 pub(crate) use nearest::Nearest;
@@ -17,7 +20,8 @@ use crate::codes::Probe;
 use crate::error::Result;
 use crate::graph::View;
 use crate::{Effort, Fault, Metric};
-use rank::{Caution, Ranker};
+use rank::{Ranker, RerankBound};
+use ties::TieBreaker;
 
 pub(crate) type Test<'a> = &'a mut dyn FnMut(u64) -> std::result::Result<bool, Fault>;
 
@@ -102,12 +106,12 @@ fn reach(goal: &Goal<'_>, k: usize, effort: Effort) -> Reach {
     Reach { ef, k, stretch, slope, floor, most: WIDEST_POOL.max(4 * ef) }
 }
 
-fn caution(k: usize, effort: Effort) -> Caution {
+fn rerank_bound(k: usize, effort: Effort) -> RerankBound {
     match effort {
-        Effort::Exact => Caution::Total,
-        Effort::Default => Caution::Deviations(3.0),
+        Effort::Exact => RerankBound::WorstCase,
+        Effort::Default => RerankBound::Deviations(3.0),
         // A short walk misses more than the codes do, so a close look would be wasted on it.
-        Effort::Ef(ef) => Caution::Deviations((1.2 + 0.12 * ef.max(k) as f32 / k as f32).min(4.0)),
+        Effort::Ef(ef) => RerankBound::Deviations((1.2 + 0.12 * ef.max(k) as f32 / k as f32).min(4.0)),
     }
 }
 
@@ -170,7 +174,7 @@ pub(crate) fn search(
         let (goal, k) = (Goal { view, probe, among, measure: Measure::Keys }, nearest.k);
         let effort = if probe.is_blind() { Effort::Exact } else { effort };
         let matches = among.map_or(view.state.horizon.live as usize, Selection::len);
-        let (caution, (route, scored)) = (caution(k, effort), route(view, matches, k, effort));
+        let (rerank, (route, scored)) = (rerank_bound(k, effort), route(view, matches, k, effort));
         let arrived = match (route, among) {
             (Route::Scan, _) => false,
             (Route::Leap, Some(among)) => leap(walker, &goal, among, reach(&goal, k, effort), scored)?,
@@ -183,18 +187,37 @@ pub(crate) fn search(
             }
         };
 
+        let mut scanned = None;
         if arrived && walker.pool.visible().nth(k - 1).is_some() {
             walker.pool.visible().take(k + k / 4).for_each(|(_, slot)| view.prefetch_record(slot));
-            ranker.shortlist(&goal, &mut walker.pool.visible().take(k), (&walker.trail, &walker.keys), caution)?;
-        } else if effort == Effort::Exact || k > matches / 2 {
-            ranker.slots = among.map_or_else(|| view.live_slots(), |among| Ok(among.slots.clone()))?;
+            ranker.shortlist(&goal, &mut walker.pool.visible().take(k), (&walker.trail, &walker.keys), rerank)?;
         } else {
-            match among {
-                Some(among) => ranker.scan(&goal, &among.slots, k, caution)?,
-                None => ranker.scan(&goal, &view.live_slots()?, k, caution)?,
+            let slots = match among {
+                Some(among) => Cow::Borrowed(&among.slots[..]),
+                None => Cow::Owned(view.live_slots()?),
+            };
+            if effort == Effort::Exact {
+                ranker.slots = slots.into_owned();
+                return ranker.rank(&goal, rerank, nearest, &mut |_| Ok(true));
             }
+            if k > matches / 2 {
+                ranker.slots = slots.to_vec();
+            } else {
+                ranker.scan(&goal, &slots, k, rerank)?;
+            }
+            scanned = Some(slots);
         }
-        ranker.rank(&goal, caution, nearest, &mut |_| Ok(true))
+        let accept = &mut |_| Ok(true);
+        ranker.rank(&goal, rerank, nearest, accept)?;
+        if !nearest.has_dropped_a_tie() {
+            return Ok(());
+        }
+        let mut ties =
+            TieBreaker { goal: &goal, nearest, accept, visited: &mut walker.visited, ranked: &ranker.ranked };
+        match scanned {
+            Some(slots) => ties.scan(&slots),
+            None => ties.flood(),
+        }
     })
 }
 
@@ -239,16 +262,23 @@ pub(crate) fn search_where(
                     break;
                 }
             }
-            if found == k && tested <= depth + depth / 2 {
-                let caution = caution(depth, effort);
-                ranker.shortlist(&goal, &mut last.into_iter(), (&walker.trail, &walker.keys), caution)?;
+            // The pool keeps only `depth` copies of a vector, and others of them may pass the test.
+            let surplus_key = walker.pool.surplus_key;
+            let hides_nearer = surplus_key.zip(last).is_some_and(|(surplus, (key, _))| surplus < key);
+            if found == k && tested <= depth + depth / 2 && !hides_nearer {
+                let rerank = rerank_bound(depth, effort);
+                ranker.shortlist(&goal, &mut last.into_iter(), (&walker.trail, &walker.keys), rerank)?;
                 let mut answered = true;
-                let mut accept = |id| {
+                let accept = &mut |id| {
                     let answer = ask(id)?;
                     answered &= answer.is_some();
                     Ok(answer == Some(true))
                 };
-                ranker.rank(&goal, caution, nearest, &mut accept)?;
+                ranker.rank(&goal, rerank, nearest, accept)?;
+                if nearest.len() >= k && (surplus_key.is_some() || nearest.has_dropped_a_tie()) {
+                    let visited = &mut walker.visited;
+                    TieBreaker { goal: &goal, nearest, accept, visited, ranked: &ranker.ranked }.flood()?;
+                }
                 return Ok(answered);
             }
             depth = (tested * k / found.max(1)).max(depth + depth / 2 + 1);

@@ -19,8 +19,12 @@ pub(crate) struct Nearest<'a> {
     source: &'a dyn Source,
     vectors: Vec<Vector<'a>>,
     hits: Vec<Hit>,
+    /// How many hits there were after the last sort.
+    sorted: usize,
     /// At least `k` hits are this near.
     pub radius: f64,
+    /// The least distance of a hit that had to give way.
+    nearest_dropped: f64,
 }
 
 impl<'a> Nearest<'a> {
@@ -34,7 +38,9 @@ impl<'a> Nearest<'a> {
             source,
             vectors: Vec::with_capacity(BATCH),
             hits: Vec::with_capacity(k + 8),
+            sorted: 0,
             radius: f64::INFINITY,
+            nearest_dropped: f64::INFINITY,
         }
     }
 
@@ -83,11 +89,35 @@ impl<'a> Nearest<'a> {
     }
 
     fn sort(&mut self) {
+        if self.hits.len() == self.sorted {
+            return;
+        }
         self.hits.sort_unstable_by(|a, b| a.distance.total_cmp(&b.distance).then(a.id.cmp(&b.id)));
+        if let Some(dropped) = self.hits.get(self.k) {
+            self.nearest_dropped = dropped.distance;
+        }
         self.hits.truncate(self.k);
+        self.sorted = self.hits.len();
         if self.hits.len() == self.k {
             self.radius = self.hits[self.k - 1].distance;
         }
+    }
+
+    /// How many hits there are so far, which can be a few more than `k`.
+    pub fn len(&self) -> usize {
+        self.hits.len()
+    }
+
+    /// Whether a vector that was measured is left out only for its id.
+    pub fn has_dropped_a_tie(&mut self) -> bool {
+        self.sort();
+        self.hits.len() == self.k && self.nearest_dropped == self.radius
+    }
+
+    /// The id of the farthest hit, of which there is at least one.
+    pub fn last_id(&mut self) -> u64 {
+        self.sort();
+        self.hits[self.hits.len() - 1].id
     }
 
     /// Nearest first, ties by id.

@@ -53,12 +53,15 @@ pub(crate) struct Pool {
     pub bound: f32,
     /// The key of a perfect match, from which the margin is measured.
     pub origin: f32,
+    /// The least key of a node that was turned away as one copy too many.
+    pub surplus_key: Option<f32>,
 }
 
 impl Pool {
     pub fn reset(&mut self, reach: Reach) {
         self.entries.clear();
         self.origin = 0.0;
+        self.surplus_key = None;
         (self.cursor, self.visible, self.reach, self.bound) = (0, 0, reach, f32::INFINITY);
     }
 
@@ -71,6 +74,7 @@ impl Pool {
         let at = self.entries.insert(entry, limit);
         let twin = |other: u64| other >> 32 == entry >> 32 && other & HIDDEN == 0 && is_copy(other as u32 >> 2);
         if self.entries.get(at.wrapping_sub(self.reach.k)).is_some_and(|&other| twin(other)) {
+            self.surplus_key = Some(self.surplus_key.map_or(key, |least| least.min(key)));
             return self.entries.remove(at);
         }
         self.cursor = self.cursor.min(at);

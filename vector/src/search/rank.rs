@@ -11,24 +11,29 @@ use crate::kernel::{at_most, set_bits};
 const BLOCK: usize = 32;
 /// [`crate::distance`] itself can be off by this share, which an exact search must allow for.
 const DISTANCE_ERROR: f64 = 1e-3;
+/// What `f32` sums usually differ by. Without this allowance, rounding would decide between vectors that tie.
+pub(super) const SUM_ROUNDING: f64 = 1e-5;
 
 /// The shortlist allows for the doubt of the leaders only, so it is wider by this much for that of the others.
 const SHORTLIST_WIDTH: f32 = 1.2;
 
-/// How much doubt about a key is enough to look closer.
+/// Says whether an id may be among the results.
+pub(super) type Accept<'a> = &'a mut dyn FnMut(u64) -> Result<bool>;
+
+/// How much error a key is taken to have, when deciding which vectors to measure.
 #[derive(Clone, Copy)]
-pub(super) enum Caution {
+pub(super) enum RerankBound {
     /// This many standard deviations.
     Deviations(f32),
-    /// Any at all.
-    Total,
+    /// The most that it can have.
+    WorstCase,
 }
 
-impl Caution {
-    fn share(self, goal: &Goal<'_>) -> f32 {
+impl RerankBound {
+    pub fn share(self, goal: &Goal<'_>) -> f32 {
         match self {
-            Caution::Deviations(count) => (count * goal.view.codec.typical_share()).min(1.0),
-            Caution::Total => 1.0,
+            RerankBound::Deviations(count) => (count * goal.view.codec.typical_share()).min(1.0),
+            RerankBound::WorstCase => 1.0,
         }
     }
 }
@@ -37,6 +42,8 @@ impl Caution {
 pub(super) struct Ranker {
     /// The nodes to rank.
     pub slots: Vec<u32>,
+    /// Those that the last ranking measured or refused.
+    pub ranked: Vec<u32>,
     keys: Vec<f32>,
     /// Packed keys and slots.
     order: Vec<u64>,
@@ -56,12 +63,13 @@ impl Ranker {
         goal: &Goal<'_>,
         best: &mut dyn Iterator<Item = (f32, u32)>,
         (slots, keys): (&[u32], &[f32]),
-        caution: Caution,
+        rerank: RerankBound,
     ) -> Result<()> {
-        let (share, mut limit) = (caution.share(goal) * SHORTLIST_WIDTH, f32::NEG_INFINITY);
+        let (share, mut limit) = (rerank.share(goal) * SHORTLIST_WIDTH, f32::NEG_INFINITY);
         for (key, slot) in best {
             limit = limit.max(key).max(goal.probe.at_most(key, goal.view.trailer(Plane::Walk, slot)?, share));
         }
+        limit += SUM_ROUNDING as f32 * limit.abs();
         self.slots.clear();
         for (slots, keys) in slots.chunks(64).zip(keys.chunks(64)) {
             for i in set_bits(at_most(keys, limit)) {
@@ -74,7 +82,7 @@ impl Ranker {
     }
 
     /// Scores all of `slots` by their walk codes and shortlists them.
-    pub fn scan(&mut self, goal: &Goal<'_>, slots: &[u32], k: usize, caution: Caution) -> Result<()> {
+    pub fn scan(&mut self, goal: &Goal<'_>, slots: &[u32], k: usize, rerank: RerankBound) -> Result<()> {
         let (mut keys, mut best) = (std::mem::take(&mut self.keys), std::mem::take(&mut self.order));
         keys.clear();
         best.clear();
@@ -90,7 +98,7 @@ impl Ranker {
             }
         }
         keep_smallest(&mut best, k);
-        self.shortlist(goal, &mut best.iter().map(|&packed| (key_of(packed), packed as u32)), (slots, &keys), caution)?;
+        self.shortlist(goal, &mut best.iter().map(|&packed| (key_of(packed), packed as u32)), (slots, &keys), rerank)?;
         (self.keys, self.order) = (keys, best);
         Ok(())
     }
@@ -100,13 +108,13 @@ impl Ranker {
     pub fn rank(
         &mut self,
         goal: &Goal<'_>,
-        caution: Caution,
+        rerank: RerankBound,
         nearest: &mut Nearest<'_>,
-        accept: &mut dyn FnMut(u64) -> Result<bool>,
+        accept: Accept<'_>,
     ) -> Result<()> {
-        let (share, k) = (caution.share(goal), nearest.k);
+        let (share, k) = (rerank.share(goal), nearest.k);
         self.order.clear();
-
+        self.ranked.clear();
         for slots in self.slots.chunks(if self.slots.len() > 4 * BLOCK { BLOCK } else { 4 * BLOCK }) {
             self.keys.clear();
             goal.score(Plane::Fine, slots, &mut self.keys)?;
@@ -118,9 +126,12 @@ impl Ranker {
         let mut sorted = bring_forward(&mut self.order, 4 * k + BATCH);
         self.order.iter().take(k + k / 4 + 2).for_each(|&packed| goal.view.prefetch_record(packed as u32));
         let (mut next, mut measured) = (0, 0);
+        let slack = if matches!(rerank, RerankBound::WorstCase) { DISTANCE_ERROR } else { SUM_ROUNDING };
+        let mut last_key = f32::NEG_INFINITY;
         loop {
-            let slack = if matches!(caution, Caution::Total) { DISTANCE_ERROR * nearest.radius.abs() } else { 0.0 };
-            let limit = goal.probe.key_at(nearest.metric, nearest.radius + slack);
+            // Copies share their key, so once one is measured the others are too, even if that key is too high.
+            let limit = goal.probe.key_at(nearest.metric, nearest.radius + slack * nearest.radius.abs());
+            let limit = limit.max(last_key.into());
             let beyond = |packed: u64| f64::from(key_of(packed)) > limit && !goal.probe.is_blind();
             if next == sorted {
                 self.order.drain(..next);
@@ -135,7 +146,9 @@ impl Ranker {
             while next < sorted && self.ids.len() < wanted && !beyond(self.order[next]) {
                 let slot = self.order[next] as u32;
                 let id = goal.view.record(slot)?.id;
+                last_key = key_of(self.order[next]);
                 next += 1;
+                self.ranked.push(slot);
                 if accept(id)? {
                     self.ids.push(id);
                     self.slots.push(slot);

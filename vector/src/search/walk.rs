@@ -2,10 +2,11 @@
 
 use super::pool::{Pool, Reach, pack};
 use super::selection::Selection;
+use super::visited::Visited;
 use crate::Metric;
 use crate::codes::{Plane, Probe};
 use crate::error::Result;
-use crate::graph::{COPY, TARGET, Table, View};
+use crate::graph::{COPY, TARGET, View};
 use crate::kernel::{Stretch, at_most, set_bits};
 
 /// Room for the new links of a full row (at most 256) on top of a batch.
@@ -107,36 +108,10 @@ impl Patience {
     pub const ENDLESS: Patience = Patience { scored: usize::MAX, hidden: usize::MAX, meeting: None };
 }
 
-/// The slots that a walk has met: those that bear its stamp. Testing a byte takes half the work of testing a bit.
-#[derive(Default)]
-struct Seen {
-    /// A table takes memory only where it is touched, so a larger one costs no pass over it.
-    stamps: Table,
-    stamp: u8,
-}
-
-impl Seen {
-    /// Forgets everything, and makes room for `slots`.
-    fn clear(&mut self, slots: usize) -> Result<()> {
-        if self.stamps.capacity() < slots {
-            self.stamps = Table::new(1, slots)?;
-        } else if self.stamp == u8::MAX {
-            self.stamps.bytes_mut().fill(0);
-        }
-        self.stamp = self.stamp % u8::MAX + 1;
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn first_visit(&mut self, slot: u32) -> bool {
-        std::mem::replace(&mut self.stamps.bytes_mut()[slot as usize], self.stamp) != self.stamp
-    }
-}
-
 /// The memory of a walk, reused from one to the next.
 #[derive(Default)]
 pub(crate) struct Walker {
-    seen: Seen,
+    pub(super) visited: Visited,
     /// The nodes met so far, and their keys. Only a walk that gives up leaves the last nodes without.
     pub trail: Vec<u32>,
     pub keys: Vec<f32>,
@@ -151,7 +126,7 @@ pub(crate) struct Walker {
 impl Walker {
     /// Forgets the last walk and scores the entry node. Returns its level. The walk never meets `except`.
     pub fn start(&mut self, goal: &Goal<'_>, except: Option<u32>) -> Result<usize> {
-        self.seen.clear(goal.view.slot_limit())?;
+        self.visited.clear(goal.view.slot_limit())?;
         self.trail.clear();
         self.keys.clear();
         self.fresh.resize(FRESH, 0);
@@ -159,20 +134,20 @@ impl Walker {
         self.trail.push(entry);
 
         for slot in [0, entry, except.unwrap_or(0)] {
-            self.seen.first_visit(slot);
+            self.visited.insert(slot);
         }
         goal.score(Plane::Walk, &[entry], &mut self.keys)?;
         Ok(goal.view.record(entry)?.level())
     }
 
     pub fn has_met(&mut self, slot: u32) -> bool {
-        self.seen.stamps.bytes_mut()[slot as usize] == self.seen.stamp
+        self.visited.contains(slot)
     }
 
     /// Adds the unseen neighbours of `slot` to the first `count` fresh nodes, and returns the new count.
     #[inline(always)]
     fn gather(&mut self, view: &View<'_>, slot: u32, layer: usize, mut count: usize) -> Result<usize> {
-        let (stamps, stamp, fresh) = (self.seen.stamps.bytes_mut(), self.seen.stamp, &mut self.fresh[..]);
+        let (stamps, stamp, fresh) = (self.visited.stamps.bytes_mut(), self.visited.stamp, &mut self.fresh[..]);
         view.for_links(
             slot,
             layer,
@@ -296,7 +271,7 @@ impl Walker {
                 goal.admit(&mut self.pool, key, slot)?;
             } else if slot != 0 {
                 // It has to be able to serve as a bridge.
-                self.seen.stamps.bytes_mut()[slot as usize] = 0;
+                self.visited.remove(slot);
             }
         }
         goal.trim(&mut self.pool)
@@ -345,7 +320,7 @@ impl Walker {
                 let mut count = 0;
                 for i in set_bits(among.contains_each(links)) {
                     self.fresh[count] = links[i] & TARGET;
-                    count += usize::from(self.seen.first_visit(links[i] & TARGET));
+                    count += usize::from(self.visited.insert(links[i] & TARGET));
                 }
                 view.prefetch_codes(&self.fresh[..count]);
                 self.trail.extend_from_slice(&self.fresh[..count]);
@@ -355,7 +330,7 @@ impl Walker {
             if self.beyond.iter().fold(false, |any, link| any | is_copy(link)) {
                 let copies = self.beyond.iter().copied().filter(is_copy).map(|link| link & TARGET);
                 let room = most_bridges.saturating_sub(crossed);
-                self.bridges.extend(copies.filter(|&copy| self.seen.first_visit(copy)).take(room));
+                self.bridges.extend(copies.filter(|&copy| self.visited.insert(copy)).take(room));
             }
         }
         Ok(())

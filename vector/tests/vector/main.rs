@@ -10,3 +10,4 @@ mod images;
 mod model;
 mod readiness;
 mod store;
+mod ties;
