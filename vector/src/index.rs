@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::image::{Opened, Plan, Saved};
 use crate::reader::{Content, Reader};
-use crate::workers::{Job, Workers};
+use crate::workers::Job;
 use crate::{Engine, Fault, Image, MAX_DIMS, Settings, Source};
 
 /// A vector index, as its one writer holds it. Searches go through a [`Reader`].
@@ -21,7 +21,6 @@ pub struct Index {
     #[cfg(feature = "hnsw_rs")]
     reference: Option<crate::reference::Reference>,
     reader: Reader,
-    workers: Workers,
 }
 
 fn check_settings(settings: Settings) -> Result<()> {
@@ -53,7 +52,6 @@ impl Index {
             #[cfg(feature = "hnsw_rs")]
             reference: None,
             reader: Reader::new(settings, Content::Empty),
-            workers: Workers::default(),
         })
     }
 
@@ -107,7 +105,7 @@ impl Index {
         }
         #[cfg(feature = "hnsw_rs")]
         if self.settings.engine == Engine::HnswRs {
-            let job = &mut Job::new(&mut self.workers, progress, total);
+            let job = &mut Job::new(progress, total);
             self.reference =
                 crate::reference::apply(self.reference.take(), self.settings, removed, added, source, job)?;
             job.finish()?;
@@ -115,7 +113,7 @@ impl Index {
             return Ok(());
         }
         self.take_over(&mut || if progress(0, total) { Ok(()) } else { Err(Error::Cancelled) })?;
-        let job = &mut Job::new(&mut self.workers, progress, total);
+        let job = &mut Job::new(progress, total);
         self.builder.apply(removed, added, source, job)?;
         job.finish()?;
         self.publish();
@@ -192,7 +190,7 @@ impl Index {
     pub fn prepare_base(&mut self, progress: &mut dyn FnMut(usize, usize) -> bool) -> Result<()> {
         self.check_can_save()?;
         self.take_over(&mut || if progress(0, 0) { Ok(()) } else { Err(Error::Cancelled) })?;
-        if self.builder.reorder(None, &mut Job::new(&mut self.workers, progress, 0))? {
+        if self.builder.reorder(None, &mut Job::new(progress, 0))? {
             self.publish();
         }
         Ok(())

@@ -21,7 +21,8 @@ pub(crate) struct Snapshot {
     content: Content,
 }
 
-/// An index as it was after one commit. It never waits for the writer, nor the writer for it.
+/// An index as it was after one commit. It never waits for the writer, nor the writer for it, except that
+/// with the hnsw_rs engine single searches and insertions take turns.
 #[derive(Clone)]
 pub struct Reader(Arc<Snapshot>);
 

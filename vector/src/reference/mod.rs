@@ -1,15 +1,17 @@
 //! The reference engine: the `hnsw_rs` crate with simsimd distances. It cannot remove a point, so a ledger hides
 //! removed ones, and the graph is rebuilt when they are the majority.
 
-use std::sync::Arc;
+mod phases;
+mod shared;
 
-use hnsw_rs::prelude::{Distance, Hnsw};
+use std::sync::Arc;
 
 use crate::error::{Error, Result, ensure};
 use crate::graph::{Horizon, Ledger, Record, TARGET};
 use crate::search::{Nearest, Selection};
 use crate::workers::{Job, STRIDE};
-use crate::{Effort, Metric, Settings, Source, Vector, distance};
+use crate::{Effort, Metric, Settings, Source, Vector};
+use shared::{LAYERS, SharedGraph};
 
 /// The settings that `hnsw_rs` and hnswlib are usually compared at.
 const DEFAULT_M: usize = 16;
@@ -20,28 +22,11 @@ const DEFAULT_EF: usize = 128;
 const DISTANCES_PER_CANDIDATE: usize = 10;
 /// This many vectors at the distance of the last hit suggest that a walk has missed others.
 const MANY_TIES: usize = 3;
-/// The most layers that `hnsw_rs` supports.
-const LAYERS: usize = 16;
-
-struct Exact(Metric);
-
-impl Distance<f32> for Exact {
-    fn eval(&self, a: &[f32], b: &[f32]) -> f32 {
-        let distance = distance(self.0, Vector::F32(a), Vector::F32(b));
-        // `hnsw_rs` panics on a negative distance. This keeps the order.
-        let positive = match self.0 {
-            Metric::Dot if distance < 0.0 => 1.0 / (1.0 - distance),
-            Metric::Dot => 1.0 + distance,
-            _ => distance,
-        };
-        (positive as f32).min(f32::MAX)
-    }
-}
 
 /// One snapshot. The graph is shared with later ones, and numbers its points by slot.
 #[derive(Clone)]
 pub(crate) struct Reference {
-    graph: Arc<Hnsw<'static, f32, Exact>>,
+    graph: Arc<SharedGraph>,
     pub ledger: Arc<Ledger>,
     pub horizon: Horizon,
 }
@@ -82,7 +67,7 @@ pub(crate) fn apply(
         None => {
             let (m, ef) =
                 (settings.m.unwrap_or(DEFAULT_M), settings.ef_construction.unwrap_or(DEFAULT_EF_CONSTRUCTION));
-            let graph = Arc::new(Hnsw::new(m, added.len(), LAYERS, ef, Exact(settings.metric)));
+            let graph = Arc::new(SharedGraph::new(settings.metric, m, ef, added.len()));
             Reference { graph, ledger: Arc::new(Ledger::new(0)?), horizon: Horizon::default() }
         }
     };
@@ -103,7 +88,7 @@ pub(crate) fn apply(
     let alone = usize::from(first == 0);
     let insert = |i: usize| {
         let vector = floats(source.vector(added[i])?.of_length(settings.dims)?);
-        next.graph.insert_slice((&vector, first as usize + i));
+        next.graph.insert(&vector, first as usize + i);
         Ok(())
     };
     (0..alone).try_for_each(insert)?;
@@ -140,7 +125,7 @@ impl Reference {
         if !self.would_scan(matches, k, effort) {
             // Filtering afterwards, because the filtered search of `hnsw_rs` can run out of results and panic.
             let ef = self.ef(matches, k, effort).max(k + MANY_TIES - 1);
-            let mut found = self.graph.search(&floats(nearest.query), ef, ef);
+            let mut found = self.graph.search(&floats(nearest.query), ef);
             found.retain(|found| match among {
                 Some(among) => among.contains(found.d_id as u32),
                 None => self.ledger.sees(found.d_id as u32, self.horizon),
@@ -174,7 +159,7 @@ impl Reference {
     pub fn verify(&self, settings: Settings, source: &dyn Source) -> Result<()> {
         let mut agreeing = 0;
         for layer in 0..LAYERS {
-            let points: Vec<_> = self.graph.get_point_indexation().get_layer_iterator(layer).collect();
+            let points = self.graph.points(layer);
             for point in points.iter().filter(|point| self.ledger.sees(point.get_origin_id() as u32, self.horizon)) {
                 let vector = source.vector(self.ledger.record(point.get_origin_id() as u32).id)?;
                 agreeing += u32::from(floats(vector.of_length(settings.dims)?) == point.get_v());
