@@ -1,16 +1,6 @@
 //! The `nearbox` command: import, search, export, upkeep and a web inspector, for any store.
 #![forbid(unsafe_code)]
 
-mod cells;
-mod commands;
-mod format;
-mod import;
-mod inspector;
-mod read;
-mod selecting;
-mod terminal;
-mod write;
-
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -18,7 +8,8 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Parser;
 
-use commands::{delete, export, info, query, search, upkeep};
+use nearbox_cli::commands::{delete, export, info, query, search, upkeep};
+use nearbox_cli::{import, inspector, terminal};
 
 /// Import, search, export and look after Nearbox stores.
 #[derive(Parser)]
@@ -26,6 +17,8 @@ use commands::{delete, export, info, query, search, upkeep};
 enum Command {
     /// Add records and vectors from files, creating the store and the collection if need be
     Import(import::Options),
+    /// Change the type of a stored field, or make it one of vectors
+    Convert(import::retype::Options),
     /// Find the objects nearest to a vector or to another object
     Search(search::Options),
     /// List or count objects
@@ -62,6 +55,7 @@ const EXAMPLES: &str = "Examples:
 fn run(command: Command, out: &mut (impl Write + Send)) -> Result<()> {
     match command {
         Command::Import(options) => import::run(&options, out),
+        Command::Convert(options) => import::retype::run(&options, out),
         Command::Search(options) => search::run(&options, out),
         Command::Query(options) => query::run(&options, out),
         Command::Delete(options) => delete::run(&options, out),

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail};
 use nearbox::dynamic::{EntitySchema, FieldSchema, Object};
 use nearbox::{Builder, Filter, Query, Snapshot, Store};
 
-use crate::terminal::progress;
+use crate::terminal::{progress, shell_word};
 
 /// The name of the vector field where none is given.
 pub const EMBEDDING: &str = "embedding";
@@ -17,6 +17,14 @@ pub struct Place {
     pub store: PathBuf,
     /// The collection's name
     pub collection: String,
+}
+
+impl Place {
+    /// The command that converts a field of this collection, for a message.
+    pub fn conversion(&self, options: &str) -> String {
+        let store = self.store.to_string_lossy();
+        format!("`nearbox convert {} {} {options}`", shell_word(&store), shell_word(&self.collection))
+    }
 }
 
 /// Opens a store beside any writer, and never creates one.
@@ -54,6 +62,12 @@ pub fn matching<'s>(
         Some(text) => query.filter(Filter::parse(text)?),
         None => query,
     })
+}
+
+/// Whether some object has a value other than null in the field.
+pub fn has_values(snapshot: &Snapshot, collection: &str, field: &str) -> Result<bool> {
+    let filled = snapshot.dynamic(collection)?.query().filter(Object::field(field).is_not_null());
+    Ok(filled.limit(1).count()? > 0)
 }
 
 /// An order that is written `FIELD`, `FIELD:asc` or `FIELD:desc`.
@@ -100,7 +114,11 @@ pub fn vector_field<'s>(schema: &'s EntitySchema, name: Option<&str>) -> Result<
     match (name, &indexed[..], schema.field(EMBEDDING)) {
         (Some(name), ..) => field(schema, name),
         (_, &[only], _) | (_, _, Some(only)) => Ok(only),
-        (_, [], _) => bail!("{} has no vector field; import one with --vectors or --field", schema.name()),
+        (_, [], _) => bail!(
+            "{} has no vector field; import one with --vectors, or make a field of lists one with \
+             `nearbox convert STORE COLLECTION --field NAME`",
+            schema.name()
+        ),
         _ => {
             let names: Vec<&str> = indexed.iter().map(|field| field.name()).collect();
             bail!("{} has the vector fields {}; choose one with --field", schema.name(), names.join(", "))

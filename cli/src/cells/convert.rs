@@ -1,11 +1,11 @@
 //! Turns a cell into a value of a given type.
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use nearbox::dynamic::{Kind, Value};
 
 use super::number::{self, Decimal};
 use super::time::{self, DateOrder};
-use super::{Cell, boolean, bytes, vector};
+use super::{Cell, Shape, boolean, bytes, vector};
 use crate::write::json;
 
 /// How a column writes what can be read in two ways.
@@ -35,6 +35,9 @@ pub fn convert(cell: Cell, kind: &Kind, spelling: Spelling) -> Result<Value<'sta
     match (cell, kind) {
         (cell, Kind::Text | Kind::Enum(_)) => Ok(as_text(cell).into()),
         (Cell::Typed(Value::Text(text)), _) => convert(Cell::Quoted(text.into_owned()), kind, spelling),
+        (cell @ Cell::Typed(Value::Int(_) | Value::Float(_)), Kind::Timestamp) => {
+            bail!("{cell} does not fit the field's type, {kind}")
+        }
         (Cell::Typed(value), _) => Ok(value),
         (Cell::Single(number), _) => Ok(number.into()),
         (Cell::Loose(text) | Cell::Quoted(text) | Cell::Json(text), Kind::List(element)) if **element == Kind::F32 => {
@@ -50,13 +53,13 @@ pub fn convert(cell: Cell, kind: &Kind, spelling: Spelling) -> Result<Value<'sta
             }
         }
         (Cell::List(items), Kind::List(element) | Kind::Set(element)) => {
-            let item = |(at, item)| convert(item, element, spelling).with_context(|| format!("element {at}"));
+            let item = |(at, item)| convert_inner(item, element, spelling).with_context(|| format!("element {at}"));
             Ok(Value::List(items.into_iter().enumerate().map(item).collect::<Result<_>>()?))
         }
         (Cell::Map(entries), Kind::Map(_) | Kind::Struct(_) | Kind::Union(_)) => {
             let entry = |(key, cell): (String, Cell)| {
                 let inner = kind.member(&key).ok_or_else(|| anyhow!("{kind} has no member `{key}`"))?;
-                let value = convert(cell, inner, spelling).with_context(|| format!("member `{key}`"))?;
+                let value = convert_inner(cell, inner, spelling).with_context(|| format!("member `{key}`"))?;
                 Ok((key.into(), value))
             };
             Ok(Value::Map(entries.into_iter().map(entry).collect::<Result<_>>()?))
@@ -70,6 +73,27 @@ pub fn convert(cell: Cell, kind: &Kind, spelling: Spelling) -> Result<Value<'sta
             value.ok_or_else(|| anyhow!("{cell} does not fit the field's type, {kind}"))
         }
     }
+}
+
+/// Inside a list or an object, a null is never just an empty cell, so it does not become empty text or an empty list.
+fn convert_inner(cell: Cell, kind: &Kind, spelling: Spelling) -> Result<Value<'static>> {
+    ensure!(cell != Cell::NULL || kind.is_optional(), "null does not fit the type {kind}");
+    convert(cell, kind, spelling)
+}
+
+/// The value of text that a person typed for one field. It means what it would mean as a cell of a CSV file.
+pub fn convert_typed(text: String, kind: &Kind) -> Result<Value<'static>> {
+    let cell = if text == "NaN" { Cell::Quoted(text) } else { Cell::Loose(text) };
+    super::check_size(std::slice::from_ref(&cell))?;
+    let mut spelling = Spelling::default();
+    if *kind.required() == Kind::Timestamp {
+        match Shape::of(&cell).date_orders()[..] {
+            [] => {}
+            [only] => spelling.date_order = only,
+            _ => bail!("{cell} may have the day or the month first; write the date as 2026-12-20"),
+        }
+    }
+    convert(cell, kind, spelling)
 }
 
 fn is_nested(kind: &Kind) -> bool {

@@ -4,6 +4,9 @@
 //! second pass [`convert`]s each cell to that type.
 
 mod convert;
+mod field_type;
+mod fitting;
+pub mod notation;
 mod number;
 mod shape;
 mod time;
@@ -11,13 +14,14 @@ pub mod vector;
 
 use std::fmt;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use nearbox::dynamic::Value;
-use serde::de::{Deserializer, MapAccess, Visitor};
+use serde::de::{Deserializer, Error, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
-pub use convert::{Spelling, convert};
-pub use number::Decimal;
+pub use convert::{Spelling, convert, convert_typed};
+pub use field_type::{FieldType, GivenType};
+pub use number::{Decimal, is_rounded};
 pub use shape::Shape;
 pub use time::{DateOrder, spell_duration};
 
@@ -26,6 +30,10 @@ pub const BYTES_PREFIX: &str = "base64:";
 
 /// How deep lists and objects may nest in a cell. With an `Option` at each level this is what a store allows.
 pub const MAX_NESTING: usize = 15;
+
+/// How many values the lists and objects of one record may hold. Each takes about 150 bytes on its way to the store,
+/// however short its text is.
+pub const MAX_VALUES: usize = 1 << 22;
 
 /// One value of a record.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -70,11 +78,16 @@ impl Cell {
 
     /// Takes one level of a JSON list or object apart.
     pub fn unfold(json: &str) -> Result<Cell> {
-        if !json.starts_with('[') {
-            return Ok(Cell::Map(members(json)?));
+        if json.starts_with('[') { items(json).map(Cell::List) } else { members(json).map(Cell::Map) }
+    }
+
+    /// The text of a string or of a number as it was written.
+    pub fn as_text(&self) -> Option<&str> {
+        match self {
+            Cell::Loose(text) | Cell::Quoted(text) | Cell::Number(text) => Some(text),
+            Cell::Typed(value) => value.as_str(),
+            _ => None,
         }
-        let items: Vec<&RawValue> = serde_json::from_str(json)?;
-        Ok(Cell::List(items.into_iter().map(|item| Cell::from_json(item.get())).collect::<Result<_>>()?))
     }
 
     /// Whether the cell has no value, or one of the words that stand for none.
@@ -106,6 +119,70 @@ impl fmt::Display for Cell {
     }
 }
 
+/// Refuses a record with more than [`MAX_VALUES`] values, before any of its cells is taken apart.
+pub fn check_size(record: &[Cell]) -> Result<()> {
+    let nested = record.iter().filter_map(|cell| match cell {
+        Cell::Json(text) | Cell::Loose(text) if text.trim_start().starts_with(['[', '{']) => Some(text),
+        _ => None,
+    });
+    if nested.clone().map(String::len).sum::<usize>() <= MAX_VALUES {
+        return Ok(());
+    }
+    let mut values = 0;
+    for text in nested {
+        let mut in_string = false;
+        let mut escaped = false;
+        for byte in text.bytes() {
+            in_string ^= byte == b'"' && !escaped;
+            escaped = byte == b'\\' && !escaped;
+            values += usize::from(!in_string && matches!(byte, b',' | b'[' | b'{'));
+        }
+    }
+    ensure!(values <= MAX_VALUES, too_many_values());
+    Ok(())
+}
+
+pub fn too_many_values() -> String {
+    format!(
+        "one record or list has more than {MAX_VALUES} values; split it into several records, and write them as JSON \
+         Lines"
+    )
+}
+
+/// Collects what `next` yields, up to [`MAX_VALUES`].
+fn bounded<T, E: Error>(mut next: impl FnMut() -> Result<Option<T>, E>) -> Result<Vec<T>, E> {
+    let mut all = Vec::new();
+    while let Some(item) = next()? {
+        if all.len() == MAX_VALUES {
+            return Err(E::custom(too_many_values()));
+        }
+        all.push(item);
+    }
+    Ok(all)
+}
+
+/// The elements of a JSON list.
+pub fn items(json: &str) -> Result<Vec<Cell>> {
+    struct Elements;
+
+    impl<'de> Visitor<'de> for Elements {
+        type Value = Vec<&'de RawValue>;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("a list")
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Self::Value, A::Error> {
+            bounded(|| list.next_element())
+        }
+    }
+
+    let mut parser = serde_json::Deserializer::from_str(json);
+    let items = parser.deserialize_seq(Elements)?;
+    parser.end()?;
+    items.into_iter().map(|item| Cell::from_json(item.get())).collect()
+}
+
 /// The members of a JSON object, in the order in which they are written.
 pub fn members(json: &str) -> Result<Vec<(String, Cell)>> {
     struct InOrder;
@@ -118,7 +195,7 @@ pub fn members(json: &str) -> Result<Vec<(String, Cell)>> {
         }
 
         fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-            std::iter::from_fn(|| map.next_entry().transpose()).collect()
+            bounded(|| map.next_entry())
         }
     }
 

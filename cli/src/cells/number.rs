@@ -40,13 +40,22 @@ pub fn nearest(text: &str, decimal: Decimal) -> Option<Value<'static>> {
     value(&plain(text, decimal)?)
 }
 
-/// The number for a field of integers, unless it is a float too large to have kept its last digits.
+/// Whether the text is a number with more digits than the nearest `f64` has.
+pub fn is_rounded(text: &str) -> bool {
+    let Some(plain) = plain(text, Decimal::Point) else { return false };
+    let digits = plain.trim_start_matches(['+', '-']);
+    matches!(value(&plain), Some(Value::Float(number)) if number.is_finite() && !holds(number, digits))
+}
+
+/// The number for a field of integers, unless it has a fraction or is a float too large to have kept its last digits.
 pub fn unrounded(text: &str, decimal: Decimal) -> Option<Value<'static>> {
     let plain = plain(text, decimal)?;
     let is_zeros = |fraction: &str| !fraction.is_empty() && fraction.bytes().all(|byte| byte == b'0');
     let whole = plain.split_once('.').filter(|(whole, fraction)| !whole.is_empty() && is_zeros(fraction));
-    value(whole.map_or(&plain, |parts| parts.0))
-        .filter(|number| !matches!(number, Value::Float(float) if float.abs() >= EXACT_IN_FLOAT as f64))
+    value(whole.map_or(&plain, |parts| parts.0)).filter(|number| match number {
+        Value::Float(float) => float.fract() == 0.0 && float.abs() < EXACT_IN_FLOAT as f64 && !is_rounded(&plain),
+        _ => true,
+    })
 }
 
 /// The words that JSON writers use for the floats that JSON lacks.

@@ -14,14 +14,14 @@ const MAX_NAME: usize = 255;
 /// What the cells seen so far have in common.
 #[derive(Clone, Debug, Default)]
 pub struct Shape {
-    form: Form,
+    pub(super) form: Form,
     nullable: bool,
     /// Whether a word such as `NA` was seen, which is null in any column but one of text.
     has_words: bool,
 }
 
 #[derive(Clone, Debug, Default)]
-enum Form {
+pub(super) enum Form {
     #[default]
     Unknown,
     Bool,
@@ -42,7 +42,7 @@ enum Form {
 
 /// Two ways to read a column, each kept while every cell allows it.
 #[derive(Clone, Debug)]
-struct Readings<T> {
+pub(super) struct Readings<T> {
     ways: [Option<T>; 2],
     /// Whether some cell has another value in each.
     differ: bool,
@@ -67,7 +67,7 @@ impl<T> Readings<T> {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Range {
+pub(super) struct Range {
     least: i128,
     greatest: u128,
     has_floats: bool,
@@ -127,7 +127,7 @@ impl Form {
     }
 
     fn of(cell: &Cell, depth: usize) -> Form {
-        let list = |form: Form| Form::List(Box::new(Shape { form, ..Shape::default() }));
+        let list = |form: Form| Form::List(Box::new(Shape::new(form)));
         match cell {
             Cell::Typed(Value::Bool(_)) => Form::Bool,
             Cell::Typed(number @ (Value::Int(_) | Value::UInt(_) | Value::Float(_))) => {
@@ -198,9 +198,11 @@ impl Form {
             }
             (Form::Struct(mut ours, was_complete), Form::Struct(theirs, is_complete)) => {
                 let counts = [ours.len(), theirs.len()];
-                for (name, shape) in theirs {
-                    match ours.iter_mut().find(|member| member.0 == name) {
-                        Some(member) => member.1 = std::mem::take(&mut member.1).merge(shape),
+                for (at, (name, shape)) in theirs.into_iter().enumerate() {
+                    // Objects mostly have their keys in one order, which spares a search for each.
+                    let in_order = ours.get(at).is_some_and(|member| member.0 == name).then_some(at);
+                    match in_order.or_else(|| ours.iter().position(|member| member.0 == name)) {
+                        Some(at) => ours[at].1 = std::mem::take(&mut ours[at].1).merge(shape),
                         None => ours.push((name, shape)),
                     }
                 }
@@ -219,12 +221,45 @@ impl Shape {
         Shape::at(cell, 0)
     }
 
+    /// The shape of a column whose file declares this type for its single values.
+    pub fn declared(kind: &Kind) -> Shape {
+        let integers = |least, greatest| Form::number(Range { least, greatest, ..Range::default() });
+        Shape::new(match kind {
+            Kind::Bool => Form::Bool,
+            Kind::I32 => Form::narrow(false),
+            Kind::F32 => Form::narrow(true),
+            Kind::I64 => integers(0, 0),
+            Kind::U64 => integers(0, u64::MAX.into()),
+            Kind::I128 => integers(i128::MIN, 0),
+            Kind::F64 => Form::number(Range { has_floats: true, ..Range::default() }),
+            Kind::Timestamp => Form::Time(Readings { ways: [Some(()); 2], differ: false }),
+            Kind::Bytes => Form::Bytes,
+            _ => Form::Text,
+        })
+    }
+
+    pub fn list(items: Shape) -> Shape {
+        Shape::new(Form::List(Box::new(items)))
+    }
+
+    pub fn map(values: Shape) -> Shape {
+        Shape::new(Form::Map(Box::new(values)))
+    }
+
+    pub fn structure(members: Vec<(String, Shape)>) -> Shape {
+        Shape::new(Form::structure(members, true))
+    }
+
+    fn new(form: Form) -> Shape {
+        Shape { form, ..Shape::default() }
+    }
+
     fn at(cell: &Cell, depth: usize) -> Shape {
         if cell.is_missing() {
             let has_words = matches!(cell, Cell::Loose(_) | Cell::Quoted(_));
             return Shape { form: Form::Unknown, nullable: true, has_words };
         }
-        Shape { form: Form::of(cell, depth), ..Shape::default() }
+        Shape::new(Form::of(cell, depth))
     }
 
     fn common(shapes: impl Iterator<Item = Shape>) -> Shape {
@@ -294,18 +329,19 @@ impl Shape {
                 if members.is_empty() || (!complete && !matches!(values.form, Form::Mixed) && !values.is_nested()) {
                     return Kind::Map(Box::new(values.inner_kind(false)));
                 }
-                let field = |(name, shape): &(String, Shape)| FieldSchema::new(&**name, shape.inner_kind(!complete));
+                // Every member is optional, so that one which a later file leaves out reads as null, not as zero.
+                let field = |(name, shape): &(String, Shape)| FieldSchema::new(&**name, shape.inner_kind(true));
                 Kind::Struct(members.iter().map(field).collect())
             }
         }
     }
 
-    fn is_nested(&self) -> bool {
+    pub fn is_nested(&self) -> bool {
         matches!(self.form, Form::List(_) | Form::Struct(..) | Form::Map(_))
     }
 
     /// Inside a list or an object, dates that depend on the order of day and month stay text.
-    fn inner_kind(&self, optional: bool) -> Kind {
+    pub(super) fn inner_kind(&self, optional: bool) -> Kind {
         let kind = if self.date_orders().is_empty() { self.kind(Decimal::Point) } else { Kind::Text };
         if optional || self.nullable { kind.optional() } else { kind }
     }

@@ -3,7 +3,19 @@
 use anyhow::{Result, anyhow, bail, ensure};
 use nearbox::dynamic::{Kind, Value};
 
-use super::{Cell, Decimal};
+use super::{Cell, Decimal, MAX_VALUES, too_many_values};
+
+/// A store's limit on the elements of an indexed vector.
+pub const MAX_DIMS: usize = 8192;
+
+/// Whether columns of this name usually hold vectors: `embeddings`, `vec`, `title_vector`, `embedding_ada`.
+pub fn is_usual_name(name: &str) -> bool {
+    let name = name.to_lowercase();
+    let last_word = name.rsplit(|c: char| !c.is_alphabetic()).find(|word| !word.is_empty()).unwrap_or_default();
+    name.contains("embedding")
+        || ["vector", "vectors"].iter().any(|end| last_word.ends_with(end))
+        || ["vec", "vecs", "emb", "embs", "embed", "embeds"].contains(&last_word)
+}
 
 /// A vector as a file has it. An `f64` holds every `f32` and every `i32`.
 #[derive(Debug)]
@@ -78,7 +90,14 @@ pub fn parse(text: &str, decimal: Decimal) -> Result<Vec<f64>> {
     );
     let text = text.trim();
     let inner = match (text.find('['), text.rfind(']')) {
-        (Some(open), Some(close)) if open < close => text[open..close].trim_matches(['[', ']', ' ', '\n', '\r']),
+        (Some(open), Some(close)) if open < close => {
+            ensure!(
+                is_wrapper(&text[..open], &text[close + 1..]),
+                "there is more than a vector in {}",
+                Value::from(text)
+            );
+            text[open..close].trim_matches(['[', ']', ' ', '\n', '\r'])
+        }
         (None, None) => [('(', ')'), ('{', '}')]
             .iter()
             .find_map(|&(open, close)| text.strip_prefix(open)?.strip_suffix(close))
@@ -87,6 +106,8 @@ pub fn parse(text: &str, decimal: Decimal) -> Result<Vec<f64>> {
     };
     ensure!(!inner.contains('['), "this is a list of several vectors, and one is expected");
     let inner = inner.trim().trim_end_matches([',', ';']);
+    let parts = || inner.split([',', ';', ' ', '\t', '\n', '\r']).filter(|part| !part.is_empty());
+    ensure!(inner.len() <= MAX_VALUES || parts().count() <= MAX_VALUES, too_many_values());
     let is_spaced = || inner.contains(char::is_whitespace) && !inner.contains(", ") && !inner.contains('.');
     if inner.contains(';') {
         inner.split(';').map(element).collect()
@@ -97,6 +118,17 @@ pub fn parse(text: &str, decimal: Decimal) -> Result<Vec<f64>> {
     } else {
         inner.split(',').map(element).collect()
     }
+}
+
+/// Whether the text around the brackets only names a type, as in `array([1], dtype=int8)` or `{"values": [1]}`.
+fn is_wrapper(before: &str, after: &str) -> bool {
+    let is_padding = |c: char| c.is_whitespace() || matches!(c, '"' | '\'');
+    let before = before.trim_matches(is_padding);
+    let after = after.trim_matches(is_padding).trim_end_matches([',', ';']);
+    let is_call = before.ends_with('(') && after.ends_with([')', '>']);
+    let is_only_member = before.starts_with('{') && !before.contains(',') && after == "}";
+    let is_type = !before.starts_with(|c: char| c.is_ascii_digit()) && before.chars().all(char::is_alphanumeric);
+    is_call || is_only_member || (is_type && after.is_empty())
 }
 
 fn element(text: &str) -> Result<f64> {
@@ -138,7 +170,9 @@ mod tests {
 
     #[test]
     fn broken_vectors_are_refused() {
-        for text in ["[0.1 0.2 ... 0.9]", "[0.1, 0.2", "[1,,2]", "[[1], [2]]", "[1, x]", "[0,5 1,5]"] {
+        for text in
+            ["[0.1 0.2 ... 0.9]", "[0.1, 0.2", "[1,,2]", "[[1], [2]]", "[1, x]", "[0,5 1,5]", "5 [1, 2]", "[1], 2"]
+        {
             assert!(parse(text, Decimal::Point).is_err(), "{text}");
         }
     }

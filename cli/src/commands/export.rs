@@ -1,6 +1,6 @@
 //! `nearbox export`
 
-use std::fs::{File, Permissions};
+use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -9,8 +9,10 @@ use anyhow::{Context, Result, ensure};
 use tempfile::TempPath;
 
 use crate::format::{Format, extension};
+use crate::parameters::Parameters;
 use crate::selecting::{self, Place};
 use crate::terminal::{counted, progress};
+use crate::write::access::Access;
 use crate::write::{Selection, npy};
 
 #[derive(clap::Args)]
@@ -28,6 +30,8 @@ pub struct Options {
     /// Only objects that match, as in "price < 5 AND name LIKE 'a%'"
     #[arg(long = "where", value_name = "EXPR")]
     filter: Option<String>,
+    #[command(flatten)]
+    parameters: Parameters,
     /// The format, where the file's name does not give it [for -: jsonl]
     #[arg(long)]
     format: Option<Format>,
@@ -49,19 +53,20 @@ pub fn run(options: &Options, out: &mut (impl Write + Send)) -> Result<()> {
     let Place { store, collection } = &options.place;
     let snapshot = selecting::open_to_read(store)?.read();
     let schema = selecting::schema(&snapshot, collection)?;
-    let query = selecting::matching(&snapshot, collection, options.filter.as_deref())?;
+    let query = options.parameters.narrow(snapshot.dynamic(collection)?.query(), options.filter.as_deref(), schema)?;
     let count = query.count()?;
     let mut selection =
         Selection { query, fields: schema.fields().collect(), progress: progress::bar("Exporting", count) };
+    let access = Access::of(store).with_context(|| format!("cannot read {}", store.display()))?;
     let mut written = Vec::new();
     if let Some(path) = options.vectors.as_ref().or(only_vectors.then_some(file)) {
         let field = selecting::vector_field(schema, options.field.as_deref())?;
         selection.fields.retain(|other| other.name() != field.name());
-        written.push(Written::new(path, |out| npy::write(&selection, field, out))?);
+        written.push(Written::new(path, access, |out| npy::write(&selection, field, out))?);
     }
     match format {
         Some(format) if to_stdout => selection.write(format, out)?,
-        Some(format) => written.push(Written::new(file, |out| selection.write(format, out))?),
+        Some(format) => written.push(Written::new(file, access, |out| selection.write(format, out))?),
         None => {}
     }
     written.into_iter().try_for_each(Written::publish)?;
@@ -80,15 +85,15 @@ struct Written {
 }
 
 impl Written {
-    fn new(path: &Path, write: impl FnOnce(&mut BufWriter<File>) -> Result<()>) -> Result<Written> {
+    fn new(path: &Path, access: Access, write: impl FnOnce(&mut BufWriter<File>) -> Result<()>) -> Result<Written> {
         let attempt = || {
             let (path, old) = (path.canonicalize().or_else(|_| std::path::absolute(path))?, path.metadata().ok());
             let (file, draft) = if old.as_ref().is_some_and(|old| !old.is_file()) {
                 (File::create(&path)?, None)
             } else {
-                let permissions = old.map_or(Permissions::from_mode(0o666), |old| old.permissions());
+                let mode = old.map_or(0o666, |old| old.permissions().mode());
                 let folder = path.parent().filter(|folder| folder.is_dir()).context("its folder does not exist")?;
-                let (file, draft) = tempfile::Builder::new().permissions(permissions).tempfile_in(folder)?.into_parts();
+                let (file, draft) = access.create_in(folder, mode)?.into_parts();
                 (file, Some(draft))
             };
             let mut out = BufWriter::new(file);

@@ -4,6 +4,7 @@ use std::io::Write;
 
 use anyhow::Result;
 
+use crate::parameters::Parameters;
 use crate::selecting::{self, Order, Place};
 use crate::terminal::table::{self, Heading};
 use crate::write::json::Json;
@@ -15,6 +16,8 @@ pub struct Options {
     /// Only objects that match, as in "price < 5 AND name LIKE 'a%'"
     #[arg(long = "where", value_name = "EXPR")]
     filter: Option<String>,
+    #[command(flatten)]
+    parameters: Parameters,
     /// Sort by a field; repeat to break ties
     #[arg(long, value_name = "FIELD[:desc]")]
     order: Vec<String>,
@@ -39,7 +42,7 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     let Place { store, collection } = &options.place;
     let snapshot = selecting::open_to_read(store)?.read();
     let schema = selecting::schema(&snapshot, collection)?;
-    let query = selecting::matching(&snapshot, collection, options.filter.as_deref())?;
+    let query = options.parameters.narrow(snapshot.dynamic(collection)?.query(), options.filter.as_deref(), schema)?;
     let query = selecting::ordered(query, options.order.iter().map(|order| Order::parse(order)));
     let query = query.offset(options.offset).limit(options.limit.unwrap_or(usize::MAX));
     if options.explain {

@@ -9,6 +9,7 @@ use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Object, ObjectView};
 use nearbox::{Id, Nearest, Query, Snapshot};
 
 use crate::cells::vector::{self, Vector};
+use crate::parameters::Parameters;
 use crate::read::{PrintedVectors, VectorFile, Vectors};
 use crate::selecting::{self, Place};
 use crate::terminal::table::{self, Heading};
@@ -37,6 +38,8 @@ pub struct Options {
     /// Only objects that match, as in "price < 5 AND name LIKE 'a%'"
     #[arg(long = "where", value_name = "EXPR")]
     filter: Option<String>,
+    #[command(flatten)]
+    parameters: Parameters,
     /// How many candidates to keep: more is slower and misses fewer
     #[arg(long, value_name = "N")]
     ef: Option<usize>,
@@ -56,7 +59,7 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     let snapshot = selecting::open_to_read(store)?.read();
     let schema = selecting::schema(&snapshot, collection)?;
     let field = selecting::vector_field(schema, options.field.as_deref())?;
-    let query = selecting::matching(&snapshot, collection, options.filter.as_deref())?;
+    let query = options.parameters.narrow(snapshot.dynamic(collection)?.query(), options.filter.as_deref(), schema)?;
     let Some(source) = &options.vector else {
         let search = query.nearest_to(Object::field(field.name()), Id::new(options.like.unwrap_or(0)), options.k);
         return options.print(&options.tuned(search).views()?, schema, out);

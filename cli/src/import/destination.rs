@@ -1,7 +1,8 @@
 //! The store that an import writes to. A new one is built beside its place and renamed when it is whole.
 
 use std::ffi::OsString;
-use std::fs::{self, File};
+use std::fs::{self, File, Permissions};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
@@ -97,6 +98,8 @@ impl Stage {
         fs::create_dir_all(&folder)?;
         let lock = File::open(&folder)?;
         lock.try_lock().map_err(|_| anyhow!("another import is creating it"))?;
+        // Nobody else has a use for half a store, and a killed import leaves it here.
+        lock.set_permissions(Permissions::from_mode(0o700))?;
         let stage = Stage { folder, target, _lock: lock };
         if stage.store().exists() {
             fs::remove_dir_all(stage.store())?;

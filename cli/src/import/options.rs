@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use encoding_rs::Encoding;
-use nearbox::dynamic::{Kind, Metric};
+use nearbox::dynamic::Metric;
 
-use crate::cells::{DateOrder, Decimal};
+use super::spelling::Marks;
+use crate::cells::{DateOrder, Decimal, GivenType};
 use crate::format::Format;
-use crate::read::encoding_named;
+use crate::read::{Orient, Quoting, encoding_named};
 use crate::selecting::Place;
 
 const READING: &str = "Where the file does not show it";
@@ -17,7 +18,7 @@ const READING: &str = "Where the file does not show it";
 pub struct Options {
     #[command(flatten)]
     pub place: Place,
-    /// A CSV, TSV, JSON, JSON Lines or Parquet file, or - for standard input
+    /// A CSV, TSV, JSON, JSON Lines, Parquet or word2vec text file, or - for standard input
     #[arg(group = "input")]
     pub records: Option<PathBuf>,
     /// A .npy, .fvecs, .ivecs, .bvecs or text file with one vector for each record
@@ -39,9 +40,10 @@ pub struct Options {
     #[arg(long)]
     pub new_ids: bool,
 
-    /// A new field's type: text, int, float, bool or time; may be repeated
-    #[arg(long = "type", value_name = "FIELD=TYPE", value_parser = field_type, help_heading = READING)]
-    pub types: Vec<(String, Kind)>,
+    /// A new field's type: text, int, float, bool, time, percent, excel-date, unix-seconds or unix-millis; may be
+    /// repeated
+    #[arg(long = "type", value_name = "FIELD=TYPE", value_parser = GivenType::parse, help_heading = READING)]
+    pub types: Vec<GivenType>,
     /// The format of the records
     #[arg(long, help_heading = READING)]
     pub format: Option<Format>,
@@ -54,6 +56,15 @@ pub struct Options {
     /// The line that has the column names, counted from 1
     #[arg(long, value_name = "N", help_heading = READING)]
     pub header_line: Option<u64>,
+    /// The table has no header; its columns are named column_1, column_2 and so on
+    #[arg(long, conflicts_with = "header_line", help_heading = READING)]
+    pub no_header: bool,
+    /// What quotes mean in CSV and TSV
+    #[arg(long, value_name = "STYLE", help_heading = READING)]
+    pub quoting: Option<Quoting>,
+    /// How a JSON file holds its rows
+    #[arg(long, value_name = "LAYOUT", help_heading = READING)]
+    pub orient: Option<Orient>,
     /// The decimal mark
     #[arg(long, value_name = "MARK", help_heading = READING)]
     pub decimal: Option<Decimal>,
@@ -62,16 +73,15 @@ pub struct Options {
     pub date_order: Option<DateOrder>,
 }
 
-fn field_type(text: &str) -> Result<(String, Kind), &'static str> {
-    let (field, kind) = match text.rsplit_once('=') {
-        Some((field, "text")) => (field, Kind::Text),
-        Some((field, "int")) => (field, Kind::I64),
-        Some((field, "float")) => (field, Kind::F64),
-        Some((field, "bool")) => (field, Kind::Bool),
-        Some((field, "time")) => (field, Kind::Timestamp),
-        _ => return Err("write a field, = and one of text, int, float, bool and time, as in zip=text"),
-    };
-    Ok((field.to_owned(), kind))
+impl Options {
+    /// The last `--type` for a column.
+    pub(super) fn given_type(&self, column: &str) -> Option<&GivenType> {
+        self.types.iter().rfind(|given| given.field == column)
+    }
+
+    pub(super) fn marks(&self) -> Marks {
+        Marks { decimal: self.decimal, date_order: self.date_order }
+    }
 }
 
 fn delimiter(text: &str) -> Result<u8, &'static str> {

@@ -1,24 +1,26 @@
 //! Decides what each column becomes, and the schema that the collection needs for it.
 //!
-//! Stored fields are never changed, so an application still opens its store. New ones are optional, so a later file
-//! may have gaps.
+//! Stored fields keep their types and their indexes, so an application still opens its store. New fields, and new
+//! members of a struct, are optional, so a later file may have gaps.
 
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use nearbox::Snapshot;
-use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, Value, VectorIndex};
+use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric};
 
 use super::Options;
+use super::advice::{Outcome, type_option};
+use super::column::Column;
+use super::naming::Naming;
 use super::rows::Files;
 use super::spelling::Habits;
-use super::survey::{self, Column, Survey};
-use crate::cells::vector::Vector;
-use crate::cells::{Cell, Decimal, Spelling};
-use crate::selecting::{self, EMBEDDING};
-
-/// The field that keeps a column `id` whose values cannot be the objects' ids.
-const SOURCE_ID: &str = "source_id";
+use super::survey::{self, Survey};
+use super::vector_field::{self, VectorTraits};
+use crate::cells::{Decimal, FieldType, GivenType, Spelling, vector};
+use crate::selecting;
+use crate::terminal::shell_word;
+use crate::terminal::table::is_number;
 
 pub struct Plan {
     pub schema: EntitySchema,
@@ -27,15 +29,24 @@ pub struct Plan {
     pub key: Option<Key>,
     /// What the user may not expect.
     pub notes: Vec<String>,
-    vector: Option<FieldSchema>,
-    vector_decimal: Decimal,
+    pub vector: Option<FieldSchema>,
+    pub vector_decimal: Decimal,
 }
 
 pub enum Role {
     Unused,
     Id,
     Vector,
-    Field { name: Arc<str>, kind: Kind, spelling: Spelling },
+    Field(Target),
+}
+
+/// The field that a column's cells go to, and how they are read.
+pub struct Target {
+    pub name: Arc<str>,
+    pub field_type: FieldType,
+    pub spelling: Spelling,
+    /// What to do about a cell that does not fit.
+    pub remedy: Option<String>,
 }
 
 pub enum Key {
@@ -43,73 +54,88 @@ pub enum Key {
     Field(String),
 }
 
-/// The field that the vectors go to; `None` if the collection keeps its `embedding` as an ordinary field.
-pub fn vector_field(options: &Options, snapshot: &Snapshot) -> Result<Option<String>> {
-    let stored = snapshot.schema().entity(&options.place.collection);
-    let has_any = |schema: &&EntitySchema| {
-        schema.fields().any(|field| field.vector_index().is_some() || field.name() == EMBEDDING)
-    };
-    let Some(schema) = stored.filter(has_any).filter(|_| options.field.is_none()) else {
-        return Ok(Some(options.field.as_deref().unwrap_or(EMBEDDING).to_owned()));
-    };
-    let is_asked_for = options.vectors.is_some() || options.metric.is_some();
-    let field = match selecting::vector_field(schema, None) {
-        Err(_) if !is_asked_for => return Ok(None),
-        field => field?,
-    };
-    let filled = snapshot.dynamic(schema.name())?.query().filter(Object::field(field.name()).is_not_null());
-    let is_vector =
-        is_asked_for || field.vector_index().is_some() || (holds_vectors(field) && filled.limit(1).count()? == 0);
-    Ok(is_vector.then(|| field.name().to_owned()))
+/// What a plan is made from.
+#[derive(Clone, Copy)]
+pub struct Facts<'a> {
+    pub options: &'a Options,
+    pub files: &'a Files,
+    pub survey: &'a Survey,
+    /// The store before the import.
+    pub snapshot: &'a Snapshot,
+    /// The vector field that the options or the collection name.
+    pub vector_field: Option<&'a str>,
 }
 
-fn holds_vectors(field: &FieldSchema) -> bool {
-    matches!(field.kind().element(), Some(Kind::F32 | Kind::I32))
+impl<'a> Facts<'a> {
+    fn stored(&self) -> Option<&'a EntitySchema> {
+        self.snapshot.schema().entity(&self.options.place.collection)
+    }
+
+    fn delimiter(&self) -> Option<u8> {
+        self.files.records.as_ref()?.delimiter()
+    }
+
+    /// The one column whose name and values both say that it holds vectors, where nothing else does.
+    fn evident_vectors(&self) -> Option<usize> {
+        let Facts { options, files, survey, .. } = self;
+        let is_settled = options.field.is_some() || files.vectors.is_some() || survey.vector_column.is_some();
+        if is_settled || self.stored().is_some_and(vector_field::exists) {
+            return None;
+        }
+        let is_cosine = options.metric.is_none_or(|metric| metric == Metric::Cosine);
+        let mut evident = (0..survey.columns.len()).filter(|&at| {
+            let name = &survey.columns[at].name;
+            vector::is_usual_name(name)
+                && survey.candidates[at].vectors().is_some_and(|vectors| !(is_cosine && vectors.has_zero))
+                && options.given_type(name).is_none()
+                && self.stored().is_none_or(|stored| stored.field(name).is_none())
+        });
+        evident.next().filter(|_| evident.next().is_none())
+    }
 }
 
 impl Plan {
-    pub fn new(
-        options: &Options,
-        files: &Files,
-        survey: &Survey,
-        stored: Option<&EntitySchema>,
-        vector_field: Option<&str>,
-    ) -> Result<Plan> {
+    pub fn new(facts: Facts<'_>) -> Result<Plan> {
+        let Facts { options, files, survey, .. } = facts;
         let mut plan = Plan {
-            schema: stored.cloned().unwrap_or_else(|| EntitySchema::new(&options.place.collection)),
+            schema: facts.stored().cloned().unwrap_or_else(|| EntitySchema::new(&options.place.collection)),
             roles: Vec::new(),
             key: None,
             notes: Vec::new(),
             vector: None,
             vector_decimal: survey::vector_decimal(options, files),
         };
-        let habits = Habits::new(options, survey, files.records.as_ref().and_then(|file| file.delimiter()));
-        if let Some((name, _)) =
-            options.types.iter().find(|(name, _)| survey.columns.iter().all(|column| column.name != *name))
-        {
-            bail!("--type names `{name}`, and {} has no such column", files.name());
+        for given in &options.types {
+            let is_known = (0..survey.columns.len()).any(|at| survey.option_name(at) == given.field);
+            ensure!(is_known, "--type names `{}`, and {} has no such column", given.field, files.name());
         }
+        let habits = Habits::new(options.marks(), &survey.columns, facts.delimiter());
+        let mut naming = Naming::new(options, survey, facts.stored());
+        let evident = facts.evident_vectors();
         for (at, column) in survey.columns.iter().enumerate() {
-            let role = match vector_field.filter(|_| survey.vector_column == Some(at)) {
-                Some(name) => {
-                    ensure!(
-                        files.vectors.is_none(),
-                        "{} has a column `{name}` and --vectors is given too; leave one out, or name another --field",
-                        files.name()
-                    );
-                    plan.add_vector_field(name, options, survey).with_context(|| files.name())?;
-                    Role::Vector
-                }
-                None => match plan.field_name(at, options, survey, stored) {
+            let role = if let Some(name) = facts.vector_field.filter(|_| survey.vector_column == Some(at)) {
+                ensure!(
+                    files.vectors.is_none(),
+                    "{} has a column `{name}` and --vectors is given too; leave one out, or name another --field",
+                    files.name()
+                );
+                plan.add_vector_field(name, &survey.vectors, options).with_context(|| files.name())?;
+                Role::Vector
+            } else if let Some(vectors) = survey.candidates[at].vectors().filter(|_| evident == Some(at)) {
+                plan.add_vector_field(&column.name, vectors, options)?;
+                plan.notes.push(format!("`{}` was taken as the column of vectors (see --field)", column.name));
+                Role::Vector
+            } else {
+                match naming.field_for(at, &mut plan.notes)? {
                     Some(name) if name == "id" => Role::Id,
-                    Some(name) => plan.add_field(name, column, options, &habits)?,
+                    Some(name) => Role::Field(plan.add_field(name, at, facts, &habits)?),
                     None => Role::Unused,
-                },
+                }
             };
             plan.roles.push(role);
         }
-        match vector_field {
-            Some(name) if files.vectors.is_some() => plan.add_vector_field(name, options, survey)?,
+        match facts.vector_field {
+            Some(name) if files.vectors.is_some() => plan.add_vector_field(name, &survey.vectors, options)?,
             _ if plan.vector.is_some() || survey.rows == 0 => {}
             Some(name) if options.field.is_some() || options.metric.is_some() => {
                 bail!(
@@ -117,122 +143,76 @@ impl Plan {
                     files.name()
                 )
             }
-            _ => plan.mention_unindexed_lists(stored),
+            _ => plan.mention_unindexed_lists(facts),
         }
         plan.add_indexes(options, survey)?;
-        plan.notes.extend(
-            survey.totals_row.iter().map(|place| format!("{place} looks like a row of totals, and was imported too")),
-        );
         Ok(plan)
     }
 
-    /// The field that a column goes to: `id` for the objects' own ids, and `None` if it has neither name nor values.
-    fn field_name(
-        &mut self,
-        at: usize,
-        options: &Options,
-        survey: &Survey,
-        stored: Option<&EntitySchema>,
-    ) -> Option<String> {
-        let column = &survey.columns[at];
-        let is_column = |name: &str| survey.columns.iter().any(|column| column.name == name);
-        let unused = |base: &str| {
-            let mut names = (1..).map(|count| if count == 1 { base.to_owned() } else { format!("{base}_{count}") });
-            names.find(|name| !is_column(name)).unwrap_or_default()
-        };
-        let is_stored = |name: &str| stored.is_some_and(|stored| stored.field(name).is_some());
-        match column.name.as_str() {
-            "" => (!column.shape.is_blank()).then(|| unused(&format!("column_{}", at + 1))),
-            "id" => {
-                let (kept_as, is_typed) = (unused(SOURCE_ID), options.types.iter().any(|(name, _)| name == "id"));
-                if is_stored(&kept_as) {
-                    return Some(kept_as);
-                }
-                if survey.has_ids && !options.new_ids && !is_typed {
-                    return Some("id".to_owned());
-                }
-                self.notes
-                    .push(format!("the objects have ids of their own, from 1; the column `id` is kept as `{kept_as}`"));
-                Some(kept_as)
-            }
-            name => {
-                let fields = stored.into_iter().flat_map(EntitySchema::fields).map(FieldSchema::name);
-                let mut alike = fields.filter(|field| !is_column(field) && field.eq_ignore_ascii_case(name));
-                Some(alike.next().filter(|_| !is_stored(name)).unwrap_or(name).to_owned())
-            }
-        }
-    }
-
-    fn add_field(&mut self, name: String, column: &Column, options: &Options, habits: &Habits) -> Result<Role> {
-        let is_taken = |role: &Role| matches!(role, Role::Field { name: other, .. } if **other == name);
-        ensure!(!self.roles.iter().any(is_taken), "two columns are both for the field `{name}`; rename one");
+    fn add_field(&mut self, name: String, at: usize, facts: Facts<'_>, habits: &Habits) -> Result<Target> {
+        let column = &facts.survey.columns[at];
+        let place = &facts.options.place;
         let stored = self.schema.field(&name).map(|field| field.kind().clone());
-        let given = options.types.iter().rfind(|(of, _)| *of == column.name).map(|(_, kind)| kind.clone().optional());
-        if let (Some(stored), Some(given)) = (&stored, &given) {
-            ensure!(
-                stored.required() == given.required(),
-                "`{name}` is stored as {stored}, and --type cannot change that"
-            );
+        let given = facts.options.given_type(&facts.survey.option_name(at));
+        if let Some(stored) = &stored {
+            check_stored_type(&Outcome { place, column, field: &name, kind: stored }, given)?;
         }
-        // These are the types that an earlier file may have given a column of codes, and that --type can confirm.
-        if let (Some(kind @ (Kind::I64 | Kind::F64)), None, Some(cell)) =
-            (stored.as_ref().map(Kind::required), &given, &column.code)
-        {
-            let (column, number) = (&column.name, if *kind == Kind::I64 { "int" } else { "float" });
-            bail!(
-                "{cell} would lose its first character, because `{name}` is stored as {kind}; pass --type \
-                 {column}={number} to accept that, or import all files into a new collection with --type {column}=text"
-            );
+        if let Some(given) = given {
+            column.check_units(&given.target)?;
         }
-        let (spelling, kind) = habits.read(column, stored.as_ref().or(given.as_ref()))?;
-        if stored.is_none() {
+        let wanted = match &stored {
+            Some(stored) => Some(column.shape.extend(stored)),
+            None => given.map(|given| given.target.kind.clone().optional()),
+        };
+        let (spelling, kind) = habits.read(column, wanted.as_ref())?;
+        if stored.as_ref() != Some(&kind) {
             self.change(|schema| schema.with_field(FieldSchema::new(&*name, kind.clone())));
         }
-        if stored.is_none() && given.is_none() && *kind.required() == Kind::Text {
-            if let Some(cell) = column.odd_cell() {
-                self.notes.push(format!("{cell} is unlike other values in the column, so `{name}` is text"));
-            } else if let (Some(cell), [Decimal::Comma]) = (&column.doubt, &column.shape.decimals()[..]) {
-                self.notes.push(format!("{cell} was kept as text; --decimal comma reads it as a number"));
-            }
+
+        let outcome = Outcome { place, column, field: &name, kind: &kind };
+        if given.is_none() && stored.is_none() {
+            self.notes.extend(outcome.note_on_new_field());
+        } else if given.is_none() {
+            let was_blank = kind == Kind::Text.optional()
+                && !column.shape.is_text()
+                && facts.snapshot.dynamic(&place.collection)?.count()? > 0
+                && !selecting::has_values(facts.snapshot, &place.collection, &name)?;
+            self.notes.extend(outcome.note_on_stored_field(was_blank));
         }
-        Ok(Role::Field { name: name.into(), kind, spelling })
+        self.notes.extend(outcome.note_on_loss(facts.delimiter().is_none()));
+        let remedy = outcome.remedy(stored.is_some());
+        let notation = given.map(|given| given.target.notation).unwrap_or_default();
+        Ok(Target { name: name.into(), field_type: FieldType { kind, notation }, spelling, remedy })
     }
 
-    fn add_vector_field(&mut self, name: &str, options: &Options, survey: &Survey) -> Result<()> {
-        let element = if survey.vectors.are_integers() { Kind::I32 } else { Kind::F32 };
-        let mut field =
-            self.schema.field(name).cloned().unwrap_or_else(|| FieldSchema::new(name, element.list().optional()));
+    fn add_vector_field(&mut self, name: &str, vectors: &VectorTraits, options: &Options) -> Result<()> {
+        let field = self.schema.field(name).cloned().unwrap_or_else(|| FieldSchema::new(name, vectors.kind()));
         ensure!(
-            holds_vectors(&field),
-            "`{name}` is stored as {}, which cannot be searched; name another --field",
-            field.kind()
+            vector_field::holds_vectors(&field),
+            "`{name}` is stored as {}, which cannot be searched; name another --field, or first run {}",
+            field.kind(),
+            options.place.conversion(&format!("--field {}", shell_word(name)))
         );
-        match (field.vector_index(), survey.vectors.dims) {
-            (Some(index), dims) => {
-                let (stored, metric) = (index.dims(), index.metric());
-                let dims = dims.unwrap_or(stored);
-                ensure!(dims == stored, "the vectors have {dims} numbers each, and those in `{name}` have {stored}");
-                ensure!(
-                    options.metric.is_none_or(|given| given == metric),
-                    "`{name}` is indexed with {metric}; leave --metric out"
-                );
-            }
-            (None, Some(dims)) => {
-                field = field.with_vector_index(VectorIndex::new(dims, options.metric.unwrap_or(Metric::Cosine)))
-            }
-            (None, None) => {
-                self.notes.push(format!("no row has a vector, so `{name}` is indexed by the first import that has one"))
-            }
+        let field = vectors.index(field, options.metric)?;
+        if field.vector_index().is_none() {
+            self.notes.push(format!("no row has a vector, so `{name}` is indexed by the first import that has one"));
         }
         self.change(|schema| schema.with_field(field.clone()));
         self.vector = Some(field);
         Ok(())
     }
 
-    fn mention_unindexed_lists(&mut self, stored: Option<&EntitySchema>) {
-        let is_floats = |field: &&FieldSchema| matches!(field.kind().element(), Some(Kind::F32 | Kind::F64));
-        if let Some(name) = self.schema.fields().find(is_floats).filter(|_| stored.is_none()).map(FieldSchema::name) {
-            self.notes.push(format!("`{name}` is an ordinary list; to search by it, import with --field {name}"));
+    fn mention_unindexed_lists(&mut self, facts: Facts<'_>) {
+        for (role, candidate) in self.roles.iter().zip(&facts.survey.candidates) {
+            let (Role::Field(Target { name, .. }), Some(vectors)) = (role, candidate.vectors()) else { continue };
+            if facts.stored().is_none_or(|stored| stored.field(name).is_none()) {
+                let option =
+                    format!("--field {}{}", shell_word(name), if vectors.has_zero { " --metric l2" } else { "" });
+                self.notes.push(format!(
+                    "`{name}` is an ordinary field; to search by it, import with {option}, or now run {}",
+                    facts.options.place.conversion(&option)
+                ));
+            }
         }
     }
 
@@ -246,7 +226,7 @@ impl Plan {
         let Some(name) = &options.key else { return Ok(()) };
         let field = self.field_for(name, survey).context("--key")?;
         let is_key = |role: &Role| match role {
-            Role::Field { name, .. } => **name == field,
+            Role::Field(target) => *target.name == field,
             role => matches!(role, Role::Id) && field == "id",
         };
         ensure!(
@@ -263,7 +243,7 @@ impl Plan {
     /// The field that an option means, by the name of its column or by its own.
     fn field_for(&self, name: &str, survey: &Survey) -> Result<String> {
         match survey.columns.iter().position(|column| column.name == name).map(|at| &self.roles[at]) {
-            Some(Role::Field { name, .. }) => Ok(name.to_string()),
+            Some(Role::Field(target)) => Ok(target.name.to_string()),
             _ if name == "id" => Ok(name.to_owned()),
             _ => Ok(selecting::field(&self.schema, name)?.name().to_owned()),
         }
@@ -272,25 +252,32 @@ impl Plan {
     fn change(&mut self, change: impl FnOnce(EntitySchema) -> EntitySchema) {
         self.schema = change(std::mem::replace(&mut self.schema, EntitySchema::new("")));
     }
+}
 
-    pub fn read_vector(&self, cell: &Cell) -> Result<Option<Vector>> {
-        Vector::from_cell(cell, self.vector_decimal)
+/// Refuses a `--type` that differs from the stored one, and codes that a stored number type would change unasked.
+fn check_stored_type(outcome: &Outcome<'_>, given: Option<&GivenType>) -> Result<()> {
+    let Outcome { column: Column { name: column, code, .. }, field, .. } = outcome;
+    let stored = outcome.kind.required();
+    let family = match stored {
+        Kind::F32 | Kind::F64 => &Kind::F64,
+        integer if is_number(integer) => &Kind::I64,
+        other => other,
+    };
+    if let Some(given) = given {
+        ensure!(
+            given.target.kind == *family,
+            "`{field}` is stored as {}, and an import cannot change that; first run {}",
+            outcome.kind,
+            outcome.conversion(&given.name)
+        );
+    } else if let (Kind::I64 | Kind::F64, Some(cell)) = (stored, code) {
+        // These are the types that an earlier file may have given a column of codes.
+        bail!(
+            "{cell} would lose its first character, because `{field}` is stored as {stored}; pass {} to accept that, \
+             or first run {}",
+            type_option(column, if *stored == Kind::I64 { "int" } else { "float" }),
+            outcome.conversion("text")
+        );
     }
-
-    pub fn set_vector(&self, object: &mut Object, vector: Option<Vector>) -> Result<()> {
-        let Some(field) = &self.vector else { return Ok(()) };
-        match vector {
-            Some(vector) => {
-                let is_cosine = field.vector_index().is_some_and(|index| index.metric() == Metric::Cosine);
-                ensure!(
-                    !is_cosine || vector.elements.iter().any(|&element| element != 0.0),
-                    "a zero vector has no cosine distance; leave it empty, or choose --metric l2 or dot"
-                );
-                object.set(field.name(), vector.to_value(field.kind())?);
-            }
-            None if field.kind().is_optional() => object.set(field.name(), Value::Null),
-            None => bail!("there is no vector, and `{}` needs one", field.name()),
-        }
-        Ok(())
-    }
+    Ok(())
 }

@@ -3,8 +3,8 @@
 use anyhow::{Context, Result, bail, ensure};
 
 use super::Options;
-use crate::cells::Cell;
 use crate::cells::vector::Vector;
+use crate::cells::{Cell, check_size};
 use crate::read::{Hints, RecordFile, Records, VectorFile, Vectors};
 
 /// What is imported: at least one of the two.
@@ -16,12 +16,21 @@ pub struct Files {
 impl Files {
     pub fn open(options: &Options) -> Result<Files> {
         ensure!(options.records != options.vectors, "the records and the vectors must be two files");
-        let &Options { format, encoding, delimiter, header_line, .. } = options;
-        let hints = Hints { format, encoding, delimiter, header_line };
-        Ok(Files {
-            records: options.records.as_deref().map(|path| RecordFile::open(path, &hints)).transpose()?,
-            vectors: options.vectors.as_deref().map(VectorFile::open).transpose()?,
-        })
+        let &Options { format, encoding, delimiter, header_line, no_header, quoting, orient, .. } = options;
+        let hints = Hints { format, encoding, delimiter, header_line, no_header, quoting, orient };
+        let records = options.records.as_deref().map(|path| RecordFile::open(path, &hints)).transpose()?;
+        match options.vectors.as_deref().map(VectorFile::open).transpose()? {
+            Some(vectors) if records.is_none() && vectors.has_words(&hints) => {
+                Ok(Files { records: Some(vectors.into_records(&hints)?), vectors: None })
+            }
+            vectors => Ok(Files { records, vectors }),
+        }
+    }
+
+    /// What was assumed about the files.
+    pub fn notes(&self) -> Vec<String> {
+        let of_records = self.records.iter().flat_map(|file| file.notes.iter().cloned());
+        of_records.chain(self.vectors.as_ref().and_then(VectorFile::note)).collect()
     }
 
     /// Starts a pass.
@@ -84,8 +93,13 @@ impl Rows<'_> {
         let Some(records) = &mut self.records else { return Ok(None) };
         self.number += 1;
         let cells = records.next().with_context(|| self.place(None))?;
+        check_size(cells.as_deref().unwrap_or_default()).with_context(|| self.place(None))?;
         self.number -= u64::from(cells.is_none());
         Ok(cells)
+    }
+
+    pub fn records(&self) -> Option<&dyn Records> {
+        self.records.as_deref()
     }
 
     pub fn columns(&self) -> &[String] {

@@ -1,89 +1,59 @@
 //! The first pass: what the whole of the files holds.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result};
 
 use super::Options;
+use super::column::Column;
 use super::interrupt::Interrupt;
-use super::rows::Files;
+use super::rows::{Files, Rows};
+use super::vector_field::{Candidate, VectorTraits};
 use crate::cells::vector::Vector;
-use crate::cells::{Cell, Decimal, Shape};
+use crate::cells::{Cell, Decimal};
+use crate::read::Records;
 use crate::terminal::progress;
 
 #[derive(Default)]
 pub struct Survey {
     pub rows: u64,
     pub columns: Vec<Column>,
-    /// The position of the column that holds the vectors.
+    /// For each column, whether it could be one of vectors.
+    pub candidates: Vec<Candidate>,
+    /// The position of the column that is known to hold the vectors.
     pub vector_column: Option<usize>,
     pub vectors: VectorTraits,
     /// Whether the column `id` has a different, valid id in every row.
     pub has_ids: bool,
     id_column: Option<usize>,
-    /// The place of the last row, if it seems to hold totals.
-    pub totals_row: Option<String>,
-}
-
-#[derive(Default)]
-pub struct Column {
-    pub name: String,
-    pub shape: Shape,
-    /// The first cell that can be read in two ways, with its place.
-    pub doubt: Option<String>,
-    /// The first cell such as `007` or `+4930123`, which is more than its number, with its place.
-    pub code: Option<String>,
-    /// The cell from which on only text could hold the column, with its place.
-    spoiler: Option<String>,
-    /// The cells after the first value, if that one is the spoiler.
-    rest: Option<Shape>,
-}
-
-#[derive(Default)]
-pub struct VectorTraits {
-    /// `None` if no row has a vector.
-    pub dims: Option<usize>,
-    /// Whether some vector is stated to be of `i32`, or would be rounded as `f32`.
-    wants_integers: bool,
-    has_other_numbers: bool,
-}
-
-impl VectorTraits {
-    pub fn are_integers(&self) -> bool {
-        self.wants_integers && !self.has_other_numbers
-    }
-
-    fn observe(&mut self, vector: Option<&Vector>) -> Result<()> {
-        let Some(vector) = vector else { return Ok(()) };
-        let (found, dims) = (vector.elements.len(), *self.dims.get_or_insert(vector.elements.len()));
-        ensure!(found == dims, "the vector has {found} numbers, and those before it have {dims}");
-        if let Some(at) = vector.elements.iter().position(|element| !element.is_finite()) {
-            bail!("number {} of the vector is {}, and all must be finite", at + 1, vector.elements[at]);
-        }
-        self.has_other_numbers = self.has_other_numbers || !vector.fits_i32();
-        self.wants_integers =
-            self.wants_integers || vector.is_int32 || (!self.has_other_numbers && vector.needs_integers());
-        Ok(())
-    }
+    pub notes: Vec<String>,
 }
 
 impl Survey {
     pub fn take(files: &Files, vector_field: Option<&str>, options: &Options, interrupt: &Interrupt) -> Result<Survey> {
-        let (mut survey, mut ids, mut rows) = (Survey::default(), Ids::Rising(0), files.rows()?);
-        let (progress, decimal) = (progress::counter("Reading"), vector_decimal(options, files));
-        survey.add_columns(rows.columns(), vector_field);
+        let mut survey = Survey::default();
+        let mut ids = Ids::Rising(0);
+        let mut rows = files.rows()?;
+        let mut totals_row = None;
+        let progress = progress::counter("Reading");
+        let decimal = vector_decimal(options, files);
+        survey.add_columns(&rows, vector_field, options);
         while let Some(row) = rows.next()? {
             interrupt.check()?;
-            survey.add_columns(rows.columns(), vector_field);
-            for (at, (cell, column)) in row.cells.iter().zip(&mut survey.columns).enumerate() {
+            survey.add_columns(&rows, vector_field, options);
+            for (at, cell) in row.cells.iter().enumerate() {
                 if survey.vector_column == Some(at) {
                     let observed =
                         Vector::from_cell(cell, decimal).and_then(|vector| survey.vectors.observe(vector.as_ref()));
                     observed.with_context(|| rows.place(Some(at)))?;
                     continue;
                 }
-                column.observe(cell, || rows.place(Some(at)));
+                survey.columns[at].observe(cell, || rows.place(Some(at)));
+                // Candidates matter only where no vectors are known, and reading them takes time.
+                if survey.vector_column.is_none() && files.vectors.is_none() {
+                    survey.candidates[at].observe(cell, decimal);
+                }
             }
             ids = ids.with(survey.id_column.and_then(|at| as_id(row.cells.get(at)?)));
-            survey.totals_row = is_totals(&row.cells).then(|| rows.place(None));
+            totals_row = is_totals(&row.cells).then(|| rows.place(None));
             if let Some(vector) = &row.vector {
                 survey.vectors.observe(vector.as_ref()).with_context(|| rows.vector_place())?;
             }
@@ -91,6 +61,10 @@ impl Survey {
         }
         progress.finish_and_clear();
         survey.rows = rows.number;
+        survey.notes.extend(rows.records().and_then(Records::note));
+        survey
+            .notes
+            .extend(totals_row.map(|place| format!("{place} looks like a row of totals, and was imported too")));
         survey.has_ids = match (ids, survey.id_column) {
             (Ids::Unordered, Some(column)) => are_distinct(files, column, interrupt)?,
             _ => matches!(ids, Ids::Rising(_)),
@@ -98,62 +72,38 @@ impl Survey {
         Ok(survey)
     }
 
-    fn add_columns(&mut self, names: &[String], vector_field: Option<&str>) {
-        if names.len() > self.columns.len() {
-            let added =
-                names[self.columns.len()..].iter().map(|name| Column { name: name.clone(), ..Column::default() });
-            self.columns.extend(added);
-            let position = |field: &str| {
-                let exact = names.iter().position(|name| name == field);
-                exact.or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(field)))
-            };
-            self.id_column = names.iter().position(|name| name == "id");
-            self.vector_column = self.vector_column.or_else(|| position(vector_field?));
-        }
+    /// The name by which options refer to a column.
+    pub fn option_name(&self, at: usize) -> String {
+        option_name(&self.columns[at].name, at)
     }
+
+    fn add_columns(&mut self, rows: &Rows<'_>, vector_field: Option<&str>, options: &Options) {
+        let Some(records) = rows.records().filter(|records| records.columns().len() > self.columns.len()) else {
+            return;
+        };
+        let names = records.columns();
+        for (at, name) in names.iter().enumerate().skip(self.columns.len()) {
+            let notation = options.given_type(&option_name(name, at)).map(|given| given.target.notation);
+            self.columns.push(Column::new(name, records.declared(at), notation.unwrap_or_default()));
+            self.candidates.push(Candidate::new(name));
+        }
+        let position = |field: &str| {
+            let exact = records.vector_column().or_else(|| names.iter().position(|name| name == field));
+            exact.or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(field)))
+        };
+        self.id_column = names.iter().position(|name| name == "id");
+        self.vector_column = self.vector_column.or_else(|| position(vector_field?));
+    }
+}
+
+fn option_name(column: &str, at: usize) -> String {
+    if column.is_empty() { format!("column_{}", at + 1) } else { column.to_owned() }
 }
 
 /// The decimal mark that the numbers inside a vector may have.
 pub fn vector_decimal(options: &Options, files: &Files) -> Decimal {
     let has_semicolons = files.records.as_ref().is_some_and(|file| file.delimiter() == Some(b';'));
     options.decimal.unwrap_or(if has_semicolons { Decimal::Comma } else { Decimal::Point })
-}
-
-impl Column {
-    /// The cell that made the column text, where the values before it, or all after it, are of another type.
-    pub fn odd_cell(&self) -> Option<&str> {
-        self.spoiler.as_deref().filter(|_| self.rest.as_ref().is_none_or(|rest| !rest.is_text() && !rest.is_unknown()))
-    }
-
-    fn observe(&mut self, cell: &Cell, place: impl Fn() -> String) {
-        if self.code.is_none() && is_code(cell) {
-            self.code = Some(format!("{}: {cell}", place()));
-        }
-        if self.shape.is_text() {
-            self.rest.iter_mut().for_each(|rest| rest.observe(cell));
-            return;
-        }
-        let had_values = !self.shape.is_unknown();
-        self.shape.observe(cell);
-        if self.shape.is_text() {
-            self.rest = (!had_values).then(Shape::default);
-            self.spoiler = Some(format!("{}: {cell}", place()));
-        }
-        if self.doubt.is_none() && self.shape.decimals().len() + self.shape.date_orders().len() > 0 {
-            self.doubt = Some(format!("{}: {cell}", place()));
-        }
-    }
-}
-
-fn is_code(cell: &Cell) -> bool {
-    let (Cell::Loose(text) | Cell::Quoted(text)) = cell else {
-        return matches!(cell, Cell::Typed(value) if value.as_str().is_some_and(has_prefix));
-    };
-    has_prefix(text)
-}
-
-fn has_prefix(text: &str) -> bool {
-    matches!(text.trim().as_bytes(), [b'0' | b'+', rest @ ..] if !rest.is_empty() && rest.iter().all(u8::is_ascii_digit))
 }
 
 /// The cell as an object's id. Larger numbers would leave the collection few ids to issue.

@@ -5,11 +5,12 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use nearbox::Id;
-use nearbox::dynamic::{Kind, Object, Value};
+use nearbox::dynamic::{Object, Value};
 use serde_json::json;
 
 use super::http::{Request, Response};
-use crate::cells::{Cell, Shape, Spelling, convert};
+use crate::cells::convert_typed;
+use crate::required_keys::RequiredKeys;
 use crate::selecting;
 
 /// `body` has the fields that change, each as the text that was typed or as null.
@@ -23,22 +24,18 @@ pub fn apply(path: &Path, request: &Request, body: &str) -> Result<Response> {
     } else {
         let (schema, mut object) = (objects.schema()?, Object::new());
         for (name, text) in serde_json::from_str::<BTreeMap<String, Option<String>>>(body)? {
-            let value = typed(text, selecting::field(&schema, &name)?.kind()).with_context(|| name.clone())?;
-            object.set(name, value);
+            let field = selecting::field(&schema, &name)?;
+            let value = text.map_or(Ok(Value::Null), |text| convert_typed(text, field.kind()));
+            object.set(field.name(), value.context(name)?);
         }
         match id {
             Some(id) => objects.update(&object.with_id(id)).map(|()| id)?,
-            None => objects.insert(&object)?,
+            None => {
+                RequiredKeys::of(&schema).check(&object)?;
+                objects.insert(&object)?
+            }
         }
     };
     store.close()?;
     Ok(Response::json(&json!({"id": id.to_string()})))
-}
-
-fn typed(text: Option<String>, kind: &Kind) -> Result<Value<'static>> {
-    let Some(text) = text else { return Ok(Value::Null) };
-    let cell = if text == "NaN" { Cell::Quoted(text) } else { Cell::Loose(text) };
-    let is_doubtful = *kind.required() == Kind::Timestamp && !Shape::of(&cell).date_orders().is_empty();
-    ensure!(!is_doubtful, "write the date as 2026-12-20 or 2026-12-20T14:30:00Z");
-    convert(cell, kind, Spelling::default())
 }

@@ -12,7 +12,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 const MAX_HEAD_BYTES: u64 = 64 << 10;
 const MAX_BODY_BYTES: u64 = 64 << 20;
 const MAX_CONNECTIONS: usize = 128;
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 /// The page runs only its own scripts, loads nothing from elsewhere, and cannot be framed.
 const SAFETY_HEADERS: &str = "Content-Security-Policy: default-src 'none'; script-src 'self'; style-src 'self'; \
@@ -25,11 +25,11 @@ pub struct Request {
     pub path: String,
     parameters: Vec<(String, String)>,
     headers: Vec<(String, String)>,
-    source: BufReader<TcpStream>,
+    source: BufReader<Box<dyn Read>>,
 }
 
 impl Request {
-    fn read(stream: TcpStream) -> Result<Request> {
+    fn read(stream: Box<dyn Read>) -> Result<Request> {
         let (mut source, mut head) = (BufReader::new(stream), Vec::new());
         let mut limited = source.by_ref().take(MAX_HEAD_BYTES);
         while limited.read_until(b'\n', &mut head)? > "\r\n".len() {}
@@ -105,7 +105,7 @@ impl Response {
         Response { status, ..Response::new("text/plain; charset=utf-8", message.as_bytes().to_vec()) }
     }
 
-    fn send(self, stream: &TcpStream) -> Result<()> {
+    fn send(self, stream: impl Write) -> Result<()> {
         let mut out = BufWriter::new(stream);
         let reason = if self.status == 200 { "OK" } else { "Refused" };
         write!(out, "HTTP/1.1 {} {reason}\r\nContent-Type: {}\r\n{SAFETY_HEADERS}", self.status, self.media_type)?;
@@ -162,16 +162,21 @@ pub fn serve(listener: &TcpListener, answer: Answer<'_>) {
     });
 }
 
-fn exchange(stream: &TcpStream, answer: Answer<'_>) -> Result<()> {
-    stream.set_read_timeout(Some(PATIENCE))?;
-    stream.set_write_timeout(Some(PATIENCE))?;
-    stream.set_nodelay(true)?;
-    match Request::read(stream.try_clone()?) {
-        Ok(mut request) => answer(&mut request).send(stream)?,
+/// Reads one request and writes its answer.
+pub fn respond(source: Box<dyn Read>, out: impl Write, answer: Answer<'_>) -> Result<()> {
+    match Request::read(source) {
+        Ok(mut request) => answer(&mut request).send(out),
         // Browsers open connections ahead of need, and would take an answer to nothing for the next one.
-        Err(failure) if failure.is::<io::Error>() => return Ok(()),
-        Err(failure) => Response::error(400, &failure.to_string()).send(stream)?,
+        Err(failure) if failure.is::<io::Error>() => Err(failure),
+        Err(failure) => Response::error(400, &failure.to_string()).send(out),
     }
+}
+
+fn exchange(stream: &TcpStream, answer: Answer<'_>) -> Result<()> {
+    stream.set_read_timeout(Some(TIMEOUT))?;
+    stream.set_write_timeout(Some(TIMEOUT))?;
+    stream.set_nodelay(true)?;
+    respond(Box::new(stream.try_clone()?), stream, answer)?;
     // Closing with a body unread would reset the connection, and the answer could be lost.
     stream.shutdown(Shutdown::Write)?;
     io::copy(&mut stream.take(MAX_BODY_BYTES), &mut io::sink())?;

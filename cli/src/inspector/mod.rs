@@ -52,7 +52,7 @@ pub struct Options {
     port: Option<u16>,
 }
 
-struct Inspector {
+pub(crate) struct Inspector {
     /// Always read-only, so that an application can start and stop beside it.
     store: Store,
     guard: Guard,
@@ -76,6 +76,29 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     let inspector = Inspector { store, guard, editing, version: AtomicU64::new(0), last_map: map::Cache::default() };
     http::serve(&listener, &|request| inspector.answer(request));
     Ok(())
+}
+
+#[cfg(any(test, feature = "fuzzing"))]
+impl Inspector {
+    /// An inspector that has no socket and allows no edits.
+    pub fn in_memory(store: Store) -> Inspector {
+        let guard = Guard::new(0).expect("the system has random bytes");
+        Inspector { store, guard, editing: None, version: AtomicU64::new(0), last_map: map::Cache::default() }
+    }
+
+    /// The bytes that answer a request, in whose path `TOKEN` stands for the token.
+    pub fn exchange(&self, request: &[u8]) -> Vec<u8> {
+        let link = self.guard.link();
+        let token = link.split('/').nth(3).unwrap_or_default();
+        let mut response = Vec::new();
+        let source = Box::new(std::io::Cursor::new(request.to_vec()));
+        let _ = http::respond(source, &mut response, &|request| {
+            request.path = request.path.replace("TOKEN", token);
+            let _ = request.body();
+            self.answer(request)
+        });
+        response
+    }
 }
 
 impl Inspector {

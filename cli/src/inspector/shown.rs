@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::terminal::{brief, size, table};
 use crate::write::json::plain;
-use crate::write::{npy, value};
+use crate::write::npy;
 
 /// How much of a text a list of objects shows.
 const PREVIEW_CHARS: usize = 200;
@@ -23,8 +23,11 @@ pub enum Detail {
 }
 
 pub fn object(object: &ObjectView<'_>, detail: Detail) -> serde_json::Value {
-    let values =
-        object.schema().fields().map(|field| (field.name().to_owned(), cell(&value(object, field), field, detail)));
+    let values = object
+        .schema()
+        .fields()
+        .zip(object.iter())
+        .map(|(field, (name, value))| (name.to_owned(), cell(&value, field, detail)));
     json!({"id": object.id().to_string(), "values": serde_json::Map::from_iter(values)})
 }
 

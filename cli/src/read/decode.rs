@@ -3,10 +3,10 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::Input;
+use super::{Input, signature};
 
 const BUFFER_BYTES: usize = 64 << 10;
 /// Enough to hold a title, a header and several rows with the longest vectors.
@@ -28,6 +28,11 @@ pub fn encoding_named(label: &str) -> Result<&'static Encoding, String> {
 /// The encoding that the file's mark names, or else the one that all its bytes fit.
 pub fn detect(input: &Input, notes: &mut Vec<String>) -> Result<&'static Encoding> {
     let magic = input.magic()?;
+    ensure!(
+        !signature::is_binary(&magic),
+        "this is neither text in UTF-8 or UTF-16 nor a binary format that is known; save records as CSV, JSON or \
+         Parquet, and vectors as .npy"
+    );
     match (Encoding::for_bom(&magic), &magic[..]) {
         (_, [0xff, 0xfe, 0, 0, ..] | [0, 0, ..]) => bail!("this is not text in UTF-8 or UTF-16; save it as UTF-8"),
         (Some((marked, _)), _) => return Ok(marked),

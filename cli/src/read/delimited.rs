@@ -1,5 +1,6 @@
 //! CSV and TSV.
 
+use std::collections::HashMap;
 use std::io::BufRead;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -7,8 +8,10 @@ use csv_core::ReadFieldResult;
 
 use super::decode::{Lines, Text};
 use super::dialect::Dialect;
+use super::quoting::{MergedRows, Quoting};
 use super::{MAX_COLUMNS, MAX_RECORD_BYTES, Records};
 use crate::cells::Cell;
+use crate::terminal::counted;
 use crate::write::delimited::unmark;
 
 /// One cell as it is written.
@@ -34,13 +37,16 @@ pub struct Splitter<R> {
     pub line: u64,
     /// In a table of one column, `""` is how a row with an empty cell is told from a blank line.
     has_one_column: bool,
+    /// How many rows of empty cells have been passed. In a table of one column, a blank line may be such a row.
+    skipped: u64,
     raw: Vec<u8>,
     unescaped: Vec<u8>,
 }
 
 impl<R: BufRead> Splitter<R> {
     pub fn new(source: R, dialect: Dialect) -> Splitter<R> {
-        let parser = csv_core::ReaderBuilder::new().delimiter(dialect.delimiter).quoting(dialect.quoting).build();
+        let quoting = dialect.quoting == Quoting::Csv;
+        let parser = csv_core::ReaderBuilder::new().delimiter(dialect.delimiter).quoting(quoting).build();
         Splitter {
             source,
             parser,
@@ -48,6 +54,7 @@ impl<R: BufRead> Splitter<R> {
             lines: Lines::default(),
             line: 0,
             has_one_column: false,
+            skipped: 0,
             raw: Vec::new(),
             unescaped: vec![0; 1024],
         }
@@ -58,14 +65,18 @@ impl<R: BufRead> Splitter<R> {
         let (mut row, mut bytes) = (Vec::new(), 0);
         loop {
             self.raw.clear();
+            let line_before = self.lines.current();
             let next = self.skip_padding(row.is_empty())?;
             if row.is_empty() {
                 self.line = self.lines.current();
                 if next.is_none() {
                     return Ok(None);
                 }
+                if self.has_one_column {
+                    self.skipped += self.line - line_before;
+                }
             }
-            let quoted = self.dialect.quoting && next == Some(b'"');
+            let quoted = self.dialect.quoting == Quoting::Csv && next == Some(b'"');
             let (field, is_last) = self.field(quoted).with_context(|| format!("column {}", row.len() + 1))?;
             bytes += field.text.len() + size_of::<Field>();
             ensure!(bytes <= MAX_RECORD_BYTES, "the row is longer than {} MiB", MAX_RECORD_BYTES >> 20);
@@ -74,6 +85,7 @@ impl<R: BufRead> Splitter<R> {
                 if !row.iter().all(Field::is_blank) || (self.has_one_column && row[0].quoted) {
                     return Ok(Some(row));
                 }
+                self.skipped += u64::from(row.len() > 1 || self.has_one_column);
                 (row, bytes) = (Vec::new(), 0);
             }
         }
@@ -91,6 +103,7 @@ impl<R: BufRead> Splitter<R> {
                 next => return Ok(next),
             }
             self.source.consume(1);
+            ensure!(self.raw.len() <= MAX_RECORD_BYTES, "the row is longer than {} MiB", MAX_RECORD_BYTES >> 20);
         }
     }
 
@@ -128,7 +141,8 @@ impl<R: BufRead> Splitter<R> {
             // Text such as `"Hamlet" and other plays` was never quoted, and is kept as it stands.
             if raw.contains([char::from(self.dialect.delimiter), '\n', '\r']) || raw.matches('"').count() == 1 {
                 bail!(
-                    "a quote is never closed, or one inside the cell is not doubled; write \" as \"\" in a quoted cell"
+                    "a quote is never closed, or one inside the cell is not doubled; write \" as \"\" in a quoted cell, \
+                     or pass --quoting none if all quotes are part of the text"
                 );
             }
         }
@@ -146,6 +160,8 @@ pub struct Table {
     padded: bool,
     /// Whether the header starts as an export's does.
     exported: bool,
+    /// The first row of a table without a header, which was read to count the columns.
+    first_row: Option<Vec<Field>>,
 }
 
 impl Table {
@@ -160,22 +176,30 @@ impl Table {
         };
         ensure!(header.len() <= MAX_COLUMNS, "there are {} columns, and the limit is {MAX_COLUMNS}", header.len());
         splitter.has_one_column = header.len() == 1;
+        splitter.skipped = 0;
+        let padded = header.len() > 1 && header[1..].iter().all(|field| field.text.starts_with(' ') && !field.quoted);
+        if !dialect.has_header {
+            let columns = (1..=header.len()).map(|number| format!("column_{number}")).collect();
+            let least = header.len();
+            return Ok(Table { splitter, columns, least, padded, exported: false, first_row: Some(header) });
+        }
         let exported = header[0].text == "id" && !header[0].quoted;
         let mut columns: Vec<String> = Vec::new();
+        let mut positions = HashMap::new();
         for field in &header {
             let name = unmark(&field.text).filter(|_| exported && field.quoted);
             let name = name.unwrap_or(if exported && field.quoted { &field.text } else { field.text.trim() });
-            if let Some(first) = columns.iter().position(|other| !name.is_empty() && other == name) {
+            if let Some(first) = positions.insert(name, columns.len()).filter(|_| !name.is_empty()) {
                 let (line, first, second) = (splitter.line, first + 1, columns.len() + 1);
                 bail!(
-                    "line {line}: columns {first} and {second} are both named `{name}`; rename one, or see --header-line"
+                    "line {line}: columns {first} and {second} are both named `{name}`; rename one, or pass --no-header if \
+                     the line is data"
                 );
             }
             columns.push(name.to_owned());
         }
         let least = columns.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-        let padded = header.len() > 1 && header[1..].iter().all(|field| field.text.starts_with(' ') && !field.quoted);
-        Ok(Table { splitter, columns, least, padded, exported })
+        Ok(Table { splitter, columns, least, padded, exported, first_row: None })
     }
 
     fn cell(&self, field: Field, exported: bool) -> Cell {
@@ -192,8 +216,14 @@ impl Table {
 
 impl Records for Table {
     fn next(&mut self) -> Result<Option<Vec<Cell>>> {
-        let Some(mut row) = self.splitter.row()? else { return Ok(None) };
-        let (found, expected) = (row.len(), self.columns.len());
+        let row = if self.first_row.is_some() { self.first_row.take() } else { self.splitter.row()? };
+        let Some(mut row) = row else { return Ok(None) };
+        let found = row.len();
+        let expected = self.columns.len();
+        let Dialect { delimiter, is_quoting_given, .. } = self.splitter.dialect;
+        if !is_quoting_given && let Some(merged) = MergedRows::find(&row, delimiter, expected) {
+            return Err(merged.into());
+        }
         ensure!(
             found >= self.least,
             "the row ends before column `{}`: it has {found} of the header's {expected} cells",
@@ -202,7 +232,7 @@ impl Records for Table {
         ensure!(
             row.iter().skip(expected).all(Field::is_blank),
             "the row has {found} cells and the header has {expected}; put quotes around a cell that contains {:?}",
-            char::from(self.splitter.dialect.delimiter)
+            char::from(delimiter)
         );
         row.truncate(expected);
         let exported = self.exported && !row[0].quoted;
@@ -215,5 +245,10 @@ impl Records for Table {
 
     fn line(&self) -> Option<u64> {
         Some(self.splitter.line)
+    }
+
+    fn note(&self) -> Option<String> {
+        let skipped = self.splitter.skipped;
+        (skipped > 0).then(|| format!("left out {} without any value", counted(skipped, "row")))
     }
 }

@@ -4,9 +4,9 @@ use std::cmp::Reverse;
 
 use anyhow::{Result, bail};
 
-use super::Hints;
 use super::decode::Head;
 use super::delimited::{Field, Splitter};
+use super::{Hints, Quoting, header};
 use crate::cells::{Cell, Shape};
 
 const SAMPLE_ROWS: usize = 60;
@@ -14,23 +14,33 @@ const SAMPLE_ROWS: usize = 60;
 #[derive(Clone, Copy, Debug)]
 pub struct Dialect {
     pub delimiter: u8,
-    /// Whether quotes enclose cells. Many TSV files have them only as part of the text.
-    pub quoting: bool,
+    pub quoting: Quoting,
+    /// Whether the user chose the quoting, so that no cell puts it in doubt.
+    pub is_quoting_given: bool,
+    /// The line on which the table starts.
     pub header_line: u64,
+    pub has_header: bool,
 }
 
 impl Dialect {
     pub fn detect(head: &Head, is_tsv: bool, hints: &Hints, notes: &mut Vec<String>) -> Result<Dialect> {
         let usual: &[u8] = if is_tsv { b"\t,;" } else { b",;\t|" };
         let delimiters = hints.delimiter.as_ref().map_or(usual, std::slice::from_ref);
+        let seeks_header = hints.header_line.is_none() && !hints.no_header;
         let mut samples = Vec::new();
         for &delimiter in delimiters {
-            let dialect = Dialect { delimiter, quoting: true, header_line: hints.header_line.unwrap_or(1) };
+            let dialect = Dialect {
+                delimiter,
+                quoting: hints.quoting.unwrap_or(Quoting::Csv),
+                is_quoting_given: hints.quoting.is_some(),
+                header_line: hints.header_line.unwrap_or(1),
+                has_header: !hints.no_header,
+            };
             let mut sample = Sample::take(head, dialect);
-            if sample.is_broken && delimiter == b'\t' {
-                sample = Sample::take(head, Dialect { quoting: false, ..dialect });
+            if sample.is_broken && delimiter == b'\t' && hints.quoting.is_none() {
+                sample = Sample::take(head, Dialect { quoting: Quoting::None, ..dialect });
             }
-            if hints.header_line.is_none() {
+            if seeks_header {
                 sample.skip_title();
             }
             // Without a tab, such a file has one column, and its commas are text.
@@ -42,14 +52,9 @@ impl Dialect {
         let Some(best) = samples.into_iter().min_by_key(|sample| Reverse(sample.score())) else {
             bail!("there is no delimiter to try");
         };
-        if let Some(header) = best.rows.first().filter(|_| hints.header_line.is_none()) {
-            if header.fields.iter().any(|field| is_data(&field.text)) {
-                bail!(
-                    "line {} looks like data, not column names; add a header, or pass --header-line to say where it \
-                     is (a file of nothing but vectors goes with --vectors)",
-                    header.line
-                );
-            }
+        if let Some((header, below)) = best.rows.split_first().filter(|_| seeks_header) {
+            let below: Vec<&[Field]> = below.iter().map(|row| &row.fields[..]).collect();
+            notes.extend(header::check(header.line, &header.fields, &below)?);
             if best.title == Title::Doubtful {
                 bail!(
                     "the first line may be a title or the name of the only column; pass --header-line {} if it is a \
@@ -68,14 +73,6 @@ impl Dialect {
     }
 }
 
-/// Whether a cell cannot be a column's name. Whole numbers and dates can.
-fn is_data(text: &str) -> bool {
-    let text = text.trim();
-    let number =
-        text.strip_prefix('[').map_or(text, |list| list.trim_start().split([',', ' ', ']']).next().unwrap_or(""));
-    number.contains('.') && number.parse::<f64>().is_ok()
-}
-
 struct Row {
     line: u64,
     fields: Vec<Field>,
@@ -84,6 +81,12 @@ struct Row {
 impl Row {
     fn filled(&self) -> usize {
         self.fields.iter().filter(|field| !field.is_blank()).count()
+    }
+
+    /// How many cells at the start may be blank because pandas writes no names above the levels of an index.
+    fn index_levels(&self) -> usize {
+        let blanks = self.fields.iter().take_while(|field| field.is_blank()).count();
+        if blanks + self.filled() == self.fields.len() { blanks } else { blanks.min(1) }
     }
 
     fn is_all_names(&self) -> bool {
@@ -143,8 +146,7 @@ impl Sample {
         let mut widths: Vec<usize> = self.rows.iter().map(Row::filled).collect();
         widths.sort_unstable();
         let Some(&usual) = widths.get(widths.len() * 3 / 4) else { return };
-        // A pandas header has no name above the index.
-        let is_narrow = |row: &Row| row.filled() + usize::from(row.fields[0].is_blank()) < usual;
+        let is_narrow = |row: &Row| row.filled() + row.index_levels() < usual;
         let at = self.sentences().unwrap_or_else(|| self.rows.iter().take_while(|row| is_narrow(row)).count());
         let (above, [header, below @ ..]) = self.rows.split_at(at) else { return };
         let Some(last) = above.last() else { return };

@@ -1,12 +1,13 @@
 //! JSON and JSON Lines: a list of objects, or one object after another.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::decode::{Lines, Text};
-use super::{MAX_COLUMNS, MAX_RECORD_BYTES, Records, json_table};
-use crate::cells::{Cell, MAX_NESTING, members};
+use super::json_table::{Orient, Table};
+use super::{MAX_COLUMNS, MAX_RECORD_BYTES, Records};
+use crate::cells::{Cell, MAX_NESTING, Shape, items, members};
 use crate::format::Format;
 
 pub type Members = Vec<(String, Cell)>;
@@ -17,29 +18,39 @@ pub struct Objects {
     lines: Lines,
     line: Option<u64>,
     in_list: bool,
-    /// Records that have been read ahead.
-    waiting: VecDeque<Members>,
+    /// Whether the lists inside the outermost are rows. In JSON Lines the outermost are.
+    has_lists_as_rows: bool,
+    format: Format,
+    /// The first object, which has been read ahead to see whether it is a whole table.
+    table: Option<Table>,
     columns: Vec<String>,
     positions: HashMap<String, usize>,
 }
 
 impl Objects {
-    pub fn new(text: Text, format: Format) -> Result<Objects> {
+    pub fn new(text: Text, format: Format, orient: Option<Orient>) -> Result<Objects> {
         let mut objects = Objects {
             text,
             lines: Lines::default(),
             line: None,
             in_list: false,
-            waiting: VecDeque::new(),
+            has_lists_as_rows: orient == Some(Orient::Values),
+            format,
+            table: None,
             columns: Vec::new(),
             positions: HashMap::new(),
         };
-        if format == Format::Json && objects.peek()? == Some(b'{') {
+        let is_one_object = matches!(orient, Some(Orient::Columns | Orient::Index));
+        if (format == Format::Json || is_one_object) && objects.peek()? == Some(b'{') {
             let first = objects.object().with_context(|| format!("row 1 (line {})", objects.line.unwrap_or(1)))?;
-            let table = if objects.peek()?.is_none() { json_table::records(&first)? } else { None };
-            objects.line = objects.line.filter(|_| table.is_none());
-            objects.waiting = table.unwrap_or_else(|| vec![first]).into();
+            if objects.peek()?.is_none() {
+                objects.line = None;
+                objects.table = Some(Table::new(first, orient)?);
+                return Ok(objects);
+            }
+            objects.table = Some(Table::single(first));
         }
+        ensure!(!is_one_object, "this --orient is for a file that is one JSON object; leave it out");
         Ok(objects)
     }
 
@@ -60,14 +71,17 @@ impl Objects {
             self.line = Some(self.lines.current());
             match next {
                 Some(b'{') => return self.object().map(Some),
+                Some(b'[') if self.has_lists_as_rows && (self.in_list || self.format == Format::Jsonl) => {
+                    return self.object().map(Some);
+                }
                 Some(b'[') if !self.in_list => self.in_list = true,
                 Some(b']') if self.in_list => self.in_list = false,
                 Some(b',') => {}
                 None if self.in_list => bail!("the list is never closed; the file may have been cut short"),
                 None => return Ok(None),
                 Some(other) => bail!(
-                    "each record must be a JSON object, and this starts with '{}' (a file of nothing but vectors \
-                     goes with --vectors)",
+                    "each record must be a JSON object, and this starts with '{}'; pass --orient values if each row is \
+                     a list of cells (a file of nothing but vectors goes with --vectors)",
                     other.escape_ascii()
                 ),
             }
@@ -75,6 +89,7 @@ impl Objects {
         }
     }
 
+    /// Reads an object, or a list as an object whose keys are `column_1`, `column_2` and so on.
     fn object(&mut self) -> Result<Members> {
         let first_line = self.lines.current();
         self.line = Some(first_line);
@@ -100,7 +115,8 @@ impl Objects {
             }
         }
         let json = without_python_floats(String::from_utf8(json)?, &extent.words);
-        members(&json).map_err(|failure| match failure.downcast_ref::<serde_json::Error>() {
+        let parsed = if json.starts_with('[') { items(&json).map(numbered) } else { members(&json) };
+        parsed.map_err(|failure| match failure.downcast_ref::<serde_json::Error>().filter(|cause| !cause.is_data()) {
             Some(syntax) => {
                 let (message, line) = (syntax.to_string(), first_line + syntax.line().saturating_sub(1) as u64);
                 let cause = message.split(" at line ").next().unwrap_or_default();
@@ -109,6 +125,10 @@ impl Objects {
             None => failure,
         })
     }
+}
+
+fn numbered(cells: Vec<Cell>) -> Members {
+    (1..).map(|number| format!("column_{number}")).zip(cells).collect()
 }
 
 /// Follows strings and brackets to find where an object ends.
@@ -161,10 +181,11 @@ fn without_python_floats(json: String, words: &[usize]) -> String {
 
 impl Records for Objects {
     fn next(&mut self) -> Result<Option<Vec<Cell>>> {
-        let waiting = self.waiting.pop_front();
-        let Some(members) = waiting.map_or_else(|| self.next_object(), |members| Ok(Some(members)))? else {
-            return Ok(None);
+        let members = match self.table.as_mut().and_then(|table| table.records.next()) {
+            Some(members) => Some(members?),
+            None => self.next_object()?,
         };
+        let Some(members) = members else { return Ok(None) };
         let mut row = vec![Cell::Absent; self.columns.len()];
         for (key, cell) in members {
             if let Some(&at) = self.positions.get(&key) {
@@ -185,5 +206,13 @@ impl Records for Objects {
 
     fn line(&self) -> Option<u64> {
         self.line
+    }
+
+    fn declared(&self, column: usize) -> Option<Shape> {
+        self.table.as_ref()?.declared.get(&self.columns[column]).map(Shape::declared)
+    }
+
+    fn note(&self) -> Option<String> {
+        self.table.as_ref()?.note.clone()
     }
 }

@@ -1,63 +1,266 @@
-//! Whole tables in one JSON object: what pandas writes, and a list of records under one key.
+//! Whole tables in one JSON object: what pandas writes, columns as lists, and a list of records under one key.
 
-use anyhow::{Result, bail, ensure};
+use std::collections::{HashMap, HashSet};
 
+use anyhow::{Context, Result, bail, ensure};
+use nearbox::dynamic::Kind;
+
+use super::MAX_COLUMNS;
 use super::json::Members;
-use crate::cells::Cell;
+use super::pandas::{self, Index};
+use crate::cells::{Cell, MAX_VALUES, members, vector};
 
 /// The keys under which programs usually put their records, beside other details.
 const LIST_KEYS: [&str; 5] = ["data", "records", "rows", "items", "results"];
+/// The keys of pandas' `split` and `tight` layouts, and of a Series.
+const SPLIT_KEYS: [&str; 6] = ["columns", "index", "data", "name", "index_names", "column_names"];
+/// A table by columns is taken apart whole. This many cells take about a gigabyte.
+const MAX_TABLE_VALUES: usize = 2 * MAX_VALUES;
 
-/// The records in a file's only object, or `None` if that object is itself the record.
-pub fn records(object: &Members) -> Result<Option<Vec<Members>>> {
-    let list = |key: &str| object.iter().find(|member| member.0 == key).and_then(|member| items(&member.1));
-    if let (Some(names), Some(rows)) = (list("columns"), list("data")) {
-        return rows.iter().map(|row| named(&names, row)).collect::<Result<_>>().map(Some);
+/// How a JSON file holds its rows. The names are those of pandas.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Orient {
+    /// Each object is one row.
+    Records,
+    /// One object, in which each key is a column.
+    Columns,
+    /// One object, in which each key is a row.
+    Index,
+    /// A list of rows, each a list of values.
+    Values,
+}
+
+pub struct Table {
+    /// Each record is taken apart only when it is read.
+    pub records: Box<dyn Iterator<Item = Result<Members>>>,
+    pub declared: HashMap<String, Kind>,
+    pub note: Option<String>,
+}
+
+impl Table {
+    fn of(records: impl Iterator<Item = Result<Members>> + 'static) -> Table {
+        Table { records: Box::new(records), declared: HashMap::new(), note: None }
     }
-    let listed = object.iter().filter(|(key, _)| object.len() == 1 || LIST_KEYS.contains(&key.as_str()));
-    if let Some(records) = listed.filter_map(|member| objects(items(&member.1)?.iter())).next() {
-        return Ok(Some(records));
+
+    pub fn single(record: Members) -> Table {
+        Table::of([Ok(record)].into_iter())
     }
-    let Some(inner) = objects(object.iter().map(|member| &member.1)).filter(|inner| !inner.is_empty()) else {
-        return Ok(None);
-    };
-    let labels = |members: &Members| members.iter().map(|member| member.0.clone()).collect::<Vec<_>>();
-    let is_numbered = |members: &Members| members.iter().all(|(key, _)| key.parse::<u64>().is_ok());
-    if inner.iter().all(|column| is_numbered(column) && labels(column) == labels(&inner[0])) {
-        let mut records = vec![Members::new(); inner[0].len()];
-        for ((name, _), column) in object.iter().zip(inner) {
-            records.iter_mut().zip(column).for_each(|(record, (_, cell))| record.push((name.clone(), cell)));
+
+    /// The table in a file's only object, which may also be a single record.
+    pub fn new(object: Members, orient: Option<Orient>) -> Result<Table> {
+        match orient {
+            Some(Orient::Records | Orient::Values) => return Ok(Table::single(object)),
+            Some(Orient::Columns) => return by_columns(object),
+            Some(Orient::Index) => return by_index(object),
+            None => {}
         }
-        return Ok(Some(records));
+        if let Some(table) = split(&object)? {
+            return Ok(table);
+        }
+        if let Some(table) = listed(&object)? {
+            return Ok(table);
+        }
+        if !object.is_empty() && object.iter().all(|(_, cell)| is_object(cell)) {
+            return of_objects(object);
+        }
+        ensure!(
+            !has_lists_of_one_length(&object)?,
+            "the file is one object of equally long lists; pass --orient columns if each list is a column, or --orient \
+             records if the object is one row"
+        );
+        Ok(Table::single(object))
     }
+
+    fn leaving_out(mut self, object: &Members, is_used: impl Fn(&str) -> bool) -> Table {
+        let unused: Vec<&str> = object.iter().map(|(key, _)| key.as_str()).filter(|key| !is_used(key)).collect();
+        if !unused.is_empty() {
+            let keys = unused.join("`, `");
+            self.note = Some(format!(
+                "`{keys}` beside the rows was left out; --orient records reads the whole file as one row"
+            ));
+        }
+        self
+    }
+}
+
+fn is_object(cell: &Cell) -> bool {
+    matches!(cell, Cell::Json(json) if json.starts_with('{'))
+}
+
+fn is_list(cell: &Cell) -> bool {
+    matches!(cell, Cell::Json(json) if json.starts_with('['))
+}
+
+pub fn member<'o>(object: &'o Members, key: &str) -> Option<&'o Cell> {
+    object.iter().find(|(name, _)| name == key).map(|(_, cell)| cell)
+}
+
+/// The elements of a list; `None` for any other cell.
+pub fn items(cell: Option<&Cell>) -> Result<Option<Vec<Cell>>> {
+    match cell {
+        Some(Cell::Json(json)) if json.starts_with('[') => crate::cells::items(json).map(Some),
+        _ => Ok(None),
+    }
+}
+
+/// The members of an object; `None` for any other cell.
+pub fn entries(cell: Option<&Cell>) -> Result<Option<Members>> {
+    match cell {
+        Some(Cell::Json(json)) if json.starts_with('{') => members(json).map(Some),
+        _ => Ok(None),
+    }
+}
+
+/// `{"columns": [..], "index": [..], "data": [[..]]}`, or a Series, which has a `name` in place of the columns.
+fn split(object: &Members) -> Result<Option<Table>> {
+    let is_series = object.len() == 3 && ["name", "index"].iter().all(|key| member(object, key).is_some());
+    let names = match items(member(object, "columns"))? {
+        Some(names) => names,
+        None if is_series && member(object, "index").is_some_and(is_list) => {
+            vec![member(object, "name").filter(|name| !name.is_missing()).cloned().unwrap_or(Cell::text("value"))]
+        }
+        None => return Ok(None),
+    };
+    let Some(rows) = items(member(object, "data"))? else { return Ok(None) };
+    let names = pandas::column_names(&names)?;
+    let labels = items(member(object, "index"))?.unwrap_or_default();
     ensure!(
-        inner.len() == 1 && !is_numbered(object),
-        "the file is one object of objects, which could be rows or columns; write a list of records, as pandas does \
-         with orient=\"records\""
+        labels.is_empty() || labels.len() == rows.len(),
+        "`index` has {} labels and `data` has {} rows; they must be as many",
+        labels.len(),
+        rows.len()
     );
+    let level_names = items(member(object, "index_names"))?.unwrap_or_default();
+    let mut index = Index::new(labels, &level_names, &names)?;
+    let records = rows.into_iter().map(move |row| {
+        let cells = if is_series { Some(vec![row]) } else { items(Some(&row))? };
+        let Some(cells) = cells.filter(|cells| cells.len() == names.len()) else {
+            bail!("each row of `data` must be a list of {} values, one for each of `columns`", names.len());
+        };
+        let mut record = index.next_label()?;
+        record.extend(names.iter().cloned().zip(cells));
+        Ok(record)
+    });
+    let is_used = |key: &str| SPLIT_KEYS.contains(&key) && (is_series || key != "name");
+    Ok(Some(Table::of(records).leaving_out(object, is_used)))
+}
+
+/// A list of objects under the only key, or under a usual one. pandas' `table` layout adds a `schema`.
+fn listed(object: &Members) -> Result<Option<Table>> {
+    for (key, cell) in object.iter().filter(|(key, _)| object.len() == 1 || LIST_KEYS.contains(&key.as_str())) {
+        let Some(rows) = items(Some(cell))?.filter(|rows| rows.iter().all(is_object)) else { continue };
+        let declared = pandas::declared_kinds(member(object, "schema"))?;
+        let is_used = |other: &str| other == key || (other == "schema" && !declared.is_empty());
+        let records = rows.into_iter().map(|row| Ok(entries(Some(&row))?.unwrap_or_default()));
+        let table = Table::of(records).leaving_out(object, is_used);
+        return Ok(Some(Table { declared, ..table }));
+    }
     Ok(None)
 }
 
-fn unfolded(cell: &Cell) -> Option<Cell> {
-    if let Cell::Json(json) = cell { Cell::unfold(json).ok() } else { None }
-}
-
-fn items(cell: &Cell) -> Option<Vec<Cell>> {
-    if let Cell::List(items) = unfolded(cell)? { Some(items) } else { None }
-}
-
-fn objects<'a>(cells: impl Iterator<Item = &'a Cell>) -> Option<Vec<Members>> {
-    cells.map(|cell| if let Cell::Map(members) = unfolded(cell)? { Some(members) } else { None }).collect()
-}
-
-fn named(names: &[Cell], row: &Cell) -> Result<Members> {
-    let Some(cells) = items(row).filter(|cells| cells.len() == names.len()) else {
-        bail!("each row of `data` must be a list of {} values, one for each of `columns`", names.len());
+/// An object of objects is a frame as pandas writes it by default only if each has the same numbers as its keys.
+fn of_objects(object: Members) -> Result<Table> {
+    let is_number = |label: &String| label.parse::<i64>().is_ok();
+    let labels = |cell: &Cell| -> Result<Vec<String>> {
+        Ok(entries(Some(cell))?.into_iter().flatten().map(|(label, _)| label).collect())
     };
-    let member = |(name, cell): (&Cell, Cell)| match name {
-        Cell::Quoted(name) | Cell::Number(name) => Ok((name.clone(), cell)),
-        Cell::Typed(name) if name.as_str().is_some() => Ok((name.as_str().unwrap_or_default().to_owned(), cell)),
-        other => bail!("{other} cannot be the name of a column"),
-    };
-    names.iter().zip(cells).map(member).collect()
+    let first = labels(&object[0].1)?;
+    let mut is_frame = first.iter().all(is_number) && (object.len() > 1 || !first.is_empty());
+    for (_, column) in &object[1..] {
+        is_frame = is_frame && labels(column)? == first;
+    }
+    if is_frame {
+        return by_columns(object);
+    }
+    ensure!(
+        object.len() == 1 && !is_number(&object[0].0),
+        "the file is one object of objects; pass --orient columns if each is a column, as pandas writes by default, \
+         --orient index if each is a row, or --orient records if the file is one row"
+    );
+    let note = format!("the file was read as one row; --orient columns reads `{}` as a column", object[0].0);
+    Ok(Table { note: (first.len() > 1).then_some(note), ..Table::single(object) })
+}
+
+fn has_lists_of_one_length(object: &Members) -> Result<bool> {
+    let is_one_vector = matches!(&object[..], [(name, _)] if vector::is_usual_name(name));
+    if object.is_empty() || is_one_vector || !object.iter().all(|(_, cell)| is_list(cell)) {
+        return Ok(false);
+    }
+    let length = |cell: &Cell| items(Some(cell)).map(|items| items.map(|items| items.len()));
+    let first = length(&object[0].1)?;
+    for (_, cell) in &object[1..] {
+        if length(cell)? != first {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// Each member is a column: a list, or an object whose keys label the rows.
+fn by_columns(object: Members) -> Result<Table> {
+    ensure!(object.len() <= MAX_COLUMNS, "there are {} columns, and the limit is {MAX_COLUMNS}", object.len());
+    let mut names = Vec::new();
+    let mut columns: Vec<Vec<Cell>> = Vec::new();
+    let mut labels = Vec::new();
+    let mut rows_by_label = HashMap::new();
+    let mut values = 0;
+    let are_lists = object.first().is_some_and(|(_, cell)| is_list(cell));
+    for (name, cell) in object {
+        let misfit = || format!("`{name}` is no column: all must be lists, or all must be objects");
+        let mut column = Vec::new();
+        if are_lists {
+            column = items(Some(&cell))?.with_context(misfit)?;
+            let expected = columns.first().map_or(column.len(), Vec::len);
+            ensure!(
+                column.len() == expected,
+                "`{name}` has {} values, and `{}` has {expected}",
+                column.len(),
+                names[0]
+            );
+        } else {
+            for (label, cell) in entries(Some(&cell))?.with_context(misfit)? {
+                let row = *rows_by_label.entry(label).or_insert_with_key(|label| {
+                    labels.push(label.clone());
+                    labels.len() - 1
+                });
+                column.resize(column.len().max(row + 1), Cell::Absent);
+                column[row] = cell;
+            }
+        }
+        values += column.len();
+        ensure!(
+            values <= MAX_TABLE_VALUES,
+            "a table by columns may have {MAX_TABLE_VALUES} values; write a list of records, as pandas does with \
+             orient=\"records\""
+        );
+        names.push(name);
+        columns.push(column);
+    }
+    let rows = columns.iter().map(Vec::len).max().unwrap_or(0);
+    let mut index = Index::new(pandas::labels_from_keys(labels), &[], &names)?;
+    Ok(Table::of((0..rows).map(move |row| {
+        let mut record = index.next_label()?;
+        let cells = columns.iter_mut().map(|column| column.get_mut(row).map(std::mem::take).unwrap_or_default());
+        record.extend(names.iter().cloned().zip(cells));
+        Ok(record)
+    })))
+}
+
+/// Each member is a row: an object, or a single value as in a Series.
+fn by_index(object: Members) -> Result<Table> {
+    fn record(row: &Cell) -> Result<Members> {
+        Ok(entries(Some(row))?.unwrap_or_else(|| vec![("value".to_owned(), row.clone())]))
+    }
+    let (labels, rows): (Vec<String>, Vec<Cell>) = object.into_iter().unzip();
+    let mut names = HashSet::new();
+    for row in &rows {
+        names.extend(record(row)?.into_iter().map(|(name, _)| name));
+        ensure!(names.len() <= MAX_COLUMNS, "the rows have more than {MAX_COLUMNS} different keys");
+    }
+    let mut index = Index::new(pandas::labels_from_keys(labels), &[], &Vec::from_iter(names))?;
+    Ok(Table::of(rows.into_iter().map(move |row| {
+        let mut members = index.next_label()?;
+        members.extend(record(&row)?);
+        Ok(members)
+    })))
 }

@@ -8,14 +8,13 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
-use crate::cells::vector::Vector;
+use crate::cells::vector::{self, Vector};
 use crate::format::extension;
 
 pub const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 /// The header of a plain matrix is far shorter. A longer one is not handed to the parser.
 const MAX_HEADER_BYTES: usize = 1024;
-/// A store's limit on the elements of an indexed vector.
-const MAX_DIMS: u64 = 8192;
+const MAX_DIMS: u64 = vector::MAX_DIMS as u64;
 /// How much is read at once. A matrix stored by columns takes one read a column for each block.
 const BLOCK_BYTES: usize = 8 << 20;
 

@@ -3,25 +3,33 @@
 mod decode;
 mod delimited;
 mod dialect;
+mod header;
 mod json;
 mod json_table;
 mod matrix;
+mod pandas;
 mod parquet;
+mod quoting;
+mod signature;
 mod vectors;
+mod word_vectors;
 
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, bail, ensure};
 use encoding_rs::Encoding;
 use tempfile::NamedTempFile;
 
-use crate::cells::Cell;
+use crate::cells::{Cell, Shape};
 use crate::format::Format;
 pub use decode::encoding_named;
 use dialect::Dialect;
+pub use json_table::Orient;
+pub use quoting::Quoting;
 pub use vectors::{PrintedVectors, VectorFile, Vectors};
+use word_vectors::{WordLayout, WordVectors};
 
 /// The most text that one record may have. It bounds the heap when a quote or bracket is never closed.
 const MAX_RECORD_BYTES: usize = 64 << 20;
@@ -40,6 +48,32 @@ pub trait Records {
     fn line(&self) -> Option<u64> {
         None
     }
+
+    /// The type that the file declares for a column. It holds even if the column has no value.
+    fn declared(&self, _column: usize) -> Option<Shape> {
+        None
+    }
+
+    /// The column that holds the vectors, in a format that has no names for its columns.
+    fn vector_column(&self) -> Option<usize> {
+        None
+    }
+
+    /// What the pass has left out so far, for the user to check.
+    fn note(&self) -> Option<String> {
+        None
+    }
+}
+
+/// `base`, or else the first of `base_2`, `base_3` and so on that is free.
+pub fn unused_name(base: &str, is_taken: impl Fn(&str) -> bool) -> String {
+    let mut name = base.to_owned();
+    let mut count = 1;
+    while is_taken(&name) {
+        count += 1;
+        name = format!("{base}_{count}");
+    }
+    name
 }
 
 /// What a user may say about a file, where it does not show.
@@ -49,6 +83,9 @@ pub struct Hints {
     pub encoding: Option<&'static Encoding>,
     pub delimiter: Option<u8>,
     pub header_line: Option<u64>,
+    pub no_header: bool,
+    pub quoting: Option<Quoting>,
+    pub orient: Option<Orient>,
 }
 
 /// A file that can be read several times. A pipe is first copied into a temporary file.
@@ -84,12 +121,10 @@ impl Input {
     /// The first bytes, unless they show a kind of file that no reader takes.
     fn magic(&self) -> Result<Vec<u8>> {
         let mut magic = Vec::new();
-        self.open()?.take(8).read_to_end(&mut magic)?;
-        match magic[..] {
-            [b'P', b'K', 3, 4, ..] => bail!("this is a ZIP archive, such as .xlsx or .npz; save it as CSV or .npy"),
-            [0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] => bail!("the file is compressed; unpack it first"),
-            [0xd0, 0xcf, 0x11, 0xe0, ..] => bail!("this is an Excel workbook; save it as CSV"),
-            _ => Ok(magic),
+        self.open()?.take(signature::START_BYTES).read_to_end(&mut magic)?;
+        match signature::foreign_format(&magic) {
+            Some(message) => bail!(message),
+            None => Ok(magic),
         }
     }
 }
@@ -104,13 +139,18 @@ pub struct RecordFile {
 
 enum Layout {
     Delimited(&'static Encoding, Dialect),
-    Json(&'static Encoding, Format),
+    Json(&'static Encoding, Format, Option<Orient>),
+    WordVectors(&'static Encoding, WordLayout),
     Parquet,
 }
 
 impl RecordFile {
     pub fn open(path: &Path, hints: &Hints) -> Result<RecordFile> {
-        let (input, mut notes) = (Input::new(path)?, Vec::new());
+        RecordFile::new(Input::new(path)?, hints)
+    }
+
+    fn new(input: Input, hints: &Hints) -> Result<RecordFile> {
+        let mut notes = Vec::new();
         let layout = Layout::detect(&input, hints, &mut notes).with_context(|| input.name())?;
         Ok(RecordFile { input, layout, notes })
     }
@@ -131,7 +171,12 @@ impl RecordFile {
                 Layout::Delimited(encoding, dialect) => {
                     Box::new(delimited::Table::new(decode::text(file, encoding), dialect)?)
                 }
-                Layout::Json(encoding, format) => Box::new(json::Objects::new(decode::text(file, encoding), format)?),
+                Layout::Json(encoding, format, orient) => {
+                    Box::new(json::Objects::new(decode::text(file, encoding), format, orient)?)
+                }
+                Layout::WordVectors(encoding, layout) => {
+                    Box::new(WordVectors::new(decode::text(file, encoding), layout)?)
+                }
                 Layout::Parquet => Box::new(parquet::Rows::new(file)?),
             })
         };
@@ -141,21 +186,40 @@ impl RecordFile {
 
 impl Layout {
     fn detect(input: &Input, hints: &Hints, notes: &mut Vec<String>) -> Result<Layout> {
-        let (magic, format) = (input.magic()?, hints.format.or_else(|| Format::of(&input.name)));
-        if magic.starts_with(matrix::NPY_MAGIC) || matrix::vecs_element(&input.name).is_some() {
-            bail!("this file holds vectors, not records; pass it with --vectors");
-        }
-        if format == Some(Format::Parquet) || (format.is_none() && magic.starts_with(b"PAR1")) {
+        const HOLDS_VECTORS: &str = "this file holds vectors, not records; pass it with --vectors";
+        ensure!(matrix::vecs_element(&input.name).is_none(), HOLDS_VECTORS);
+        let magic = input.magic()?;
+        ensure!(!magic.starts_with(matrix::NPY_MAGIC), HOLDS_VECTORS);
+        let format = hints.format.or_else(|| Format::of(&input.name));
+        let is_parquet = magic.starts_with(b"PAR1") && (format.is_none() || signature::is_binary(&magic));
+        if is_parquet || format == Some(Format::Parquet) {
             return Ok(Layout::Parquet);
         }
         let encoding = hints.encoding.map_or_else(|| decode::detect(input, notes), Ok)?;
         let head = decode::head(input, encoding)?;
-        let start = head.text.trim_start().chars().next();
-        match (format, start) {
-            (Some(Format::Jsonl), _) => Ok(Layout::Json(encoding, Format::Jsonl)),
-            (_, None) => Err(anyhow!("the file is empty")),
-            (Some(Format::Json), _) | (None, Some('[' | '{')) => Ok(Layout::Json(encoding, Format::Json)),
-            _ => Ok(Layout::Delimited(encoding, Dialect::detect(&head, format == Some(Format::Tsv), hints, notes)?)),
+        if format == Some(Format::Jsonl) {
+            return Ok(Layout::Json(encoding, Format::Jsonl, hints.orient));
         }
+        ensure!(!head.text.trim().is_empty(), "the file is empty");
+        let is_table =
+            hints.format.is_some() || hints.delimiter.is_some() || hints.header_line.is_some() || hints.no_header;
+        // A comma before the numbers makes a line of CSV, in a file that is named as one.
+        let has_cells = format.is_some() && head.text.lines().next().is_some_and(|line| line.contains([',', ';']));
+        if let Some(layout) = WordLayout::detect(&head).filter(|_| !is_table && !has_cells) {
+            return Ok(Layout::WordVectors(encoding, layout));
+        }
+        if format == Some(Format::Json) || (format.is_none() && head.text.trim_start().starts_with(['[', '{'])) {
+            return Ok(Layout::Json(encoding, Format::Json, hints.orient));
+        }
+        let mut dialect = Dialect::detect(&head, format == Some(Format::Tsv), hints, notes)?;
+        if dialect.delimiter == b'\t' && hints.quoting.is_none() {
+            if dialect.quoting == Quoting::Csv && quoting::is_unquoted(input, encoding, dialect)? {
+                dialect.quoting = Quoting::None;
+            }
+            if dialect.quoting == Quoting::None {
+                notes.push("the file's quotes enclose no cells, so they were kept as text (see --quoting)".to_owned());
+            }
+        }
+        Ok(Layout::Delimited(encoding, dialect))
     }
 }

@@ -3,10 +3,12 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use encoding_rs::Encoding;
 
 use super::decode::{self, Text};
 use super::matrix::{self, Matrix};
-use super::{Input, MAX_RECORD_BYTES};
+use super::word_vectors::WordLayout;
+use super::{Hints, Input, MAX_RECORD_BYTES, RecordFile};
 use crate::cells::Decimal;
 use crate::cells::vector::{self, Vector};
 use crate::format::extension;
@@ -23,6 +25,31 @@ impl VectorFile {
 
     pub fn name(&self) -> String {
         self.0.name()
+    }
+
+    /// Whether each vector has a word before it, which makes the file one of records.
+    pub fn has_words(&self, hints: &Hints) -> bool {
+        let head = self.encoding(hints).and_then(|encoding| decode::head(&self.0, encoding));
+        head.is_ok_and(|head| WordLayout::detect(&head).is_some())
+    }
+
+    pub fn into_records(self, hints: &Hints) -> Result<RecordFile> {
+        RecordFile::new(self.0, hints)
+    }
+
+    /// What a pass leaves out, for the user to check.
+    pub fn note(&self) -> Option<String> {
+        let encoding = self.encoding(&Hints::default()).ok()?;
+        let printed = PrintedVectors::new(decode::text(self.0.open().ok()?, encoding)).ok()?;
+        printed
+            .has_header
+            .then(|| format!("the first line of {} only numbers the columns, and was left out", self.name()))
+    }
+
+    /// Fails for a file that is not text.
+    fn encoding(&self, hints: &Hints) -> Result<&'static Encoding> {
+        ensure!(matrix::vecs_element(&self.0.name).is_none() && !self.0.magic()?.starts_with(matrix::NPY_MAGIC));
+        hints.encoding.map_or_else(|| decode::detect(&self.0, &mut Vec::new()), Ok)
     }
 
     /// Errors name the file and the row.
@@ -45,6 +72,10 @@ impl VectorFile {
         }
         ensure!(!magic.starts_with(b"PAR1"), "a Parquet file holds records; pass it without --vectors");
         let encoding = decode::detect(input, &mut Vec::new())?;
+        ensure!(
+            WordLayout::detect(&decode::head(input, encoding)?).is_none(),
+            "this file holds words with their vectors; import it by itself, as the records"
+        );
         Ok(Box::new(PrintedVectors::new(decode::text(input.open()?, encoding))?))
     }
 }
@@ -54,6 +85,10 @@ pub struct PrintedVectors {
     text: Text,
     bracketed: bool,
     depth: usize,
+    /// The fewest brackets that have been open since the last vector; `None` before the first.
+    least_depth: Option<usize>,
+    /// How many brackets are open between two vectors. In a matrix that is the same throughout.
+    row_depth: Option<usize>,
     /// Whether the next line only numbers the columns, as pandas does above a matrix of floats.
     has_header: bool,
 }
@@ -65,7 +100,14 @@ impl PrintedVectors {
         let first = start.split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
         let mut cells = first.split(|byte| b",;\t".contains(byte)).enumerate();
         let has_header = start.contains(&b'.') && cells.all(|(at, cell)| cell == at.to_string().as_bytes());
-        Ok(PrintedVectors { bracketed: start.contains(&b'['), text, depth: 0, has_header })
+        Ok(PrintedVectors {
+            bracketed: start.contains(&b'['),
+            text,
+            depth: 0,
+            least_depth: None,
+            row_depth: None,
+            has_header,
+        })
     }
 
     /// The text up to and with the next closing bracket or line end.
@@ -106,9 +148,17 @@ impl PrintedVectors {
                 bail!("{:?} stands between the vectors; write [] for a row without one", format!("{rest:.40}"));
             }
             self.depth = (self.depth + piece.matches('[').count()).saturating_sub(1);
-            if !inner.is_empty() {
-                return Ok(Some(inner.to_owned()));
+            if inner.is_empty() {
+                self.least_depth = self.least_depth.map(|least| least.min(self.depth));
+                continue;
             }
+            if let Some(between) = self.least_depth.replace(self.depth) {
+                ensure!(
+                    *self.row_depth.get_or_insert(between) == between,
+                    "the array has more than two dimensions; reshape it to one vector a row"
+                );
+            }
+            return Ok(Some(inner.to_owned()));
         }
     }
 }

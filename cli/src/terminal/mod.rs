@@ -33,6 +33,12 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
+/// The text as one word of a shell's command line.
+pub fn shell_word(text: &str) -> String {
+    let is_plain = !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "_-./=:+,@%".contains(c));
+    if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', "'\\''")) }
+}
+
 /// A value with long lists cut and bytes counted. Null is empty.
 pub fn brief(value: &Value<'_>, kind: &Kind) -> String {
     fn list<T>(items: &[T], show: impl Fn(&T) -> String) -> String {

@@ -7,7 +7,6 @@ use nearbox::dynamic::{EntitySchema, Kind, ObjectView};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::{brief, printable};
-use crate::write::value;
 
 /// The widths are taken from this many rows, so that any number can be streamed.
 const MEASURED_ROWS: usize = 1000;
@@ -36,7 +35,7 @@ pub fn headings(schema: &EntitySchema) -> impl Iterator<Item = Heading> {
 
 /// An object's fields, without its id.
 pub fn cells(object: ObjectView<'_>) -> impl Iterator<Item = String> {
-    object.schema().fields().map(move |field| brief(&value(&object, field), field.kind()))
+    object.schema().fields().zip(object.iter()).map(|(field, (_, value))| brief(&value, field.kind()))
 }
 
 pub fn is_number(kind: &Kind) -> bool {

@@ -9,7 +9,7 @@ use anyhow::Result;
 use nearbox::dynamic::{FieldSchema, Kind, Value};
 
 use super::json::{self, Json};
-use super::{Selection, value};
+use super::{Selection, values};
 use crate::cells::{Cell, Shape};
 
 fn is_formula(text: &str) -> bool {
@@ -26,19 +26,17 @@ pub fn unmark(cell: &str) -> Option<&str> {
     cell.strip_prefix('\'').filter(|_| is_formula(bare) || is_lookalike(bare))
 }
 
-/// Whether a column of text has nothing in it to show that it is text.
-fn is_mistakable(selection: &Selection<'_>, field: &FieldSchema) -> Result<bool> {
-    if !matches!(field.kind().required(), Kind::Text | Kind::Enum(_)) {
-        return Ok(false);
-    }
-    let mut shape = Shape::default();
-    for value in selection.column(field)? {
-        shape.observe(&value?.as_str().map_or(Cell::NULL, |text| Cell::Loose(text.to_owned())));
-        if shape.is_text() {
-            return Ok(false);
-        }
-    }
-    Ok(!shape.is_unknown())
+/// For each field, whether it is one of text with nothing in it to show that it is text.
+fn mistakable_fields(selection: &Selection<'_>) -> Result<Vec<bool>> {
+    let is_text = |field: &FieldSchema| matches!(field.kind().required(), Kind::Text | Kind::Enum(_));
+    let mut shapes: Vec<Option<Shape>> =
+        selection.fields.iter().map(|field| is_text(field).then(Shape::default)).collect();
+    selection.preview(|at, value| {
+        let Some(shape) = shapes[at].as_mut().filter(|shape| !shape.is_text()) else { return true };
+        shape.observe(&value.as_str().map_or(Cell::NULL, |text| Cell::Loose(text.to_owned())));
+        shape.is_text()
+    })?;
+    Ok(shapes.iter().map(|shape| shape.as_ref().is_some_and(|shape| !shape.is_text() && !shape.is_unknown())).collect())
 }
 
 fn push_text(line: &mut String, text: &str, mistakable: bool) {
@@ -59,8 +57,7 @@ fn push_cell(line: &mut String, cell: &str, quote: bool) {
 }
 
 pub fn write(selection: &Selection<'_>, delimiter: u8, out: &mut impl Write) -> Result<()> {
-    let mistakable =
-        selection.fields.iter().map(|field| is_mistakable(selection, field)).collect::<Result<Vec<_>>>()?;
+    let mistakable = mistakable_fields(selection)?;
     let mut line = "id".to_owned();
     for field in &selection.fields {
         line.push(delimiter.into());
@@ -70,9 +67,10 @@ pub fn write(selection: &Selection<'_>, delimiter: u8, out: &mut impl Write) -> 
     for object in selection.objects()? {
         let object = object?;
         line = object.id().to_string();
-        for (field, &mistakable) in selection.fields.iter().zip(&mistakable) {
+        let values = values(&object, selection.fields.iter().copied());
+        for ((field, value), &mistakable) in selection.fields.iter().zip(values).zip(&mistakable) {
             line.push(delimiter.into());
-            match value(&object, field) {
+            match value {
                 Value::Null => {}
                 Value::Text(text) => push_text(&mut line, &text, mistakable),
                 // Without quotes it would read as a missing value.

@@ -26,10 +26,11 @@ impl Json {
     }
 
     pub fn object<'f>(&mut self, object: &ObjectView<'_>, fields: impl IntoIterator<Item = &'f FieldSchema>) {
+        let fields: Vec<&FieldSchema> = fields.into_iter().collect();
         let _ = write!(self.text, "{{\"id\":{}", object.id());
-        for field in fields {
+        for (field, value) in fields.iter().zip(super::values(object, fields.iter().copied())) {
             self.text.push(',');
-            self.member(field.name(), &super::value(object, field), field.kind());
+            self.member(field.name(), &value, field.kind());
         }
         self.text.push('}');
     }

@@ -1,5 +1,6 @@
 //! Writers of record files and .npy. What they write, the readers take back as the same objects.
 
+pub mod access;
 pub mod delimited;
 pub mod json;
 pub mod npy;
@@ -33,6 +34,21 @@ impl<'s> Selection<'s> {
         Ok(self.query.views()?.map(|object| Ok(value(&object?, field))))
     }
 
+    /// Shows `visit` every value with the position of its field, for a look at them before anything is written. It
+    /// stops early once `visit` has said of every field, by returning `true`, that it has seen enough.
+    fn preview(&self, mut visit: impl FnMut(usize, &Value<'_>) -> bool) -> Result<()> {
+        for object in self.query.views()? {
+            let mut has_seen_enough = true;
+            for (at, value) in values(&object?, self.fields.iter().copied()).enumerate() {
+                has_seen_enough &= visit(at, &value);
+            }
+            if has_seen_enough {
+                break;
+            }
+        }
+        Ok(())
+    }
+
     pub fn write(&self, format: Format, out: &mut (impl Write + Send)) -> Result<()> {
         match format {
             Format::Csv => delimited::write(self, b',', out),
@@ -42,6 +58,16 @@ impl<'s> Selection<'s> {
             Format::Parquet => parquet::write(self, out),
         }
     }
+}
+
+/// The values of some of an object's fields, which must be in the schema's order. Looking each up by its name would
+/// take time in the square of their number.
+pub fn values<'s, 'f, F: Iterator<Item = &'f FieldSchema>>(
+    object: &ObjectView<'s>,
+    fields: F,
+) -> impl Iterator<Item = Value<'s>> + use<'s, 'f, F> {
+    let mut all = object.iter();
+    fields.map(move |field| all.find(|(name, _)| *name == field.name()).map(|(_, value)| value).unwrap_or_default())
 }
 
 pub fn value<'s>(object: &ObjectView<'s>, field: &FieldSchema) -> Value<'s> {

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use anyhow::Result;
-use nearbox::dynamic::{FieldSchema, Kind, ObjectView, Value};
+use nearbox::dynamic::{FieldSchema, Kind, Value};
 use parquet::basic::{Compression, LogicalType, Repetition, TimeUnit, Type as Physical};
 use parquet::column::writer::{ColumnWriter, ColumnWriterImpl};
 use parquet::data_type::{ByteArray, DataType};
@@ -13,12 +13,32 @@ use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 
 use super::json::Json;
-use super::{Selection, value};
+use super::{Selection, values};
 
 /// A row group holds views, not copies, and the writer streams each column of it.
 const GROUP_ROWS: usize = 65_536;
 /// How many objects' values are copied out at once.
 const BATCH_ROWS: usize = 64;
+
+/// The units that a timestamp may be written in, the one that more readers know first.
+const TIME_UNITS: [Tick; 2] = [Tick { unit: TimeUnit::MICROS, nanos: 1000 }, Tick { unit: TimeUnit::NANOS, nanos: 1 }];
+
+struct Tick {
+    unit: TimeUnit,
+    nanos: i128,
+}
+
+/// For each field, the units in which all of its values are timestamps that fit.
+fn fitting_units(selection: &Selection<'_>) -> Result<Vec<Vec<Tick>>> {
+    let units =
+        |field: &&FieldSchema| if *field.kind().required() == Kind::Timestamp { TIME_UNITS.into() } else { Vec::new() };
+    let mut fitting: Vec<Vec<Tick>> = selection.fields.iter().map(units).collect();
+    selection.preview(|at, value| {
+        fitting[at].retain(|tick| value.is_null() || ticks(value, tick.nanos).is_some());
+        fitting[at].is_empty()
+    })?;
+    Ok(fitting)
+}
 
 /// How a field is written.
 struct Column<'s> {
@@ -46,21 +66,17 @@ fn scalar_type(kind: &Kind) -> Option<(Physical, Option<LogicalType>)> {
 }
 
 impl<'s> Column<'s> {
-    fn of(field: &'s FieldSchema, selection: &Selection<'_>) -> Result<Column<'s>> {
+    fn of(field: &'s FieldSchema, tick: Option<&Tick>) -> Column<'s> {
         let kind = field.kind().required();
         let column =
             |(physical, logical), is_list, tick| Column { field: Some(field), physical, logical, is_list, tick };
         if let Some(types) = scalar_type(kind.element().unwrap_or(kind)) {
-            return Ok(column(types, kind.element().is_some(), 1));
+            return column(types, kind.element().is_some(), 1);
         }
-        let units = [(TimeUnit::MICROS, 1000), (TimeUnit::NANOS, 1)];
-        for (unit, tick) in units.into_iter().filter(|_| *kind == Kind::Timestamp) {
-            let fits = |value: &Value<'_>| value.is_null() || ticks(value, tick).is_some();
-            if selection.column(field)?.all(|value| value.is_ok_and(|value| fits(&value))) {
-                return Ok(column((Physical::INT64, Some(LogicalType::timestamp(true, unit))), false, tick));
-            }
+        match tick {
+            Some(tick) => column((Physical::INT64, Some(LogicalType::timestamp(true, tick.unit))), false, tick.nanos),
+            None => column((Physical::BYTE_ARRAY, Some(LogicalType::Json)), false, 1),
         }
-        Ok(column((Physical::BYTE_ARRAY, Some(LogicalType::Json)), false, 1))
     }
 
     fn schema(&self) -> Result<Arc<Type>> {
@@ -78,17 +94,17 @@ impl<'s> Column<'s> {
         Ok(Arc::new(list.with_repetition(Repetition::OPTIONAL).with_fields(vec![Arc::new(items)]).build()?))
     }
 
-    fn write(&self, objects: &[ObjectView<'_>], writer: &mut ColumnWriter<'_>) -> Result<()> {
+    fn write(&self, cells: &[Value<'_>], writer: &mut ColumnWriter<'_>) -> Result<()> {
         // An unsigned column stores the same 64 bits.
         let integer = |value: &Value<'_>| ticks(value, self.tick).unwrap_or(value.as_i128().unwrap_or(0) as i64);
         let float = |value: &Value<'_>| value.as_f64().unwrap_or(f64::NAN);
         match writer {
-            ColumnWriter::BoolColumnWriter(writer) => self.batch(objects, writer, |value| *value == Value::Bool(true)),
-            ColumnWriter::Int32ColumnWriter(writer) => self.batch(objects, writer, |value| integer(value) as i32),
-            ColumnWriter::Int64ColumnWriter(writer) => self.batch(objects, writer, integer),
-            ColumnWriter::FloatColumnWriter(writer) => self.batch(objects, writer, |value| float(value) as f32),
-            ColumnWriter::DoubleColumnWriter(writer) => self.batch(objects, writer, float),
-            ColumnWriter::ByteArrayColumnWriter(writer) => self.batch(objects, writer, |value| self.bytes(value)),
+            ColumnWriter::BoolColumnWriter(writer) => self.batch(cells, writer, |value| *value == Value::Bool(true)),
+            ColumnWriter::Int32ColumnWriter(writer) => self.batch(cells, writer, |value| integer(value) as i32),
+            ColumnWriter::Int64ColumnWriter(writer) => self.batch(cells, writer, integer),
+            ColumnWriter::FloatColumnWriter(writer) => self.batch(cells, writer, |value| float(value) as f32),
+            ColumnWriter::DoubleColumnWriter(writer) => self.batch(cells, writer, float),
+            ColumnWriter::ByteArrayColumnWriter(writer) => self.batch(cells, writer, |value| self.bytes(value)),
             _ => unreachable!("no column has another physical type"),
         }
     }
@@ -107,14 +123,14 @@ impl<'s> Column<'s> {
 
     fn batch<T: DataType>(
         &self,
-        objects: &[ObjectView<'_>],
+        cells: &[Value<'_>],
         writer: &mut ColumnWriterImpl<'_, T>,
         physical: impl Fn(&Value<'_>) -> T::T,
     ) -> Result<()> {
         let (mut values, mut definitions, mut repetitions) = (Vec::new(), Vec::new(), Vec::new());
-        for object in objects {
-            let (value, before) = (self.field.map_or(object.id().into(), |field| value(object, field)), values.len());
-            match &value {
+        for value in cells {
+            let before = values.len();
+            match value {
                 Value::Null => {}
                 Value::F32s(list) if self.is_list => values.extend(list.iter().map(|&item| physical(&item.into()))),
                 Value::I32s(list) if self.is_list => values.extend(list.iter().map(|&item| physical(&item.into()))),
@@ -140,8 +156,8 @@ fn ticks(value: &Value<'_>, tick: i128) -> Option<i64> {
 pub fn write(selection: &Selection<'_>, out: &mut (impl Write + Send)) -> Result<()> {
     let logical = Some(LogicalType::integer(64, false));
     let mut columns = vec![Column { field: None, physical: Physical::INT64, logical, is_list: false, tick: 1 }];
-    for field in &selection.fields {
-        columns.push(Column::of(field, selection)?);
+    for (field, units) in selection.fields.iter().zip(fitting_units(selection)?) {
+        columns.push(Column::of(field, units.first()));
     }
     let fields = columns.iter().map(Column::schema).collect::<Result<_>>()?;
     let schema = Type::group_type_builder("schema").with_fields(fields).build()?;
@@ -149,10 +165,18 @@ pub fn write(selection: &Selection<'_>, out: &mut (impl Write + Send)) -> Result
     let mut file = SerializedFileWriter::new(out, Arc::new(schema), Arc::new(properties))?;
     let mut objects = selection.objects()?.peekable();
     while objects.peek().is_some() {
-        let rows = objects.by_ref().take(GROUP_ROWS).collect::<nearbox::Result<Vec<_>>>()?;
+        // Each row yields its values one by one, as the columns are written.
+        let mut rows = Vec::new();
+        for object in objects.by_ref().take(GROUP_ROWS) {
+            let object = object?;
+            rows.push([object.id().into()].into_iter().chain(values(&object, selection.fields.iter().copied())));
+        }
         let (mut group, mut columns) = (file.next_row_group()?, columns.iter());
         while let (Some(mut writer), Some(column)) = (group.next_column()?, columns.next()) {
-            rows.chunks(BATCH_ROWS).try_for_each(|batch| column.write(batch, writer.untyped()))?;
+            for batch in rows.chunks_mut(BATCH_ROWS) {
+                let cells: Vec<Value<'_>> = batch.iter_mut().map(|row| row.next().unwrap_or_default()).collect();
+                column.write(&cells, writer.untyped())?;
+            }
             writer.close()?;
         }
         group.close()?;

@@ -9,10 +9,13 @@ use parquet::data_type::DataType;
 use parquet::schema::types::ColumnDescPtr;
 use serde_json::value::RawValue;
 
-use crate::cells::Cell;
+use crate::cells::vector::MAX_DIMS;
+use crate::cells::{Cell, MAX_VALUES, too_many_values};
 
 /// Few enough records that even large pictures take little memory.
 const BATCH: usize = 32;
+/// As many as a batch of the longest vectors has.
+const BATCH_VALUES: usize = BATCH * MAX_DIMS;
 const DAY_NANOS: i128 = 86_400_000_000_000;
 const JULIAN_DAY_OF_1970: i128 = 2_440_588;
 
@@ -44,8 +47,17 @@ impl Levels {
         let mut values = Vec::new();
         self.definitions.clear();
         self.repetitions.clear();
-        self.count =
-            reader.read_records(BATCH, Some(&mut self.definitions), Some(&mut self.repetitions), &mut values)?.2;
+        self.count = 0;
+        // A few bytes can stand for millions of equal values, so a batch of long lists ends early.
+        for _ in 0..BATCH {
+            let (_, _, levels) =
+                reader.read_records(1, Some(&mut self.definitions), Some(&mut self.repetitions), &mut values)?;
+            ensure!(levels <= MAX_VALUES, too_many_values());
+            self.count += levels;
+            if levels == 0 || self.count > BATCH_VALUES {
+                break;
+            }
+        }
         ensure!(self.count > 0, "the column ends too early");
         Ok(values)
     }

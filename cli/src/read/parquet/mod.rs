@@ -1,8 +1,10 @@
 //! Parquet. Records are put together from the columns a few at a time, whatever the size of a row group.
 
+mod declared;
 mod leaf;
 mod tree;
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -10,8 +12,9 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use parquet::basic::Compression;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 
+use super::pandas::RangeIndex;
 use super::{MAX_COLUMNS, Records};
-use crate::cells::Cell;
+use crate::cells::{Cell, Shape};
 use leaf::Leaf;
 use tree::Node;
 
@@ -20,6 +23,8 @@ pub struct Rows {
     columns: Vec<String>,
     nodes: Vec<Node>,
     leaves: Vec<Leaf>,
+    /// The last column, if pandas left an index in the metadata.
+    index: Option<RangeIndex>,
     next_group: usize,
     left_in_group: i64,
 }
@@ -27,14 +32,20 @@ pub struct Rows {
 impl Rows {
     pub fn new(file: File) -> Result<Rows> {
         let file = contained(|| Ok(SerializedFileReader::new(file)?)).context("this is not a whole Parquet file")?;
-        let fields = file.metadata().file_metadata().schema().get_fields();
+        let metadata = file.metadata().file_metadata();
+        let fields = metadata.schema().get_fields();
         ensure!(fields.len() <= MAX_COLUMNS, "there are {} columns, and the limit is {MAX_COLUMNS}", fields.len());
-        let columns: Vec<String> = fields.iter().map(|field| field.name().to_owned()).collect();
-        if let Some(at) = (0..columns.len()).find(|&at| columns[..at].contains(&columns[at])) {
-            bail!("two columns are named `{}`; rename one", columns[at]);
+        let mut columns: Vec<String> = fields.iter().map(|field| field.name().to_owned()).collect();
+        let mut seen = HashSet::new();
+        if let Some(name) = columns.iter().find(|&name| !seen.insert(name)) {
+            bail!("two columns are named `{name}`; rename one");
         }
+        let pandas = metadata.key_value_metadata().into_iter().flatten().find(|entry| entry.key == "pandas");
+        let index =
+            pandas.and_then(|entry| RangeIndex::from_metadata(entry.value.as_ref()?, metadata.num_rows(), &columns));
+        columns.extend(index.as_ref().map(|index| index.field.clone()));
         let nodes = tree::of(fields)?;
-        Ok(Rows { file, columns, nodes, leaves: Vec::new(), next_group: 0, left_in_group: 0 })
+        Ok(Rows { file, columns, nodes, leaves: Vec::new(), index, next_group: 0, left_in_group: 0 })
     }
 
     fn read(&mut self) -> Result<Option<Vec<Cell>>> {
@@ -57,7 +68,9 @@ impl Rows {
         self.left_in_group -= 1;
         let cell =
             |(node, name): (&Node, &String)| node.record(&mut self.leaves).with_context(|| format!("column `{name}`"));
-        self.nodes.iter().zip(&self.columns).map(cell).collect::<Result<_>>().map(Some)
+        let mut cells = self.nodes.iter().zip(&self.columns).map(cell).collect::<Result<Vec<_>>>()?;
+        cells.extend(self.index.as_mut().map(RangeIndex::next_label));
+        Ok(Some(cells))
     }
 }
 
@@ -73,5 +86,9 @@ impl Records for Rows {
 
     fn columns(&self) -> &[String] {
         &self.columns
+    }
+
+    fn declared(&self, column: usize) -> Option<Shape> {
+        Some(self.nodes.get(column)?.shape(self.file.metadata().file_metadata().schema_descr(), false))
     }
 }

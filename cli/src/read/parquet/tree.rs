@@ -5,10 +5,11 @@ use std::ops::Range;
 use anyhow::{Result, bail, ensure};
 use nearbox::dynamic::Kind;
 use parquet::basic::{ConvertedType, Repetition};
-use parquet::schema::types::{Type, TypePtr};
+use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 
+use super::declared;
 use super::leaf::Leaf;
-use crate::cells::{Cell, MAX_NESTING, Spelling, convert};
+use crate::cells::{Cell, MAX_NESTING, MAX_VALUES, Shape, Spelling, convert, too_many_values};
 
 /// One field of the schema.
 pub struct Node {
@@ -65,6 +66,24 @@ impl Node {
         Ok(Node { name: name.to_owned(), repetition, defined, repeats, leaves: first..*leaves, content })
     }
 
+    /// The type that the schema declares. Most writers declare everything nullable, so that is left to the values.
+    pub fn shape(&self, schema: &SchemaDescriptor, in_list: bool) -> Shape {
+        let is_repeated = self.repetition == Repetition::REPEATED;
+        let content = match &self.content {
+            Content::Value => declared::kind(&schema.column(self.leaves.start), in_list || is_repeated)
+                .map_or_else(Shape::default, |kind| Shape::declared(&kind)),
+            Content::Wrapper(child) => child.shape(schema, is_repeated),
+            Content::Struct(children) => Shape::structure(
+                children.iter().map(|child| (child.name.clone(), child.shape(schema, false))).collect(),
+            ),
+            Content::Map(pairs) => Shape::map(match &pairs.content {
+                Content::Struct(pair) if pair.len() > 1 => pair[1].shape(schema, false),
+                _ => Shape::default(),
+            }),
+        };
+        if is_repeated { Shape::list(content) } else { content }
+    }
+
     /// The value of a top-level field in the next record.
     pub fn record(&self, leaves: &mut [Leaf]) -> Result<Cell> {
         leaves[self.leaves.clone()].iter_mut().try_for_each(Leaf::fill)?;
@@ -87,6 +106,7 @@ impl Node {
         }
         let mut items = vec![self.content(leaves)?];
         while leaves[first].repetition() == self.repeats {
+            ensure!(items.len() < MAX_VALUES, too_many_values());
             items.push(self.content(leaves)?);
         }
         Ok(Cell::List(items))

@@ -1,0 +1,159 @@
+//! The second pass: every row is stored, or none.
+
+use std::ops::ControlFlow;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use nearbox::dynamic::{Object, Value};
+use nearbox::{CollectionMut, ErrorKind, Id, Store};
+
+use super::interrupt::Interrupt;
+use super::plan::{Key, Plan, Role};
+use super::rows::{Files, Row, Rows};
+use super::{survey, vector_field};
+use crate::cells::Cell;
+use crate::cells::vector::Vector;
+use crate::required_keys::RequiredKeys;
+use crate::terminal::{counted, progress, shell_word};
+
+pub struct Loaded {
+    /// How many objects are new.
+    pub added: u64,
+    pub notes: Vec<String>,
+}
+
+pub fn load(store: &Store, files: &Files, plan: &Plan, expected: u64, interrupt: &Interrupt) -> Result<Loaded> {
+    let mut tx = store.begin()?;
+    tx.declare([&plan.schema])?;
+    let mut objects = tx.dynamic(plan.schema.name())?;
+    let before = objects.count()?;
+    let required_keys = RequiredKeys::of(&plan.schema);
+    let mut rows = files.rows()?;
+    let mut updates = Updates::default();
+    let progress = progress::bar("Storing", expected);
+    while let Some(row) = rows.next()? {
+        interrupt.check()?;
+        let object = object(row, plan, &rows)?;
+        let id = put_whole(&mut objects, &object, plan, &required_keys).with_context(|| rows.place(None))?;
+        if plan.key.is_some() {
+            updates.ids.push(id.get());
+            updates.other_ids += u64::from(object.id() != Id::NEW && object.id() != id);
+        }
+        progress.inc(1);
+    }
+    ensure!(rows.number == expected, "the files changed while they were read; import them again");
+    progress.finish_and_clear();
+    let added = objects.count()? - before;
+    let committed = tx.commit_with(|_| interrupt.check().map_or(ControlFlow::Break(()), ControlFlow::Continue));
+    committed.or_else(|failure| interrupt.check().and(Err(failure.into())))?;
+    Ok(Loaded { added, notes: updates.notes() })
+}
+
+/// What `--key` has done that the counts of added and updated objects do not show.
+#[derive(Default)]
+struct Updates {
+    /// The object that each row went to.
+    ids: Vec<u64>,
+    /// How many rows updated an object whose id is not the one in their column `id`.
+    other_ids: u64,
+}
+
+impl Updates {
+    fn notes(mut self) -> Vec<String> {
+        let rows = self.ids.len();
+        self.ids.sort_unstable();
+        self.ids.dedup();
+        let mut notes = Vec::new();
+        if self.ids.len() < rows {
+            let repeats = counted((rows - self.ids.len()) as u64, "row");
+            notes.push(format!("{repeats} repeated the key of an earlier row in the file, and replaced its values"));
+        }
+        if self.other_ids > 0 {
+            let rows = counted(self.other_ids, "row");
+            notes.push(format!("the `id` of {rows} was not used, because an object that is updated keeps its own"));
+        }
+        notes
+    }
+}
+
+fn object(row: Row, plan: &Plan, rows: &Rows<'_>) -> Result<Object> {
+    let set_vector = |object: &mut Object, vector| match &plan.vector {
+        Some(field) => vector_field::set(object, field, vector),
+        None => Ok(()),
+    };
+    let mut object = Object::new();
+    for (at, (cell, role)) in row.cells.into_iter().zip(&plan.roles).enumerate() {
+        let place = || rows.place(Some(at));
+        match role {
+            _ if cell == Cell::Absent => {}
+            Role::Unused => {}
+            Role::Id => object = object.with_id(survey::as_id(&cell).context("this is no id").with_context(place)?),
+            Role::Field(target) => {
+                let value = target.field_type.read(cell, target.spelling).map_err(|cause| match &target.remedy {
+                    Some(remedy) => anyhow!("{cause:#}; {remedy}"),
+                    None => cause,
+                });
+                object.set(target.name.clone(), value.with_context(place)?);
+            }
+            Role::Vector => {
+                let vector = Vector::from_cell(&cell, plan.vector_decimal).with_context(place)?;
+                set_vector(&mut object, vector).with_context(place)?;
+            }
+        }
+    }
+    if let Some(vector) = row.vector {
+        set_vector(&mut object, vector).with_context(|| rows.vector_place())?;
+    }
+    Ok(object)
+}
+
+/// A row may leave out a required key only if it turns out to update an object.
+fn put_whole(
+    objects: &mut CollectionMut<'_, Object>,
+    object: &Object,
+    plan: &Plan,
+    required_keys: &RequiredKeys,
+) -> Result<Id<Object>> {
+    let Err(left_out) = required_keys.check(object) else { return put(objects, object, plan) };
+    if plan.key.is_none() {
+        return Err(left_out);
+    }
+    let before = objects.count()?;
+    let id = put(objects, object, plan)?;
+    if objects.count()? > before { Err(left_out) } else { Ok(id) }
+}
+
+fn put(objects: &mut CollectionMut<'_, Object>, object: &Object, plan: &Plan) -> Result<Id<Object>> {
+    let id = object.id();
+    let stored = match &plan.key {
+        None => objects.insert(object),
+        Some(Key::Id) => objects.put(object),
+        Some(Key::Field(name)) => {
+            let Some(key) = object.get(name).filter(|key| !key.is_null()) else { bail!("the key `{name}` is empty") };
+            // The row's id must not replace an object that has another key.
+            let holder = if id == Id::NEW { None } else { objects.get(id)? };
+            let other_key =
+                holder.and_then(|holder| holder.get(name).filter(|&held| held != key).map(Value::to_string));
+            let stored = objects.put_by(Object::field(name), object);
+            if let Some(other) = other_key.filter(|_| stored.as_ref().is_ok_and(|&stored| stored == id)) {
+                bail!("object {id} exists with {name} = {other}; pass --new-ids to give new rows ids of their own");
+            }
+            stored
+        }
+    };
+    stored.map_err(|failure| match failure.kind() {
+        ErrorKind::AlreadyExists => anyhow!(
+            "object {id} exists already; pass --key id to update objects by their ids, or --new-ids to add the rows"
+        ),
+        ErrorKind::Unique => {
+            let message = failure.to_string();
+            let cause = message.rsplit_once("; ").map_or(&*message, |(cause, _)| cause);
+            // Only a unique index over one field can serve as the key.
+            let is_key = |fields: &[String]| matches!(fields, [field] if cause.contains(&format!("({field})")));
+            match plan.schema.indexes().find(|index| is_key(index.fields())).filter(|_| plan.key.is_none()) {
+                Some(index) => anyhow!("{cause}; pass --key {} to update that object", shell_word(&index.fields()[0])),
+                None => anyhow!("{cause}; change or remove the row"),
+            }
+        }
+        _ => failure.into(),
+    })
+}

@@ -1,0 +1,160 @@
+//! `nearbox convert`: reads a stored field again as another type, as if its values were the cells of a file.
+//!
+//! The field is dropped and declared anew with the indexes that it had, and is filled from a snapshot, all in one
+//! transaction.
+
+use std::io::Write;
+
+use anyhow::{Context, Result, ensure};
+use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, ObjectView, Value};
+use nearbox::{Snapshot, Transaction};
+
+use super::column::Column;
+use super::spelling::{Habits, Marks};
+use super::vector_field::{self, VectorTraits};
+use crate::cells::vector::Vector;
+use crate::cells::{Cell, DateOrder, Decimal, GivenType};
+use crate::commands::info;
+use crate::selecting::{self, Place};
+use crate::terminal::{self, counted, printable, progress};
+use crate::write::{json, value};
+
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("change").required(true).multiple(true))]
+pub struct Options {
+    #[command(flatten)]
+    place: Place,
+    /// A field's new type, as for import; may be repeated
+    #[arg(long = "type", value_name = "FIELD=TYPE", value_parser = GivenType::parse, group = "change")]
+    types: Vec<GivenType>,
+    /// Make a field of lists, or of printed vectors, a vector field that can be searched
+    #[arg(long, value_name = "NAME", group = "change")]
+    field: Option<String>,
+    /// How the distance between its vectors is measured [default: cosine]
+    #[arg(long, value_name = "l2|cosine|dot", requires = "field")]
+    metric: Option<Metric>,
+    /// The decimal mark
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<Decimal>,
+    /// How to read 01/02/2024
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<DateOrder>,
+}
+
+pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
+    let store = selecting::open_to_write(&options.place.store)?;
+    let mut tx = store.begin()?;
+    let mut notes = Vec::new();
+    for given in &options.types {
+        let snapshot = tx.snapshot()?;
+        let old = Stored::new(&snapshot, &options.place.collection, &given.field)?;
+        notes.extend(old.retype(given, options, &mut tx)?);
+    }
+    if let Some(name) = &options.field {
+        let snapshot = tx.snapshot()?;
+        Stored::new(&snapshot, &options.place.collection, name)?.make_searchable(options, &mut tx)?;
+    }
+    tx.commit()?;
+    let objects = store.dynamic(&options.place.collection)?;
+    let count = objects.count()?;
+    let schema = objects.schema()?;
+    drop(objects);
+    store.close()?;
+    notes.iter().for_each(|note| terminal::tell("note", note));
+    writeln!(out, "Converted {} in {}\n", counted(count, "object"), printable(schema.name()))?;
+    info::print_fields(&schema, out)
+}
+
+/// A field as it is before its conversion.
+struct Stored<'s> {
+    snapshot: &'s Snapshot,
+    schema: &'s EntitySchema,
+    field: &'s FieldSchema,
+}
+
+impl<'s> Stored<'s> {
+    fn new(snapshot: &'s Snapshot, collection: &str, name: &str) -> Result<Stored<'s>> {
+        let schema = selecting::schema(snapshot, collection)?;
+        let field = selecting::field(schema, name)?;
+        ensure!(field.kind().target().is_none(), "`{name}` refers to other objects, and cannot be converted");
+        Ok(Stored { snapshot, schema, field })
+    }
+
+    /// Returns a note if a value is rounded.
+    fn retype(&self, given: &GivenType, options: &Options, tx: &mut Transaction) -> Result<Option<String>> {
+        let name = self.field.name();
+        let mut column = Column::new(name, None, given.target.notation);
+        self.each_cell("Reading", |object, cell| {
+            column.observe(&cell, || format!("object {}, field `{name}`", object.id()));
+            Ok(())
+        })?;
+        column.check_units(&given.target)?;
+        let mut target = given.target.clone();
+        if self.field.kind().is_optional() {
+            target.kind = target.kind.optional();
+        }
+        let habits = Habits::unknown(Marks { decimal: options.decimal, date_order: options.date_order });
+        let (spelling, _) = habits.read(&column, Some(&target.kind))?;
+        self.replace(FieldSchema::new(name, target.kind.clone()), tx, |object, cell| {
+            object.set(name, target.read(cell, spelling)?);
+            Ok(())
+        })?;
+        let rounded = column.overlong.filter(|_| given.target.kind == Kind::F64);
+        Ok(rounded.map(|cell| format!("{cell} has more digits than a float can hold, and was rounded")))
+    }
+
+    fn make_searchable(&self, options: &Options, tx: &mut Transaction) -> Result<()> {
+        let decimal = options.decimal.unwrap_or_default();
+        let mut vectors = VectorTraits::default();
+        self.each_cell("Reading", |_, cell| vectors.observe(Vector::from_cell(&cell, decimal)?.as_ref()))?;
+        if vector_field::holds_vectors(self.field) {
+            let field = vectors.index(self.field.clone(), options.metric)?;
+            return Ok(tx.declare([self.schema.clone().with_field(field)])?);
+        }
+        let field = vectors.index(FieldSchema::new(self.field.name(), vectors.kind()), options.metric)?;
+        self.replace(field.clone(), tx, |object, cell| {
+            vector_field::set(object, &field, Vector::from_cell(&cell, decimal)?)
+        })
+    }
+
+    fn replace(
+        &self,
+        field: FieldSchema,
+        tx: &mut Transaction,
+        fill: impl Fn(&mut Object, Cell) -> Result<()>,
+    ) -> Result<()> {
+        let collection = self.schema.name();
+        tx.drop_field(collection, field.name())?;
+        let mut schema = selecting::schema(&tx.snapshot()?, collection)?.clone().with_field(field);
+        for index in self.schema.indexes() {
+            let fields: Vec<&str> = index.fields().iter().map(String::as_str).collect();
+            schema = if index.is_unique() { schema.with_unique(&fields) } else { schema.with_index(&fields) };
+        }
+        tx.declare([&schema])?;
+        let mut objects = tx.dynamic(collection)?;
+        self.each_cell("Converting", |old, cell| {
+            let mut object = Object::new().with_id(old.id());
+            fill(&mut object, cell)?;
+            objects.update(&object).map_err(|failure| match failure.kind() {
+                nearbox::ErrorKind::Unique => anyhow::anyhow!("the field is unique, and two values would become equal"),
+                _ => failure.into(),
+            })
+        })
+    }
+
+    fn each_cell(&self, action: &str, mut visit: impl FnMut(&ObjectView<'_>, Cell) -> Result<()>) -> Result<()> {
+        let query = selecting::matching(self.snapshot, self.schema.name(), None)?;
+        let progress = progress::bar(action, query.count()?);
+        for object in progress.wrap_iter(query.views()?) {
+            let object = object?;
+            let cell = match value(&object, self.field) {
+                Value::Text(text) => Cell::Loose(text.into_owned()),
+                Value::Float(number) if *self.field.kind().required() == Kind::F32 => Cell::Single(number as f32),
+                nested @ (Value::List(_) | Value::Map(_)) => Cell::Json(json::plain(&nested, self.field.kind())),
+                other => Cell::Typed(other.into_owned()),
+            };
+            visit(&object, cell).with_context(|| format!("object {}, field `{}`", object.id(), self.field.name()))?;
+        }
+        Ok(())
+    }
+}

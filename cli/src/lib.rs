@@ -1,0 +1,16 @@
+//! The parts of the `nearbox` command. This library serves the binary and the fuzz targets, and has no stable API.
+#![forbid(unsafe_code)]
+
+mod cells;
+pub mod commands;
+mod format;
+#[cfg(any(test, feature = "fuzzing"))]
+pub mod fuzzing;
+pub mod import;
+pub mod inspector;
+mod parameters;
+mod read;
+mod required_keys;
+mod selecting;
+pub mod terminal;
+mod write;
