@@ -1,6 +1,6 @@
 //! The types that `--type` names.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use nearbox::dynamic::{Kind, Value};
 
 use super::notation::{self, Notation};
@@ -46,11 +46,35 @@ impl GivenType {
 impl FieldType {
     /// The cell as a value of this type.
     pub fn read(&self, cell: Cell, spelling: Spelling) -> Result<Value<'static>> {
-        let Some(rewritten) = self.notation.rewrite(&cell) else { return convert(cell, &self.kind, spelling) };
-        let value = convert(rewritten, &self.kind, spelling)?;
+        let rewritten = self.notation.rewrite(&cell);
+        let is_percentage = rewritten.is_some() && self.notation == Notation::Percent;
+        let value = convert(rewritten.unwrap_or(cell), &self.kind, spelling)?;
+        // The store checks this too, but only here is it known which column needs advice.
+        let kind = self.kind.required();
+        ensure!(is_in_range(&value, kind), "{value} does not fit the field's type, {kind}");
         Ok(match value.as_f64() {
-            Some(number) if self.notation == Notation::Percent => notation::hundredth(number).into(),
+            Some(number) if is_percentage => notation::hundredth(number).into(),
             _ => value,
         })
+    }
+}
+
+/// False for a number that a field of integers cannot hold.
+fn is_in_range(value: &Value<'_>, kind: &Kind) -> bool {
+    let range = match kind {
+        Kind::I8 => i8::MIN.into()..=i8::MAX.into(),
+        Kind::I16 => i16::MIN.into()..=i16::MAX.into(),
+        Kind::I32 => i32::MIN.into()..=i32::MAX.into(),
+        Kind::I64 => i64::MIN.into()..=i64::MAX.into(),
+        Kind::U8 => 0..=u8::MAX.into(),
+        Kind::U16 => 0..=u16::MAX.into(),
+        Kind::U32 => 0..=u32::MAX.into(),
+        Kind::U64 => 0..=u64::MAX.into(),
+        _ => return true,
+    };
+    match value {
+        Value::Float(number) => number.fract() == 0.0 && range.contains(&(*number as i128)),
+        Value::Int(_) | Value::UInt(_) => value.as_i128().is_some_and(|number| range.contains(&number)),
+        _ => true,
     }
 }

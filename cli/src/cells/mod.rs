@@ -21,7 +21,7 @@ use serde_json::value::RawValue;
 
 pub use convert::{Spelling, convert, convert_typed};
 pub use field_type::{FieldType, GivenType};
-pub use number::{Decimal, is_rounded};
+pub use number::{Decimal, is_rounded, unrounded};
 pub use shape::Shape;
 pub use time::{DateOrder, spell_duration};
 

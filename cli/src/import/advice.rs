@@ -3,7 +3,8 @@
 use nearbox::dynamic::Kind;
 
 use super::column::Column;
-use crate::cells::Decimal;
+use crate::cells::{Decimal, GivenType};
+use crate::read::read_again;
 use crate::selecting::Place;
 use crate::terminal::shell_word;
 use crate::terminal::table::is_number;
@@ -14,6 +15,8 @@ pub struct Outcome<'a> {
     pub column: &'a Column,
     pub field: &'a str,
     pub kind: &'a Kind,
+    /// The decimal mark of the file, for amounts that do not show theirs.
+    pub decimal: Option<Decimal>,
 }
 
 impl Outcome<'_> {
@@ -23,9 +26,9 @@ impl Outcome<'_> {
         if let Some(suggestion) = column.clues.suggestion(false) {
             let (finding, stored_as) = (suggestion.finding, kind.required());
             return Some(format!(
-                "{finding}, and `{field}` is {stored_as}; to read it so, import with {}, or now run {}",
-                self.type_option(suggestion.type_name),
-                self.conversion(suggestion.type_name)
+                "{finding}, and `{field}` is {stored_as}; to read it so, run {}, or {}",
+                self.conversion(suggestion.type_name),
+                read_again(&self.type_option(suggestion.type_name))
             ));
         }
         if *kind.required() != Kind::Text {
@@ -39,8 +42,9 @@ impl Outcome<'_> {
         }
         let cell = column.doubt.as_ref().filter(|_| column.shape.decimals() == [Decimal::Comma])?;
         Some(format!(
-            "{cell} was kept as text; to read it as a number, import with --decimal comma, or now run {}",
-            self.conversion("float")
+            "{cell} was kept as text; to read it as a number, run {}, or {}",
+            self.conversion("float"),
+            read_again("--decimal comma")
         ))
     }
 
@@ -86,31 +90,42 @@ impl Outcome<'_> {
     }
 
     /// What to do if one of the cells does not fit the field's type.
-    pub fn remedy(&self, is_stored: bool) -> Option<String> {
-        let wants_times = *self.kind.required() == Kind::Timestamp;
-        let suggestion = self.column.clues.suggestion(wants_times);
-        let fitting_type = match (suggestion.map(|suggestion| suggestion.type_name), self.kind.required()) {
-            (Some("float" | "percent"), Kind::Timestamp) => None,
-            (name @ Some(_), Kind::Timestamp) | (name @ Some("float" | "percent"), Kind::F32 | Kind::F64) => name,
-            (Some("float" | "percent"), kind) if is_number(kind) => Some("int"),
+    pub fn remedy(&self, is_stored: bool, given: Option<&GivenType>) -> Option<String> {
+        let kind = self.kind.required();
+        let suggested = self.column.clues.suggestion(*kind == Kind::Timestamp).map(|suggestion| suggestion.type_name);
+        let suggested = suggested.filter(|&name| given.is_none_or(|given| given.name != name));
+        let has_fractions = self.column.clues.has_fractions;
+        let pass = |type_name| format!("pass {} to read such cells", self.type_option(type_name));
+        match (suggested, kind) {
+            (Some(name @ ("float" | "percent")), Kind::F32 | Kind::F64) => Some(pass(name)),
+            (Some("float"), _) if is_number(kind) && !has_fractions && given.is_none() => Some(pass("int")),
+            (Some(name @ ("float" | "percent")), _) if is_number(kind) && is_stored => {
+                Some(format!("run {}, and then {}", self.conversion("float"), pass(name)))
+            }
+            (Some(name), Kind::Timestamp) if !matches!(name, "float" | "percent") => Some(pass(name)),
+            _ if is_stored && kind.target().is_none() => {
+                let are_floats = matches!(self.column.shape.kind(Decimal::Point), Kind::F32 | Kind::F64);
+                let wider = if are_floats && is_number(kind) { "float" } else { "text" };
+                Some(format!("correct the cell, or change the field's type with {}", self.conversion(wider)))
+            }
             _ => None,
-        };
-        if let Some(type_name) = fitting_type {
-            return Some(format!("pass {} to read such cells", self.type_option(type_name)));
         }
-        let has_fractions = matches!(self.column.shape.kind(Decimal::Point), Kind::F32 | Kind::F64);
-        let wider = if has_fractions && is_number(self.kind) { "float" } else { "text" };
-        (is_stored && self.kind.target().is_none())
-            .then(|| format!("correct the cell, or change the field's type with {}", self.conversion(wider)))
     }
 
-    fn type_option(&self, type_name: &str) -> String {
+    pub fn type_option(&self, type_name: &str) -> String {
         let name = if self.column.name.is_empty() { self.field } else { &self.column.name };
         type_option(name, type_name)
     }
 
     pub fn conversion(&self, type_name: &str) -> String {
-        self.place.conversion(&type_option(self.field, type_name))
+        // A stored field has lost the file around it, which settled what `$1,200` means.
+        let mark = match self.decimal.filter(|_| type_name != "text" && self.column.clues.amounts.decimals().len() > 1)
+        {
+            Some(Decimal::Point) => " --decimal point",
+            Some(Decimal::Comma) => " --decimal comma",
+            None => "",
+        };
+        self.place.conversion(&(type_option(self.field, type_name) + mark))
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use nearbox::dynamic::Kind;
 
 use crate::cells::notation::{self, Amount};
-use crate::cells::{Cell, Decimal, Shape};
+use crate::cells::{Cell, Decimal, Shape, unrounded};
 
 /// The numbers that are dates from about 1927 to 2064 in a spreadsheet, and from 1980 to 2096 in Unix time.
 const COUNTED_DATES: [Counting; 3] = [
@@ -46,6 +46,10 @@ pub struct Clues {
     unit: String,
     /// The first amount in another unit than the one before.
     pub other_unit: Option<String>,
+    /// Whether some number or amount may not be whole.
+    pub has_fractions: bool,
+    /// The amounts without their units.
+    pub amounts: Shape,
     first_number: Option<String>,
     /// The least and the greatest of the numbers without a unit.
     numbers: Option<RangeInclusive<f64>>,
@@ -68,9 +72,12 @@ impl Clues {
         }
         if let Some(number) = notation::count(cell).and_then(|number| number.as_f64()) {
             self.first_number.get_or_insert_with(describe);
+            self.has_fractions |= number.fract() != 0.0;
             let range = self.numbers.take().unwrap_or(number..=number);
             self.numbers = Some(range.start().min(number)..=range.end().max(number));
         } else if let Some(amount) = Amount::of(cell) {
+            self.has_fractions |= unrounded(&amount.number, Decimal::Point).is_none();
+            self.amounts.observe(&Cell::Loose(amount.number.clone()));
             if self.first_amount.is_none() {
                 self.first_amount = Some(describe());
                 self.unit = amount.unit.to_owned();

@@ -10,7 +10,7 @@ use nearbox::Snapshot;
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric};
 
 use super::Options;
-use super::advice::{Outcome, type_option};
+use super::advice::Outcome;
 use super::column::Column;
 use super::naming::Naming;
 use super::rows::Files;
@@ -18,6 +18,7 @@ use super::spelling::Habits;
 use super::survey::{self, Survey};
 use super::vector_field::{self, VectorTraits};
 use crate::cells::{Decimal, FieldType, GivenType, Spelling, vector};
+use crate::read::read_again;
 use crate::selecting;
 use crate::terminal::shell_word;
 use crate::terminal::table::is_number;
@@ -75,22 +76,36 @@ impl<'a> Facts<'a> {
         self.files.records.as_ref()?.delimiter()
     }
 
+    fn stored_field(&self, name: &str) -> Option<&'a FieldSchema> {
+        self.stored()?.field(name)
+    }
+
+    /// Whether some stored object has a value in a field of this name.
+    fn has_values(&self, name: &str) -> Result<bool> {
+        Ok(self.stored_field(name).is_some()
+            && selecting::has_values(self.snapshot, &self.options.place.collection, name)?)
+    }
+
     /// The one column whose name and values both say that it holds vectors, where nothing else does.
-    fn evident_vectors(&self) -> Option<usize> {
+    fn evident_vectors(&self) -> Result<Option<usize>> {
         let Facts { options, files, survey, .. } = self;
         let is_settled = options.field.is_some() || files.vectors.is_some() || survey.vector_column.is_some();
         if is_settled || self.stored().is_some_and(vector_field::exists) {
-            return None;
+            return Ok(None);
         }
         let is_cosine = options.metric.is_none_or(|metric| metric == Metric::Cosine);
-        let mut evident = (0..survey.columns.len()).filter(|&at| {
-            let name = &survey.columns[at].name;
-            vector::is_usual_name(name)
+        let mut evident = Vec::new();
+        for (at, Column { name, .. }) in survey.columns.iter().enumerate() {
+            let is_evident = vector::is_usual_name(name)
                 && survey.candidates[at].vectors().is_some_and(|vectors| !(is_cosine && vectors.has_zero))
                 && options.given_type(name).is_none()
-                && self.stored().is_none_or(|stored| stored.field(name).is_none())
-        });
-        evident.next().filter(|_| evident.next().is_none())
+                && self.stored_field(name).is_none_or(vector_field::holds_vectors)
+                && !self.has_values(name)?;
+            if is_evident {
+                evident.push(at);
+            }
+        }
+        Ok(if evident.len() == 1 { evident.pop() } else { None })
     }
 }
 
@@ -111,7 +126,7 @@ impl Plan {
         }
         let habits = Habits::new(options.marks(), &survey.columns, facts.delimiter());
         let mut naming = Naming::new(options, survey, facts.stored());
-        let evident = facts.evident_vectors();
+        let evident = facts.evident_vectors()?;
         for (at, column) in survey.columns.iter().enumerate() {
             let role = if let Some(name) = facts.vector_field.filter(|_| survey.vector_column == Some(at)) {
                 ensure!(
@@ -143,7 +158,7 @@ impl Plan {
                     files.name()
                 )
             }
-            _ => plan.mention_unindexed_lists(facts),
+            _ => plan.mention_unindexed_lists(facts)?,
         }
         plan.add_indexes(options, survey)?;
         Ok(plan)
@@ -153,9 +168,11 @@ impl Plan {
         let column = &facts.survey.columns[at];
         let place = &facts.options.place;
         let stored = self.schema.field(&name).map(|field| field.kind().clone());
-        let given = facts.options.given_type(&facts.survey.option_name(at));
+        let option_name = facts.survey.option_name(at);
+        let given = facts.options.given_type(&option_name);
+        let decimal = habits.decimal();
         if let Some(stored) = &stored {
-            check_stored_type(&Outcome { place, column, field: &name, kind: stored }, given)?;
+            check_stored_type(&Outcome { place, column, field: &name, kind: stored, decimal }, given)?;
         }
         if let Some(given) = given {
             column.check_units(&given.target)?;
@@ -164,23 +181,23 @@ impl Plan {
             Some(stored) => Some(column.shape.extend(stored)),
             None => given.map(|given| given.target.kind.clone().optional()),
         };
-        let (spelling, kind) = habits.read(column, wanted.as_ref())?;
+        let (spelling, kind) = habits.read(column, &option_name, wanted.as_ref())?;
         if stored.as_ref() != Some(&kind) {
             self.change(|schema| schema.with_field(FieldSchema::new(&*name, kind.clone())));
         }
 
-        let outcome = Outcome { place, column, field: &name, kind: &kind };
+        let outcome = Outcome { place, column, field: &name, kind: &kind, decimal };
         if given.is_none() && stored.is_none() {
             self.notes.extend(outcome.note_on_new_field());
         } else if given.is_none() {
             let was_blank = kind == Kind::Text.optional()
                 && !column.shape.is_text()
                 && facts.snapshot.dynamic(&place.collection)?.count()? > 0
-                && !selecting::has_values(facts.snapshot, &place.collection, &name)?;
+                && !facts.has_values(&name)?;
             self.notes.extend(outcome.note_on_stored_field(was_blank));
         }
         self.notes.extend(outcome.note_on_loss(facts.delimiter().is_none()));
-        let remedy = outcome.remedy(stored.is_some());
+        let remedy = outcome.remedy(stored.is_some(), given);
         let notation = given.map(|given| given.target.notation).unwrap_or_default();
         Ok(Target { name: name.into(), field_type: FieldType { kind, notation }, spelling, remedy })
     }
@@ -202,18 +219,20 @@ impl Plan {
         Ok(())
     }
 
-    fn mention_unindexed_lists(&mut self, facts: Facts<'_>) {
+    fn mention_unindexed_lists(&mut self, facts: Facts<'_>) -> Result<()> {
         for (role, candidate) in self.roles.iter().zip(&facts.survey.candidates) {
             let (Role::Field(Target { name, .. }), Some(vectors)) = (role, candidate.vectors()) else { continue };
-            if facts.stored().is_none_or(|stored| stored.field(name).is_none()) {
+            if !facts.has_values(name)? {
                 let option =
                     format!("--field {}{}", shell_word(name), if vectors.has_zero { " --metric l2" } else { "" });
                 self.notes.push(format!(
-                    "`{name}` is an ordinary field; to search by it, import with {option}, or now run {}",
-                    facts.options.place.conversion(&option)
+                    "`{name}` is an ordinary field; to search by it, run {}, or {}",
+                    facts.options.place.conversion(&option),
+                    read_again(&option)
                 ));
             }
         }
+        Ok(())
     }
 
     fn add_indexes(&mut self, options: &Options, survey: &Survey) -> Result<()> {
@@ -256,7 +275,7 @@ impl Plan {
 
 /// Refuses a `--type` that differs from the stored one, and codes that a stored number type would change unasked.
 fn check_stored_type(outcome: &Outcome<'_>, given: Option<&GivenType>) -> Result<()> {
-    let Outcome { column: Column { name: column, code, .. }, field, .. } = outcome;
+    let Outcome { column: Column { code, .. }, field, .. } = outcome;
     let stored = outcome.kind.required();
     let family = match stored {
         Kind::F32 | Kind::F64 => &Kind::F64,
@@ -275,7 +294,7 @@ fn check_stored_type(outcome: &Outcome<'_>, given: Option<&GivenType>) -> Result
         bail!(
             "{cell} would lose its first character, because `{field}` is stored as {stored}; pass {} to accept that, \
              or first run {}",
-            type_option(column, if *stored == Kind::I64 { "int" } else { "float" }),
+            outcome.type_option(if *stored == Kind::I64 { "int" } else { "float" }),
             outcome.conversion("text")
         );
     }

@@ -94,7 +94,7 @@ impl<'s> Stored<'s> {
             target.kind = target.kind.optional();
         }
         let habits = Habits::unknown(Marks { decimal: options.decimal, date_order: options.date_order });
-        let (spelling, _) = habits.read(&column, Some(&target.kind))?;
+        let (spelling, _) = habits.read(&column, name, Some(&target.kind))?;
         self.replace(FieldSchema::new(name, target.kind.clone()), tx, |object, cell| {
             object.set(name, target.read(cell, spelling)?);
             Ok(())

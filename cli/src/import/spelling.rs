@@ -39,9 +39,14 @@ impl Habits {
         Habits { given, usual: Marks::default(), has_commas_between_cells: false }
     }
 
-    /// The column's spelling and type. `wanted` is the type that it must have, if that is settled.
-    pub fn read(&self, column: &Column, wanted: Option<&Kind>) -> Result<(Spelling, Kind)> {
-        let (shape, name) = (&column.shape, &column.name);
+    /// The mark of a column whose cells allow both.
+    pub fn decimal(&self) -> Option<Decimal> {
+        self.given.decimal.or(self.usual.decimal)
+    }
+
+    /// The column's spelling and type. Options call it `name`, and `wanted` is its type, if that is settled.
+    pub fn read(&self, column: &Column, name: &str, wanted: Option<&Kind>) -> Result<(Spelling, Kind)> {
+        let shape = &column.shape;
         let doubt = column.doubt.as_deref().unwrap_or(name);
         let decimal = self.given.decimal.or(match shape.decimals()[..] {
             [only] => Some(only),

@@ -6,6 +6,7 @@ use anyhow::{Result, bail};
 use nearbox::dynamic::Kind;
 
 use super::delimited::Field;
+use super::read_again;
 use crate::cells::notation::{self, Amount};
 use crate::cells::{Cell, Decimal, Shape};
 
@@ -90,5 +91,6 @@ pub fn check(line: u64, header: &[Field], below: &[&[Field]]) -> Result<Option<S
         );
     }
     let may_be_data = is_like_data || (has_odd_name && !heads_other_values);
-    Ok(may_be_data.then(|| format!("line {line} was taken as the header; --no-header reads it as a row")))
+    Ok(may_be_data
+        .then(|| format!("line {line} was taken as the header; if it is a row, {}", read_again("--no-header"))))
 }

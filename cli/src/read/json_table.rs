@@ -5,9 +5,9 @@ use std::collections::{HashMap, HashSet};
 use anyhow::{Context, Result, bail, ensure};
 use nearbox::dynamic::Kind;
 
-use super::MAX_COLUMNS;
 use super::json::Members;
 use super::pandas::{self, Index};
+use super::{MAX_COLUMNS, read_again};
 use crate::cells::{Cell, MAX_VALUES, members, vector};
 
 /// The keys under which programs usually put their records, beside other details.
@@ -63,21 +63,21 @@ impl Table {
         if !object.is_empty() && object.iter().all(|(_, cell)| is_object(cell)) {
             return of_objects(object);
         }
-        ensure!(
-            !has_lists_of_one_length(&object)?,
-            "the file is one object of equally long lists; pass --orient columns if each list is a column, or --orient \
-             records if the object is one row"
-        );
-        Ok(Table::single(object))
+        of_lists(object)
+    }
+
+    fn doubtful_single(record: Members) -> Table {
+        let advice = read_again("--orient columns");
+        let note = format!("the file was read as one row; if each of its keys is a column, {advice}");
+        Table { note: Some(note), ..Table::single(record) }
     }
 
     fn leaving_out(mut self, object: &Members, is_used: impl Fn(&str) -> bool) -> Table {
         let unused: Vec<&str> = object.iter().map(|(key, _)| key.as_str()).filter(|key| !is_used(key)).collect();
         if !unused.is_empty() {
             let keys = unused.join("`, `");
-            self.note = Some(format!(
-                "`{keys}` beside the rows was left out; --orient records reads the whole file as one row"
-            ));
+            let advice = read_again("--orient records");
+            self.note = Some(format!("`{keys}` beside the rows was left out; if the whole file is one row, {advice}"));
         }
         self
     }
@@ -177,71 +177,88 @@ fn of_objects(object: Members) -> Result<Table> {
         "the file is one object of objects; pass --orient columns if each is a column, as pandas writes by default, \
          --orient index if each is a row, or --orient records if the file is one row"
     );
-    let note = format!("the file was read as one row; --orient columns reads `{}` as a column", object[0].0);
-    Ok(Table { note: (first.len() > 1).then_some(note), ..Table::single(object) })
+    Ok(if first.len() > 1 { Table::doubtful_single(object) } else { Table::single(object) })
 }
 
-fn has_lists_of_one_length(object: &Members) -> Result<bool> {
-    let is_one_vector = matches!(&object[..], [(name, _)] if vector::is_usual_name(name));
-    if object.is_empty() || is_one_vector || !object.iter().all(|(_, cell)| is_list(cell)) {
-        return Ok(false);
+/// An object whose lists are equally long may be a table with a list for each column.
+fn of_lists(object: Members) -> Result<Table> {
+    let mut lengths = Vec::new();
+    for (_, cell) in &object {
+        lengths.extend(items(Some(cell))?.map(|items| items.len()));
     }
-    let length = |cell: &Cell| items(Some(cell)).map(|items| items.map(|items| items.len()));
-    let first = length(&object[0].1)?;
-    for (_, cell) in &object[1..] {
-        if length(cell)? != first {
-            return Ok(false);
+    let is_one_vector = matches!(&object[..], [(name, _)] if vector::is_usual_name(name));
+    if lengths.is_empty() || is_one_vector || lengths.iter().any(|&length| length != lengths[0]) {
+        return Ok(Table::single(object));
+    }
+    ensure!(
+        lengths.len() < object.len(),
+        "the file is one object of equally long lists; pass --orient columns if each list is a column, or --orient \
+         records if the object is one row"
+    );
+    Ok(if lengths.len() > 1 && lengths[0] > 1 { Table::doubtful_single(object) } else { Table::single(object) })
+}
+
+/// One member of a table by columns.
+enum Column {
+    Cells(Vec<Cell>),
+    /// A single value, which every row gets, as in a frame that pandas makes of the same object.
+    Constant(Cell),
+}
+
+impl Column {
+    fn take(&mut self, row: usize) -> Cell {
+        match self {
+            Column::Cells(cells) => cells.get_mut(row).map(std::mem::take).unwrap_or_default(),
+            Column::Constant(cell) => cell.clone(),
         }
     }
-    Ok(true)
 }
 
-/// Each member is a column: a list, or an object whose keys label the rows.
+/// Each member is a column: a list, or else an object whose keys label the rows.
 fn by_columns(object: Members) -> Result<Table> {
     ensure!(object.len() <= MAX_COLUMNS, "there are {} columns, and the limit is {MAX_COLUMNS}", object.len());
+    let first_list = object.iter().find(|(_, cell)| is_list(cell)).map(|(name, _)| name.clone());
     let mut names = Vec::new();
-    let mut columns: Vec<Vec<Cell>> = Vec::new();
+    let mut columns = Vec::new();
     let mut labels = Vec::new();
     let mut rows_by_label = HashMap::new();
+    let mut rows = None;
     let mut values = 0;
-    let are_lists = object.first().is_some_and(|(_, cell)| is_list(cell));
     for (name, cell) in object {
-        let misfit = || format!("`{name}` is no column: all must be lists, or all must be objects");
-        let mut column = Vec::new();
-        if are_lists {
-            column = items(Some(&cell))?.with_context(misfit)?;
-            let expected = columns.first().map_or(column.len(), Vec::len);
-            ensure!(
-                column.len() == expected,
-                "`{name}` has {} values, and `{}` has {expected}",
-                column.len(),
-                names[0]
-            );
-        } else {
-            for (label, cell) in entries(Some(&cell))?.with_context(misfit)? {
+        let mut cells = Vec::new();
+        if let (Some(first), Some(items)) = (&first_list, items(Some(&cell))?) {
+            cells = items;
+            let expected = *rows.get_or_insert(cells.len());
+            ensure!(cells.len() == expected, "`{name}` has {} values, and `{first}` has {expected}", cells.len());
+        } else if first_list.is_none() && is_object(&cell) {
+            for (label, cell) in entries(Some(&cell))?.unwrap_or_default() {
                 let row = *rows_by_label.entry(label).or_insert_with_key(|label| {
                     labels.push(label.clone());
                     labels.len() - 1
                 });
-                column.resize(column.len().max(row + 1), Cell::Absent);
-                column[row] = cell;
+                cells.resize(cells.len().max(row + 1), Cell::Absent);
+                cells[row] = cell;
             }
+            rows = Some(labels.len());
+        } else {
+            names.push(name);
+            columns.push(Column::Constant(cell));
+            continue;
         }
-        values += column.len();
+        values += cells.len();
         ensure!(
             values <= MAX_TABLE_VALUES,
             "a table by columns may have {MAX_TABLE_VALUES} values; write a list of records, as pandas does with \
              orient=\"records\""
         );
         names.push(name);
-        columns.push(column);
+        columns.push(Column::Cells(cells));
     }
-    let rows = columns.iter().map(Vec::len).max().unwrap_or(0);
+    let rows = rows.context("no key of the object has a list or an object to make a column of; leave --orient out")?;
     let mut index = Index::new(pandas::labels_from_keys(labels), &[], &names)?;
     Ok(Table::of((0..rows).map(move |row| {
         let mut record = index.next_label()?;
-        let cells = columns.iter_mut().map(|column| column.get_mut(row).map(std::mem::take).unwrap_or_default());
-        record.extend(names.iter().cloned().zip(cells));
+        record.extend(names.iter().cloned().zip(columns.iter_mut().map(|column| column.take(row))));
         Ok(record)
     })))
 }

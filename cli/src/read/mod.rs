@@ -76,6 +76,11 @@ pub fn unused_name(base: &str, is_taken: impl Fn(&str) -> bool) -> String {
     name
 }
 
+/// The advice to read a file another way. Into the same collection, that would add its rows a second time.
+pub fn read_again(options: &str) -> String {
+    format!("import into a new collection with {options}")
+}
+
 /// What a user may say about a file, where it does not show.
 #[derive(Debug, Default)]
 pub struct Hints {

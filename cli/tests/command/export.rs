@@ -1,6 +1,7 @@
 //! Importing an export gives the same objects.
 
-use std::fs;
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
 use std::time::Duration;
 
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, Value, VectorIndex};
@@ -92,4 +93,27 @@ fn a_failed_export_keeps_the_older_file() {
     desk.refuses("export s c missing/out.csv --vectors v.npy", &["missing/out.csv"]);
     desk.refuses("export s c out.xlsx", &["--format"]);
     assert_eq!(fs::read(desk.path("v.npy")).unwrap(), b"older");
+}
+
+#[test]
+fn no_export_is_more_open_than_its_store() {
+    let desk = imported("a.csv", "embedding\n[1 2]\n", "");
+    let set_mode = |path, mode| fs::set_permissions(path, Permissions::from_mode(mode)).unwrap();
+    for (folder, files, expected) in
+        [(0o700, 0o644, 0o600), (0o755, 0o600, 0o600), (0o750, 0o644, 0o640), (0o755, 0o644, 0o644)]
+    {
+        set_mode(desk.path("s"), folder);
+        for entry in fs::read_dir(desk.path("s")).unwrap() {
+            set_mode(entry.unwrap().path(), files);
+        }
+        desk.write("older.parquet", "");
+        set_mode(desk.path("older.parquet"), 0o666);
+        let script =
+            "rm -f new.*; umask 0; nearbox export s c new.csv --vectors new.npy; nearbox export s c older.parquet";
+        assert!(desk.shell(script).status.success());
+        for name in ["new.csv", "new.npy", "older.parquet"] {
+            let mode = fs::metadata(desk.path(name)).unwrap().permissions().mode() & 0o777;
+            assert_eq!(mode, expected, "{name} from a folder of {folder:o} with files of {files:o}");
+        }
+    }
 }

@@ -1,9 +1,15 @@
 //! Runs the built command on files that the tests make, as a user would.
 
+mod advice;
 mod atomicity;
+mod converting;
 mod export;
+mod foreign_formats;
 mod inspector;
 mod json_files;
+mod large_records;
+mod nothing_dropped;
+mod one_conversion;
 mod parquet_files;
 mod reading;
 mod tables;
@@ -13,7 +19,7 @@ mod vector_files;
 
 use std::fs;
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, Output};
 
 use serde_json::Value;
 
@@ -66,15 +72,40 @@ impl Desk {
         String::from_utf8(output.stdout).unwrap()
     }
 
-    /// The command must fail with each of these in its message, and leave no new file.
+    /// The command must succeed. Returns what it says on standard error.
     #[track_caller]
-    fn refuses(&self, line: &str, parts: &[&str]) {
+    fn notes(&self, line: &str) -> String {
+        let output = self.command(line).output().unwrap();
+        let notes = String::from_utf8(output.stderr).unwrap();
+        assert!(output.status.success(), "{line}: {notes}");
+        notes
+    }
+
+    /// Runs a line in a shell, in which `nearbox` is the built command.
+    fn shell(&self, line: &str) -> Output {
+        let script = format!("nearbox() {{ \"$0\" \"$@\"; }}; {line}");
+        let arguments = ["-c", &script, env!("CARGO_BIN_EXE_nearbox")];
+        Command::new("sh").args(arguments).current_dir(self.0.path()).output().unwrap()
+    }
+
+    /// Pastes the command that a message advises into a shell.
+    #[track_caller]
+    fn follow(&self, message: &str) {
+        let advised = message.split('`').find(|part| part.starts_with("nearbox "));
+        let output = self.shell(advised.unwrap_or_else(|| panic!("no command in {message:?}")));
+        assert!(output.status.success(), "{message}: {}", String::from_utf8_lossy(&output.stderr));
+    }
+
+    /// The command must fail with each of these in its message, and leave no new file. Returns the message.
+    #[track_caller]
+    fn refuses(&self, line: &str, parts: &[&str]) -> String {
         let before = self.names();
         let output = self.command(line).output().unwrap();
         let message = String::from_utf8_lossy(&output.stderr);
         assert!(matches!(output.status.code(), Some(1 | 2)), "{line}: {} {message}", output.status);
         assert!(parts.iter().all(|part| message.contains(part)), "{line}: {message} lacks one of {parts:?}");
         assert_eq!(self.names(), before);
+        message.into_owned()
     }
 
     #[track_caller]

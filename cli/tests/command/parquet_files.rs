@@ -26,6 +26,7 @@ fn file(fields: &str, leaves: &[(Value, &[i16], &[i16])]) -> Vec<u8> {
                 ColumnWriter::Int32ColumnWriter(writer) => write!(writer, |value| value.as_i64().unwrap() as i32),
                 ColumnWriter::Int64ColumnWriter(writer) => write!(writer, |value| value.as_i64().unwrap()),
                 ColumnWriter::FloatColumnWriter(writer) => write!(writer, |value| value.as_f64().unwrap() as f32),
+                ColumnWriter::DoubleColumnWriter(writer) => write!(writer, |value| value.as_f64().unwrap()),
                 ColumnWriter::ByteArrayColumnWriter(writer) => write!(writer, |value| value.as_str().unwrap().into()),
                 _ => unreachable!(),
             }
@@ -86,4 +87,50 @@ fn damaged_files_never_crash_the_command() {
         let status = Desk::with("a.parquet", damaged).command("import s c a.parquet").output().unwrap().status;
         assert!(matches!(status.code(), Some(0 | 1)), "byte {at}: {status}");
     }
+}
+
+#[test]
+fn the_declared_type_holds_for_a_column_without_values() {
+    let list = "group v (LIST) { repeated group list { required float element; } }";
+    for (field, stored, defined, expected) in [
+        ("double v;", json!(1.5), 1, json!(1.5)),
+        ("int64 v;", json!(7), 1, json!(7)),
+        ("int32 v (DATE);", json!(1), 1, json!("1970-01-02T00:00:00Z")),
+        ("int32 v (DECIMAL(9,2));", json!(150), 1, json!(1.5)),
+        ("binary v;", json!("abc"), 1, json!("base64:YWJj")),
+        ("group v { optional int64 page; }", json!(7), 2, json!({"page": 7})),
+        (list, json!(1.5), 2, json!([1.5])),
+    ] {
+        let field = format!("optional {field}");
+        let desk = imported("a.parquet", file(&field, &[(json!([]), &[0], &[0])]), "");
+        desk.write("b.parquet", file(&field, &[(json!([stored]), &[defined], &[0])]));
+        desk.run("import s c b.parquet");
+        assert_eq!(desk.column("v"), json!([null, null, expected, expected]), "{field}");
+    }
+}
+
+#[test]
+fn vectors_that_start_in_the_second_shard_are_searched() {
+    let field = "optional group embeddings (LIST) { repeated group list { required float element; } }";
+    let desk = imported("a.parquet", file(field, &[(json!([]), &[0], &[0])]), "");
+    desk.write("b.parquet", file(field, &[(json!([1, 2]), &[2, 2], &[0, 1])]));
+    desk.run("import s c b.parquet");
+    assert_eq!(desk.lines("search s c --like 3 --json")[0][0]["id"], 4);
+}
+
+/// Written by `pandas.DataFrame({"name": ["boot", "sandal"]}, index=range(10, 30, 10)).to_parquet(path,
+/// compression=None, use_dictionary=False, write_statistics=False, write_page_checksum=True)`.
+const FROM_PANDAS: &[u8] = include_bytes!("from_pandas.parquet");
+
+#[test]
+fn an_index_that_only_the_metadata_has_becomes_a_field() {
+    let expected = json!([{"id": 1, "name": "boot", "index": 10}, {"id": 2, "name": "sandal", "index": 20}]);
+    assert_eq!(imported("a.parquet", FROM_PANDAS, "").objects(), expected);
+}
+
+#[test]
+fn a_page_that_fails_its_checksum_is_refused() {
+    let mut damaged = FROM_PANDAS.to_vec();
+    damaged[FROM_PANDAS.windows(4).position(|bytes| bytes == b"boot").unwrap()] = b'f';
+    refused("a.parquet", damaged, &["`name`", "checksum"]);
 }

@@ -157,3 +157,25 @@ fn large_amounts_keep_their_last_digit() {
     let expected = r#"{"id":1,"a":"9007199254740993.0","b":"900719925474099.01","c":900719925474099.5}"#;
     assert_eq!(desk.run("query s c --json").trim_end(), expected);
 }
+
+#[test]
+fn a_word_that_is_a_quote_merges_no_rows() {
+    for words in [&["the", "\"", "of", "\"", "and"][..], &["\"", "\""], &["a", "\"", "b"], &["\"a", "b", "5\"", "\""]] {
+        let rows: String = words.iter().zip(1..).map(|(word, count)| format!("{word}\t{count}\n")).collect();
+        assert_eq!(imported("a.tsv", format!("word\tcount\n{rows}"), "").column("word"), json!(words));
+        let rows: String = words.iter().zip(1..).map(|(word, count)| format!("{count}\t{word}\n")).collect();
+        assert_eq!(imported("a.tsv", format!("count\tword\n{rows}"), "").column("word"), json!(words));
+    }
+}
+
+#[test]
+fn a_first_row_like_those_below_is_not_taken_for_names() {
+    for rows in ["7\n2\n1\n", "7,1\n2,5\n", "boot,7\nbag,2\n", "2024-01-02\n2024-01-03\n", "true\nfalse\n", "$5\n$7\n"]
+    {
+        refused("a.csv", rows, &["looks like data", "--no-header"]);
+        assert_eq!(
+            imported("a.csv", rows, "--no-header").run("query s c --count"),
+            format!("{}\n", rows.lines().count())
+        );
+    }
+}

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::{Desk, floats, npy};
+use crate::{Desk, floats, imported, npy, refused};
 
 #[test]
 fn every_type_order_and_layout_gives_the_same_vectors() {
@@ -76,8 +76,47 @@ fn broken_files_are_refused() {
         ("v.bvecs", vec![2, 0, 0, 0, 9, 9, 2, 0], "ends inside"),
         ("v.csv", "#DIV/0!,2\n3,4".into(), "row 1"),
         ("v.json", "[[1, 2], [3, 4]".into(), "cut short"),
+        ("v.json", "[[[1, 2], [3, 4]], [[5, 6], [7, 8]]]".into(), "reshape"),
+        ("v.jsonl", "[[1, 2], [3, 4]]\n[[5, 6], [7, 8]]\n".into(), "reshape"),
+        ("v.txt", "[[[1 2]\n  [3 4]]\n\n [[5 6]\n  [7 8]]]".into(), "reshape"),
         ("v.txt", "[[1 2]\n ...\n [3 4]]".into(), "\"...\""),
     ] {
         Desk::with(name, bytes).refuses(&format!("import s c --vectors {name}"), &[name, cause]);
+    }
+}
+
+#[test]
+fn word_vectors_give_words_and_vectors() {
+    let expected = json!([
+        {"id": 1, "word": "cat", "embedding": [0.5, 0.25, 1.0]},
+        {"id": 2, "word": "\"", "embedding": [1.0, 0.25, 0.5]},
+    ]);
+    for (name, text) in [
+        ("word2vec.txt", "2 3\ncat 0.5 0.25 1\n\" 1 0.25 0.5\n"),
+        ("fasttext.vec", "2 3\r\ncat 0.5 0.25 1 \r\n\" 1 0.25 0.5 \r\n"),
+        ("glove.txt", "cat 0.5 0.25 1\n\" 1 0.25 0.5"),
+    ] {
+        for option in ["", "--vectors"] {
+            let desk = Desk::with(name, text);
+            desk.run(&format!("import s c {option} {name}"));
+            assert_eq!(desk.objects(), expected, "{option} {name}");
+        }
+    }
+    let desk = imported("a.txt", "3 2\n007 1 2\nNA 3 4\nNew York 5 6\n", "");
+    assert_eq!(desk.column("word"), json!(["007", "NA", "New York"]));
+}
+
+#[test]
+fn word_vectors_that_are_cut_short_are_refused() {
+    refused("a.txt", "3 2\ncat 1 2\ndog 3 4\n", &["announces 3 words", "has 2"]);
+    refused("a.txt", "2 2\ncat 1 2\ndog 3", &["line 3", "2 numbers"]);
+}
+
+#[test]
+fn a_column_with_a_usual_name_for_vectors_is_searched_at_once() {
+    for name in ["embeddings", "vector", "Vec", "title_vector", "ada_embedding", "emb"] {
+        let desk = imported("a.csv", format!("n,{name}\na,\"[1, 0.5]\"\nb,[0 1]\n"), "");
+        desk.run("import s c a.csv");
+        assert_eq!(desk.lines("search s c --like 2 -k 1 --json")[0][0]["id"], 4, "{name}");
     }
 }

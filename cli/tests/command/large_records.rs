@@ -1,0 +1,37 @@
+//! Records that are very long or very wide.
+
+use serde_json::{Map, Value, json};
+
+use crate::{Desk, imported};
+
+#[test]
+fn a_list_of_thirty_million_zeros_is_refused_within_two_gigabytes() {
+    let list = format!("[{}0]", "0,".repeat(30_000_000));
+    let desk = Desk::new();
+    for (name, option, content) in [
+        ("a.jsonl", "", format!("{{\"v\": {list}}}")),
+        ("a.json", "", format!("{{\"v\": {list}}}")),
+        ("a.csv", "", format!("v\n\"{list}\"\n")),
+        ("v.json", "--vectors", list),
+    ] {
+        desk.write(name, content);
+        let output = desk.shell(&format!("ulimit -v 2000000; nearbox import s c {option} {name}"));
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.code() == Some(1) && message.contains("more than 4194304 values"), "{name}: {message}");
+    }
+}
+
+#[test]
+fn four_thousand_columns_go_in_and_out() {
+    let row = |id: u64| {
+        let cells = (0..4000).map(|column| (format!("c{column}"), json!(id * 10_000 + column)));
+        Value::Object(cells.chain([("id".to_owned(), json!(id))]).collect::<Map<_, _>>())
+    };
+    let rows = json!([row(1), row(2)]);
+    let desk = imported("a.json", rows.to_string(), "");
+    for format in ["csv", "parquet"] {
+        desk.run(&format!("export s c out.{format}"));
+        desk.run(&format!("import s {format} out.{format}"));
+        assert_eq!(desk.lines(&format!("query s {format} --json")), rows, "{format}");
+    }
+}
