@@ -13,8 +13,8 @@ const COUNTED_DATES: [Counting; 3] = [
     Counting { range: 3.2e8..=4e9, meaning: "a time in seconds since 1970", type_name: "unix-seconds" },
     Counting { range: 3.2e11..=4e12, meaning: "a time in milliseconds since 1970", type_name: "unix-millis" },
 ];
-/// A spreadsheet's dates from 2010 to 2035: narrow enough to mention in a column whose name does not help.
-const RECENT_SERIALS: RangeInclusive<f64> = 40_179.0..=49_674.0;
+/// 2010 to 2035 in a spreadsheet and in milliseconds: narrow enough to mention in a column whose name does not help.
+const RECENT_DATES: [RangeInclusive<f64>; 2] = [40_179.0..=49_674.0, 1.262e12..=2.083e12];
 const DATE_WORDS: [&str; 16] = [
     "date", "day", "time", "stamp", "datum", "fecha", "created", "updated", "modified", "birth", "born", "due", "when",
     "start", "_at", "_on",
@@ -117,7 +117,7 @@ impl Clues {
         let counting = COUNTED_DATES.iter().find(|counting| are_within(&counting.range))?;
         let is_likely = wants_times
             || self.has_dates
-            || (!self.is_named_as_quantity && (self.is_named_as_date || are_within(&RECENT_SERIALS)));
+            || (!self.is_named_as_quantity && (self.is_named_as_date || RECENT_DATES.iter().any(are_within)));
         let finding = format!("{} may be {}", self.first_number.as_ref()?, counting.meaning);
         is_likely.then_some(Suggestion { finding, type_name: counting.type_name })
     }

@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 
 use super::decode::Head;
 use super::delimited::{Field, Splitter};
-use super::{Hints, Quoting, header};
+use super::{Hints, Quoting, header, read_again};
 use crate::cells::{Cell, Shape};
 
 const SAMPLE_ROWS: usize = 60;
@@ -68,6 +68,10 @@ impl Dialect {
                     header.line
                 ));
             }
+        }
+        if hints.delimiter.is_none() && best.has_spaces_between_cells() {
+            let advice = read_again("--delimiter ' '");
+            notes.push(format!("the file was read as one column; if spaces separate its cells, {advice}"));
         }
         Ok(best.dialect)
     }
@@ -171,6 +175,18 @@ impl Sample {
         let stands_apart = header.line > last.line + 1 || last.fields[0].text.starts_with('#');
         let is_table = header.is_all_names() && !first.is_all_names() && first.line == header.line + 1;
         (stands_apart && is_table).then_some(at)
+    }
+
+    /// Whether every line is one cell of equally many words, with a number in the same place below the first.
+    fn has_spaces_between_cells(&self) -> bool {
+        let lines: Vec<Vec<&str>> = self.rows.iter().map(|row| row.fields[0].text.split(' ').collect()).collect();
+        let [first, below @ ..] = &lines[..] else { return false };
+        let is_numbers = |at: usize| below.iter().all(|words| words[at].parse::<f64>().is_ok());
+        self.rows.iter().all(|row| row.fields.len() == 1)
+            && first.len() > 1
+            && !below.is_empty()
+            && below.iter().all(|words| words.len() == first.len())
+            && (0..first.len()).any(is_numbers)
     }
 
     /// The best dialect splits the header, and gives the most rows as many cells. A tie goes to the usual one.

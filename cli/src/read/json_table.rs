@@ -63,12 +63,15 @@ impl Table {
         if !object.is_empty() && object.iter().all(|(_, cell)| is_object(cell)) {
             return of_objects(object);
         }
+        if object.len() > 1 && object.iter().all(|(key, cell)| is_number(key) && !is_list(cell)) {
+            return Ok(Table::doubtful_single(object, "row", "--orient index"));
+        }
         of_lists(object)
     }
 
-    fn doubtful_single(record: Members) -> Table {
-        let advice = read_again("--orient columns");
-        let note = format!("the file was read as one row; if each of its keys is a column, {advice}");
+    /// One row, with a note that each key may be a row or a column instead.
+    fn doubtful_single(record: Members, part: &str, option: &str) -> Table {
+        let note = format!("the file was read as one row; if each of its keys is a {part}, {}", read_again(option));
         Table { note: Some(note), ..Table::single(record) }
     }
 
@@ -81,6 +84,10 @@ impl Table {
         }
         self
     }
+}
+
+fn is_number(key: &str) -> bool {
+    key.parse::<i64>().is_ok()
 }
 
 fn is_object(cell: &Cell) -> bool {
@@ -160,12 +167,11 @@ fn listed(object: &Members) -> Result<Option<Table>> {
 
 /// An object of objects is a frame as pandas writes it by default only if each has the same numbers as its keys.
 fn of_objects(object: Members) -> Result<Table> {
-    let is_number = |label: &String| label.parse::<i64>().is_ok();
     let labels = |cell: &Cell| -> Result<Vec<String>> {
         Ok(entries(Some(cell))?.into_iter().flatten().map(|(label, _)| label).collect())
     };
     let first = labels(&object[0].1)?;
-    let mut is_frame = first.iter().all(is_number) && (object.len() > 1 || !first.is_empty());
+    let mut is_frame = first.iter().all(|label| is_number(label)) && (object.len() > 1 || !first.is_empty());
     for (_, column) in &object[1..] {
         is_frame = is_frame && labels(column)? == first;
     }
@@ -177,7 +183,11 @@ fn of_objects(object: Members) -> Result<Table> {
         "the file is one object of objects; pass --orient columns if each is a column, as pandas writes by default, \
          --orient index if each is a row, or --orient records if the file is one row"
     );
-    Ok(if first.len() > 1 { Table::doubtful_single(object) } else { Table::single(object) })
+    Ok(if first.len() > 1 {
+        Table::doubtful_single(object, "column", "--orient columns")
+    } else {
+        Table::single(object)
+    })
 }
 
 /// An object whose lists are equally long may be a table with a list for each column.
@@ -195,7 +205,8 @@ fn of_lists(object: Members) -> Result<Table> {
         "the file is one object of equally long lists; pass --orient columns if each list is a column, or --orient \
          records if the object is one row"
     );
-    Ok(if lengths.len() > 1 && lengths[0] > 1 { Table::doubtful_single(object) } else { Table::single(object) })
+    let may_be_table = lengths.len() > 1 && lengths[0] > 1;
+    Ok(if may_be_table { Table::doubtful_single(object, "column", "--orient columns") } else { Table::single(object) })
 }
 
 /// One member of a table by columns.

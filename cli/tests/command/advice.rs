@@ -13,7 +13,8 @@ fn import_as_advised(desk: &Desk, name: &str, message: &str, options: &str) {
     if desk.path("s").exists() {
         fs::remove_dir_all(desk.path("s")).unwrap();
     }
-    desk.run(&format!("import s c {name} {options}"));
+    let output = desk.shell(&format!("nearbox import s c {name} {options}"));
+    assert!(output.status.success(), "{options}: {}", String::from_utf8_lossy(&output.stderr));
 }
 
 #[test]
@@ -59,6 +60,8 @@ fn a_note_on_how_a_file_was_read_names_the_other_way() {
         ("a.csv", "shop,2023\nx,5\n", "--no-header", "column_2", json!([2023, 5])),
         ("a.json", r#"{"total": 9, "data": [{"n": 1}]}"#, "--orient records", "total", json!([9])),
         ("a.json", r#"{"price": {"boot": 1.5, "bag": 2.5}}"#, "--orient columns", "index", json!(["boot", "bag"])),
+        ("a.json", r#"{"0": 1.5, "1": 2.5}"#, "--orient index", "value", json!([1.5, 2.5])),
+        ("a.txt", "word count\nthe 5\nof 3\n", "--delimiter ' '", "count", json!([5, 3])),
         ("a.json", with_constant, "--orient columns", "shop", json!(["x", "x"])),
     ] {
         let desk = Desk::with(name, content);
@@ -94,7 +97,7 @@ fn amounts_and_counted_dates_are_settled_by_the_command_or_by_the_option() {
         ("sold", "45376|45376.5", "--type sold=excel-date", json!([day, "2024-03-25T12:00:00Z"])),
         ("day", "2024-03-25|45376", "--type day=excel-date", json!([day, day])),
         ("created", "1711324800|", "--type created=unix-seconds", json!([day, null])),
-        ("created", "1711324800000|NA", "--type created=unix-millis", json!([day, null])),
+        ("index", "1711324800000|NA", "--type index=unix-millis", json!([day, null])),
         ("weight", "\"1,5\"|\"2,25\"", "--decimal comma", json!([1.5, 2.25])),
     ] {
         let rows: String = cells.split('|').map(|cell| format!("x,{cell}\n")).collect();
