@@ -2,9 +2,9 @@
 
 use std::sync::{Arc, Weak};
 
-use crate::build::{Builder, width};
+use crate::build::{Builder, is_bulk_load, width};
 use crate::error::{Error, Result};
-use crate::graph::Graph;
+use crate::graph::{Graph, Room};
 use crate::image::{Opened, Plan, Saved};
 use crate::reader::{Content, Reader};
 use crate::workers::Job;
@@ -112,17 +112,22 @@ impl Index {
             self.reader = Reader::new(self.settings, self.reference.clone().map_or(Content::Empty, Content::Reference));
             return Ok(());
         }
-        self.take_over(&mut || if progress(0, total) { Ok(()) } else { Err(Error::Cancelled) })?;
         let job = &mut Job::new(progress, total);
+        self.take_over(added, job)?;
         self.builder.apply(removed, added, source, job)?;
         job.finish()?;
         self.publish();
         Ok(())
     }
 
-    fn take_over(&mut self, tick: &mut dyn FnMut() -> Result<()>) -> Result<()> {
+    /// Moves an opened image into memory, before `added` go into it.
+    fn take_over(&mut self, added: &[u64], job: &mut Job<'_>) -> Result<()> {
         if let Some(opened) = &self.opened {
-            let graph = opened.take_over(tick)?;
+            let graph = if is_bulk_load(opened.saved.state, added.len()) {
+                opened.take_over_alone(Room::for_ids(added), &mut || job.tick())?
+            } else {
+                opened.take_over(&mut || job.tick())?
+            };
             self.base = self.base.take().map(|(stamp, _)| (stamp, Some(Arc::downgrade(&graph))));
             (self.builder.graph, self.builder.state) = (Some(graph), opened.saved.state);
             self.opened = None;
@@ -189,8 +194,9 @@ impl Index {
     /// `progress` can cancel. After an error the index must be dropped, but its readers stay correct.
     pub fn prepare_base(&mut self, progress: &mut dyn FnMut(usize, usize) -> bool) -> Result<()> {
         self.check_can_save()?;
-        self.take_over(&mut || if progress(0, 0) { Ok(()) } else { Err(Error::Cancelled) })?;
-        if self.builder.reorder(None, &mut Job::new(progress, 0))? {
+        let job = &mut Job::new(progress, 0);
+        self.take_over(&[], job)?;
+        if self.builder.reorder(job)? {
             self.publish();
         }
         Ok(())
@@ -208,7 +214,7 @@ impl Index {
 
     /// Streams to `out` all that changed since the last base. Needs [`Index::changed_bytes`] to be `Some`.
     pub fn save_changes(&mut self, out: &mut dyn FnMut(&[u8]) -> std::result::Result<(), Fault>) -> Result<()> {
-        self.take_over(&mut || Ok(()))?;
+        self.take_over(&[], &mut Job::new(&mut |_, _| true, 0))?;
         let stamp =
             self.base_stamp().ok_or_else(|| Error::Unsupported("no base matches this index; save one".to_owned()))?;
         // SAFETY: only this index changes its graph, and it is borrowed exclusively.

@@ -115,6 +115,10 @@ pub trait Image: Send + Sync {
 
     /// The bytes in `range`, or an error if they are damaged or out of bounds.
     fn read(&self, range: Range<usize>) -> Result<&[u8], Fault>;
+
+    /// Says that the bytes in `range` were copied into memory, so a mapped file can give up their pages. They must
+    /// stay readable.
+    fn release(&self, _range: Range<usize>) {}
 }
 
 /// One result of a search.

@@ -1,95 +1,96 @@
-//! Copies a graph into new memory: with room to grow, without the nodes that are unlinked, and with neighbours in
-//! neighbouring slots.
+//! Copies a graph: with room to grow, without the nodes that are unlinked, and with neighbours in neighbouring slots.
+//!
+//! A graph that no reader holds gives up its large tables, which are rearranged in place and never exist twice.
 
 use std::sync::Arc;
 
+use super::encode::encode;
 use super::link::{Editor, Site};
-use super::room::Room;
+use super::order::Order;
+use crate::Source;
 use crate::codes::Codec;
 use crate::error::Result;
-use crate::graph::{CHILD, COPY, Graph, Horizon, Record, State, TARGET, View};
+use crate::graph::{Graph, Horizon, Part, Record, Room, State};
 use crate::workers::Job;
 
-/// Stands in the table of new slots for a node that is not copied.
-const DROPPED: u32 = u32::MAX;
+/// The nodes that make one item of work, since copying a single one takes less time than asking for it.
+const GROUP: usize = 16;
 
-struct Tour {
-    /// The live slots in the depth-first order of the spanning tree, whose subtrees are clusters.
-    order: Vec<u32>,
-    /// The places in that order of the nodes that have no live parent.
-    orphans: Vec<u32>,
-    /// For each slot, the place of the first live node in its tree of copies, or `DROPPED`.
-    heirs: Vec<u32>,
+/// Another codec for the copy, and the vectors to encode with it.
+pub(super) struct Recode<'a> {
+    pub codec: Arc<Codec>,
+    pub source: &'a dyn Source,
 }
 
-fn tour(graph: &Graph, state: State, job: &mut Job<'_>) -> Result<Tour> {
-    let (view, horizon, slots) = (View::of(graph, state), state.horizon, state.horizon.slots as usize);
-    let (mut order, mut orphans, mut stack) = (Vec::with_capacity(slots), Vec::new(), Vec::new());
-    // For each slot the top of its tree of copies, and for each top the heir.
-    let (mut tops, mut heirs) = (vec![DROPPED; slots], vec![DROPPED; slots]);
-    let mut steps = 0;
-    // The tree spans every node, unless it was read from a damaged image.
-    for root in 0..horizon.slots {
-        stack.push((root, false, root));
-        while let Some((slot, has_parent, top)) = stack.pop() {
-            job.tick_at(steps)?;
-            steps += 1;
-            if tops[slot as usize] != DROPPED {
-                continue;
-            }
-            tops[slot as usize] = top;
-            let live = graph.ledger.sees(slot, horizon);
-            if live {
-                if !has_parent && !order.is_empty() {
-                    orphans.push(order.len() as u32);
-                }
-                heirs[top as usize] = heirs[top as usize].min(order.len() as u32);
-                order.push(slot);
-            }
-            for link in graph.links(slot, 0).filter(|link| link & CHILD != 0) {
-                let child = link & TARGET;
-                // Heirs matter only if some nodes are removed. Otherwise the codes may have been freed.
-                let is_copy = link & COPY == COPY && horizon.dead() > 0 && view.is_copy(slot, child);
-                graph.prefetch_row(child);
-                stack.push((child, live, if is_copy { top } else { child }));
-            }
-        }
-    }
-    for (slot, top) in tops.iter_mut().enumerate() {
-        job.tick_at(slot)?;
-        *top = heirs[*top as usize];
-    }
-    Ok(Tour { order, orphans, heirs: tops })
-}
-
-/// Copies `old`, which has live nodes, with room for `extra` more nodes and upper rows. Removed nodes that are still
-/// linked go last, and are doomed. With a new codec there must be no such nodes, and `encode` writes the codes.
+/// Copies `old`, which has live nodes, with room for `extra` more. Removed nodes that are still linked go last, and
+/// are doomed. With `recode` there must be no such nodes.
 pub(super) fn copy(
-    (old, before): (&Graph, State),
+    old: Arc<Graph>,
+    before: State,
     extra: Room,
-    codec: Option<Arc<Codec>>,
-    encode: &dyn Fn(&Graph, u32, &mut Job<'_>) -> Result<()>,
+    recode: Option<Recode<'_>>,
     job: &mut Job<'_>,
 ) -> Result<(Graph, State)> {
-    let Tour { mut order, orphans, heirs } = tour(old, before, job)?;
-    let live = order.len() as u32;
-    let linked = |&slot: &u32| !(old.ledger.sees(slot, before.horizon) || before.is_swept() && before.is_doomed(slot));
-    order.extend((0..before.horizon.slots).filter(linked));
-    let mut moved = vec![DROPPED; before.horizon.slots as usize];
-    for (new, &slot) in order.iter().enumerate() {
-        job.tick_at(new)?;
-        moved[slot as usize] = new as u32;
+    let order = Order::of(&old, before, job)?;
+    let codec = Arc::clone(recode.as_ref().map_or(&old.codec, |recode| &recode.codec));
+    let slots = order.kept as usize + extra.slots;
+    let upper_rows = before.upper_rows as usize + extra.upper_rows;
+    let mut graph;
+    let state;
+    // Unlike `Arc::get_mut`, this passes over weak references, which only name a graph.
+    match Arc::try_unwrap(old) {
+        Ok(mut old) if slots <= old.capacity() => {
+            graph = Graph::with_capacity(codec, old.width, old.capacity(), upper_rows)?;
+            move_tables(&mut old, &mut graph, &order, recode.is_none(), job)?;
+            state = copy_records(&old, before, &graph, &order, job)?;
+            for_each_node(&order, job, &|new, row| copy_links(&old, &graph, &order, new, true, row))?;
+        }
+        other => {
+            let old = other.map_or_else(|shared| shared, Arc::new);
+            graph = Graph::with_room(codec, old.width, slots, upper_rows)?;
+            state = copy_records(&old, before, &graph, &order, job)?;
+            let planes = if recode.is_none() { old.codec.planes() } else { &[] };
+            for_each_node(&order, job, &|new, row| {
+                for &plane in planes {
+                    // SAFETY: the graph is not shared yet, and each slot is in one worker's share.
+                    unsafe { graph.set_code(plane, new, old.code(plane, order.old_slots[new as usize])) };
+                }
+                copy_links(&old, &graph, &order, new, false, row);
+            })?;
+        }
     }
+    if let Some(recode) = recode {
+        encode(&graph, 0..order.kept, recode.source, job)?;
+    }
+    adopt_orphans(&Site::new(&graph, state, 0), &order, job)?;
+    Ok((graph, state))
+}
 
-    let (slots, recode) = (order.len() as u32, codec.is_some());
-    let codec = codec.unwrap_or_else(|| old.codec.clone());
-    let graph =
-        Graph::with_room(codec, old.width, order.len() + extra.slots, before.upper_rows as usize + extra.upper_rows)?;
-    let horizon = Horizon { slots, removals: u32::from(live < slots), live };
-    let mut state = State { horizon, doomed: live, copied: slots, unreviewed: before.unreviewed, ..State::default() };
-    for (&slot, new) in order.iter().zip(0..) {
+/// Moves the bottom rows to `graph` and to their new slots, and the codes too if they are kept.
+fn move_tables(old: &mut Graph, graph: &mut Graph, order: &Order, keep_codes: bool, job: &mut Job<'_>) -> Result<()> {
+    for part in [Part::WalkCodes, Part::FineCodes, Part::Rows] {
+        let mut table = old.take_table(part);
+        if table.item_bytes() > 0 && (keep_codes || part == Part::Rows) {
+            table.permute(&order.old_slots, |moves| job.tick_at(moves))?;
+            graph.put_table(part, table);
+        }
+    }
+    // New nodes will take the slots of the dropped ones, and must find them without links.
+    for slot in order.kept as usize..order.old_slots.len() {
+        job.tick_at(slot)?;
+        graph.set_links(slot as u32, 0, &[]);
+    }
+    Ok(())
+}
+
+/// Fills the ledger of `graph`, and returns its state.
+fn copy_records(old: &Graph, before: State, graph: &Graph, order: &Order, job: &mut Job<'_>) -> Result<State> {
+    let Order { live, kept, .. } = *order;
+    let horizon = Horizon { slots: kept, removals: u32::from(live < kept), live };
+    let mut state = State { horizon, doomed: live, copied: kept, unreviewed: before.unreviewed, ..State::default() };
+    for new in 0..kept {
         job.tick_at(new as usize)?;
-        let record = old.ledger.record(slot);
+        let record = old.ledger.record(order.old_slots[new as usize]);
         let tower = state.upper_rows << 4 | record.level() as u32;
         graph.ledger.append(new, Record { id: record.id, removed: u32::from(new >= live), tower });
         state.upper_rows += record.level() as u32;
@@ -97,55 +98,51 @@ pub(super) fn copy(
             state.entry = new;
         }
     }
+    let live_slot = |old_slot: u32| order.new_slots.get(old_slot as usize).copied().filter(|&new| new < live);
     // Searches that set out from the same node take the same paths, which the rescue links are made for.
-    state.entry = Some(moved[before.entry as usize]).filter(|&entry| entry < live).unwrap_or(state.entry);
-    state.revisit = moved.get(before.revisit as usize).copied().filter(|&slot| slot < live).unwrap_or(0);
+    state.entry = live_slot(before.entry).unwrap_or(state.entry);
+    state.revisit = live_slot(before.revisit).unwrap_or(0);
+    Ok(state)
+}
 
-    job.run(order.len().div_ceil(16), 0.0, &|share| {
+/// Runs `step` on the workers for each new slot, with a buffer for a row.
+fn for_each_node(order: &Order, job: &mut Job<'_>, step: &(dyn Fn(u32, &mut Vec<u32>) + Sync)) -> Result<()> {
+    let kept = order.kept as usize;
+    job.run(kept.div_ceil(GROUP), 0.0, &|share| {
         let mut row = Vec::new();
-        for new in share.flat_map(|groups| 16 * groups.start as u32..slots.min(16 * groups.end as u32)) {
-            let slot = order[new as usize];
-            for &plane in old.codec.planes().iter().filter(|_| !recode) {
-                // SAFETY: the graph is not shared yet, and each slot is in one worker's share.
-                unsafe { graph.set_code(plane, new, old.code(plane, slot)) };
-            }
-            for layer in 0..=old.ledger.record(slot).level() {
-                row.clear();
-                for link in old.links(slot, layer) {
-                    let (to, heir) = (moved[(link & TARGET) as usize], heirs[(link & TARGET) as usize]);
-                    // A live copy takes over the links to a removed node.
-                    let inherited = to >= live && heir != DROPPED && layer == 0;
-                    let (to, marks) = if inherited { (heir, 0) } else { (to, link & !TARGET) };
-                    let marks = if new.max(to) < live { marks } else { 0 };
-                    match row.iter_mut().find(|known: &&mut u32| live < before.horizon.slots && **known & TARGET == to)
-                    {
-                        Some(known) => *known |= marks,
-                        None => row.extend((![DROPPED, 0, new].contains(&to)).then_some(to | marks)),
-                    }
-                }
-                graph.set_links(new, layer, &row);
-            }
+        for new in share.flat_map(|groups| GROUP * groups.start..kept.min(GROUP * groups.end)) {
+            step(new as u32, &mut row);
         }
         Ok(())
-    })?;
-    if recode {
-        encode(&graph, slots, job)?;
-    }
+    })
+}
 
-    let site = Site::new(&graph, state, 0);
-    job.run(orphans.len(), 0.0, &|share| {
-        let (mut editor, mut links, mut near) = (Editor::default(), Vec::new(), Vec::new());
-        for &slot in share.flat_map(|range| &orphans[range]) {
-            let heir = heirs[order[slot as usize] as usize];
-            if heir < slot && editor.hang_copy(&site, slot, heir)? {
+/// Writes the rows of the slot `new`. If the tables `have_moved`, its bottom row is in place with the old targets.
+fn copy_links(old: &Graph, graph: &Graph, order: &Order, new: u32, have_moved: bool, row: &mut Vec<u32>) {
+    let slot = order.old_slots[new as usize];
+    for layer in 0..=old.ledger.record(slot).level() {
+        let links = if have_moved && layer == 0 { graph.links(new, 0) } else { old.links(slot, layer) };
+        order.translate(new, layer, links, row);
+        graph.set_links(new, layer, row);
+    }
+}
+
+/// Hangs the nodes whose parents were removed in the spanning tree again.
+fn adopt_orphans(site: &Site<'_>, order: &Order, job: &mut Job<'_>) -> Result<()> {
+    job.run(order.orphans.len(), 0.0, &|share| {
+        let mut editor = Editor::default();
+        let mut links = Vec::new();
+        let mut near = Vec::new();
+        for &slot in share.flat_map(|range| &order.orphans[range]) {
+            let first_copy = order.first_copies[order.old_slots[slot as usize] as usize];
+            if first_copy < slot && editor.hang_copy(site, slot, first_copy)? {
                 continue;
             }
             links.clear();
-            links.extend(graph.links(slot, 0));
+            links.extend(site.graph.links(slot, 0));
             editor.ruler.sort(&site.view(), slot, &links, &mut near)?;
-            editor.anchor(&site, slot, &near)?;
+            editor.anchor(site, slot, &near)?;
         }
         Ok(())
-    })?;
-    Ok((graph, state))
+    })
 }

@@ -1,27 +1,27 @@
 //! The writer of the tuned graph: what one commit does, and how the upkeep is spread over commits.
 
 mod copy;
+mod encode;
 mod link;
+mod order;
 mod plan;
 mod repair;
 mod review;
-mod room;
 
-use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::codes::{Codec, Point};
 use crate::error::Result;
-use crate::exact::fetch;
-use crate::graph::{Graph, Part, Record, State};
+use crate::graph::{Graph, Part, Record, Room, State, level};
 use crate::random::shuffle_front;
 use crate::workers::{Job, STRIDE};
 use crate::{Settings, Source};
+use copy::Recode;
+use encode::encode;
 use link::{Linker, Site};
-use plan::{Plan, needs_copy};
+pub(crate) use plan::is_bulk_load;
+use plan::{Plan, is_worth_reordering, needs_copy};
 use review::{Verdict, review};
-use room::{Room, level};
 
 const DEFAULT_M: usize = 16;
 const DEFAULT_EF_CONSTRUCTION: usize = 100;
@@ -31,27 +31,6 @@ const REVISIT_PACE: usize = 4;
 /// The links in a row of the bottom layer.
 pub(crate) fn width(settings: Settings) -> usize {
     2 * settings.m.unwrap_or(DEFAULT_M)
-}
-
-/// Writes the codes of `slots`, whose records are in place and which nothing names yet.
-fn encode(graph: &Graph, slots: Range<u32>, source: &dyn Source, job: &mut Job<'_>) -> Result<()> {
-    job.run(slots.len(), 0.0, &|share| {
-        let (mut point, mut ids, mut vectors) = (Point::default(), Vec::new(), Vec::new());
-        for range in share {
-            let slots = slots.start + range.start as u32..slots.start + range.end as u32;
-            ids.clear();
-            ids.extend(slots.clone().map(|slot| graph.ledger.record(slot).id));
-            fetch(source, &ids, graph.codec.dims(), &mut vectors)?;
-            for (slot, &vector) in slots.zip(&vectors) {
-                point.place(&graph.codec, vector);
-                for &plane in graph.codec.planes() {
-                    // SAFETY: nothing names the slot yet, and it is in this worker's share alone.
-                    unsafe { graph.set_code(plane, slot, point.encode(&graph.codec, plane)) };
-                }
-            }
-        }
-        Ok(())
-    })
 }
 
 pub(crate) struct Builder {
@@ -73,7 +52,7 @@ impl Builder {
         let mut state = self.state;
         let removed = removed.min(state.horizon.live as usize);
         state.horizon.live -= removed as u32;
-        Ok(Plan::new(self.graph.as_deref(), state, removed, added, source)?.is_incremental())
+        Ok(Plan::new(self.graph.as_ref(), state, removed, added, source)?.is_incremental())
     }
 
     pub fn apply(&mut self, removed: &[u64], added: &[u64], source: &dyn Source, job: &mut Job<'_>) -> Result<()> {
@@ -84,7 +63,7 @@ impl Builder {
             self.state = State::default();
             return Ok(());
         }
-        let plan = Plan::new(self.graph.as_deref(), self.state, hidden, added, source)?;
+        let plan = Plan::new(self.graph.as_ref(), self.state, hidden, added, source)?;
         self.state.unreviewed += added.len() as u32;
         let mut verdict = Verdict::Keep;
         if plan.review {
@@ -105,10 +84,10 @@ impl Builder {
             Verdict::Recode(codec) => {
                 // Removed nodes have no vector to encode, so they have to go first.
                 if self.state.horizon.dead() > 0 {
-                    self.copy(&[], None, job)?;
+                    self.copy(added, None, job)?;
                     self.sweep(usize::MAX, job)?;
                 }
-                self.copy(added, Some((codec, source)), job)?;
+                self.copy(added, Some(Recode { codec, source }), job)?;
             }
             Verdict::Keep => self.tidy(&plan, added, job)?,
         }
@@ -159,35 +138,23 @@ impl Builder {
     }
 
     /// Puts neighbours in neighbouring slots, if a good part of the graph came after the last copy. Returns whether
-    /// it did. With a `source`, large codes that no reader holds are freed and made again, and never exist twice.
-    pub fn reorder(&mut self, source: Option<&dyn Source>, job: &mut Job<'_>) -> Result<bool> {
-        /// A smaller graph fits the cache in any order.
-        const FEWEST: u32 = 4096;
-        /// Below this, a second copy of the codes costs less than encoding them again.
-        const MOST_COPIED_BYTES: usize = 128 << 20;
-        let State { horizon, copied, .. } = self.state;
-        if horizon.slots >= FEWEST && horizon.slots - copied > horizon.slots / 4 && self.state.is_swept() {
-            let mut recode = None;
-            if let Some((graph, source)) = self.graph.as_mut().and_then(Arc::get_mut).zip(source)
-                && horizon.dead() == 0
-                && graph.code_bytes(horizon.slots) > MOST_COPIED_BYTES
-            {
-                graph.free_codes()?;
-                recode = Some((graph.codec.clone(), source));
-            }
-            return self.copy(&[], recode, job).map(|()| true);
+    /// it did.
+    pub fn reorder(&mut self, job: &mut Job<'_>) -> Result<bool> {
+        let slots = self.state.horizon.slots as usize;
+        let is_due = self.state.is_swept() && is_worth_reordering(slots, slots - self.state.copied as usize);
+        if is_due {
+            self.copy(&[], None, job)?;
         }
-        Ok(false)
+        Ok(is_due)
     }
 
-    fn copy(&mut self, added: &[u64], recode: Option<(Arc<Codec>, &dyn Source)>, job: &mut Job<'_>) -> Result<()> {
-        let Some(old) = &self.graph else { return Ok(()) };
-        let (codec, source) = recode.unzip();
-        let encode = |graph: &Graph, slots, job: &mut Job<'_>| {
-            source.map_or(Ok(()), |source| encode(graph, 0..slots, source, job))
-        };
-        let (graph, state) = copy::copy((old, self.state), Room::for_ids(added), codec, &encode, job)?;
-        (self.graph, self.state) = (Some(Arc::new(graph)), state);
+    fn copy(&mut self, added: &[u64], recode: Option<Recode<'_>>, job: &mut Job<'_>) -> Result<()> {
+        // A published graph stays, and outlasts an error. Any other is given up, so that its tables can be reused.
+        let alone = self.graph.take_if(|graph| Arc::strong_count(graph) == 1);
+        let Some(old) = alone.or_else(|| self.graph.clone()) else { return Ok(()) };
+        let (graph, state) = copy::copy(old, self.state, Room::for_ids(added), recode, job)?;
+        self.graph = Some(Arc::new(graph));
+        self.state = state;
         Ok(())
     }
 
@@ -203,6 +170,7 @@ impl Builder {
     fn add(&mut self, mut ids: Vec<u64>, source: &dyn Source, job: &mut Job<'_>) -> Result<()> {
         let Some(graph) = &self.graph else { return Ok(()) };
         let (first, count) = (self.state.horizon.slots, ids.len());
+        let is_bulk = is_bulk_load(self.state, count);
         // Sorted arrival would link each region before its surroundings exist, and set the workers on the same rows.
         shuffle_front(&mut ids, count, job)?;
         for (&id, slot) in ids.iter().zip(first..) {
@@ -215,9 +183,9 @@ impl Builder {
         self.state.horizon.live += count as u32;
         self.for_each(count, 0.9, job, &|linker, site, i| linker.insert(site, first + i))?;
         // One commit that adds so much pays for the copy many times over.
-        if count > first as usize {
-            self.reorder(Some(source), job)?;
-        } else {
+        if is_bulk {
+            self.reorder(job)?;
+        } else if count <= first as usize {
             // The cursor below will not come to these for a long time.
             self.for_each(count, 0.3, job, &|linker, site, i| linker.revisit(site, first + i))?;
         }

@@ -1,10 +1,11 @@
 //! Decides what upkeep a commit has to do besides its own change.
 
+use std::sync::Arc;
+
 use super::review::lie_far_out;
-use super::room::Room;
 use crate::Source;
 use crate::error::Result;
-use crate::graph::{Graph, State};
+use crate::graph::{Graph, Room, State};
 
 /// A sweep starts when one node in this many is removed but still linked. Until the copy after that, twice as many
 /// take up memory, which keeps an index under churn within a fifth of a fresh one's size.
@@ -17,6 +18,10 @@ const MOST_SWEPT_FOR_REMOVALS: usize = 16_384;
 const REVIEW_AT: usize = 6;
 /// Or one in this many, if the newest lie far from the rest. Fewer would be too rare in the review's sample.
 const EARLY_REVIEW_AT: usize = 64;
+/// Nodes are put in order when more than one in this many came after the last copy.
+const REORDER_AT: usize = 4;
+/// A smaller graph fits the cache in any order.
+const FEWEST_REORDERED: usize = 4096;
 
 /// The upkeep of one commit, in the order that it is done.
 pub(super) struct Plan {
@@ -28,14 +33,14 @@ pub(super) struct Plan {
     pub start_sweep: bool,
     /// How many rows to rid of their links to doomed nodes.
     pub sweep_rows: usize,
-    /// Copy the graph, for room or to drop the nodes that a sweep has unlinked.
+    /// Copy the graph: for room, to drop the nodes that a sweep has unlinked, or to have it alone for a bulk load.
     pub copy: bool,
 }
 
 impl Plan {
     /// The plan for a commit that has hidden `removed` nodes, which `state` shows already, and will add `added`.
     pub fn new(
-        graph: Option<&Graph>,
+        graph: Option<&Arc<Graph>>,
         state: State,
         removed: usize,
         added: &[u64],
@@ -52,7 +57,9 @@ impl Plan {
             || recent * EARLY_REVIEW_AT >= total && lie_far_out(&graph.codec, added, source)?;
         let start_sweep = state.is_swept() && dead - state.doomed_count() > live / SWEEP_AT;
         let sweep_rows = SWEEP_PACE * added.len() + (SWEEP_PACE * removed).min(MOST_SWEPT_FOR_REMOVALS);
-        let copy = needs_copy(graph, state, sweep_rows, Room::for_ids(added));
+        // A bulk load ends by putting the nodes in order. In a graph that no reader has, that needs no second copy.
+        let needs_own = Arc::strong_count(graph) > 1 && is_bulk_load(state, added.len());
+        let copy = needs_own || needs_copy(graph, state, sweep_rows, Room::for_ids(added));
         Ok(Plan { relink: false, review, start_sweep, sweep_rows, copy })
     }
 
@@ -67,4 +74,14 @@ pub(super) fn needs_copy(graph: &Graph, state: State, sweep_rows: usize, room: R
     let total = state.horizon.live as usize + room.slots;
     let is_wasteful = state.unswept_rows() <= sweep_rows && state.doomed_count() > 2 * total / SWEEP_AT;
     is_wasteful || !room.fits(graph, state)
+}
+
+/// Whether adding this many nodes is by itself reason to put all of them in order afterwards.
+pub(crate) fn is_bulk_load(state: State, added: usize) -> bool {
+    is_worth_reordering(state.horizon.slots as usize + added, added)
+}
+
+/// Whether enough of a graph's `slots` are `unordered`, which means that they came after the last copy.
+pub(super) fn is_worth_reordering(slots: usize, unordered: usize) -> bool {
+    slots >= FEWEST_REORDERED && unordered > slots / REORDER_AT
 }

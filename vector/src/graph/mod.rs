@@ -4,6 +4,7 @@
 //! the old graph to the readers that still hold it.
 
 mod ledger;
+mod room;
 mod table;
 mod verify;
 mod view;
@@ -15,6 +16,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use bytemuck::{Pod, Zeroable};
 
 pub(crate) use ledger::{Horizon, Ledger, Record};
+pub(crate) use room::{Room, level};
 use table::Marks;
 pub(crate) use table::Table;
 pub(crate) use view::{Nodes, View};
@@ -109,6 +111,10 @@ impl State {
     }
 }
 
+pub(crate) fn too_many_vectors() -> Error {
+    Error::Unsupported(format!("a vector index holds at most {TARGET} vectors"))
+}
+
 pub(crate) struct Graph {
     pub codec: Arc<Codec>,
     /// The links in a row of the bottom layer. Upper rows have half as many.
@@ -126,10 +132,17 @@ impl Graph {
 
     /// An empty graph with room for these many nodes and upper rows, and as many again.
     pub fn with_room(codec: Arc<Codec>, width: usize, slots: usize, upper_rows: usize) -> Result<Graph> {
-        if slots > TARGET as usize || upper_rows >= 1 << 27 {
-            return Err(Error::Unsupported(format!("a vector index holds at most {TARGET} vectors")));
+        if slots > TARGET as usize {
+            return Err(too_many_vectors());
         }
-        let capacity = (2 * slots + 8).min(TARGET as usize);
+        Graph::with_capacity(codec, width, (2 * slots + 8).min(TARGET as usize), upper_rows)
+    }
+
+    /// An empty graph for `capacity` nodes, with room for these many upper rows and for those of the nodes to come.
+    pub fn with_capacity(codec: Arc<Codec>, width: usize, capacity: usize, upper_rows: usize) -> Result<Graph> {
+        if upper_rows >= 1 << 27 {
+            return Err(too_many_vectors());
+        }
         let room = |part| if part == Part::UpperRows { upper_rows + capacity / 8 + 8 } else { capacity };
         let table = |part: Part| Table::new(part.item_bytes(&codec, width), room(part));
         let saved = |part| Marks::new(room(part)).map(|marks| (AtomicU32::new(0), marks));
@@ -153,16 +166,16 @@ impl Graph {
         self.ledger.records.capacity()
     }
 
-    pub fn code_bytes(&self, slots: u32) -> usize {
-        slots as usize * (self.table(Part::WalkCodes).item_bytes() + self.table(Part::FineCodes).item_bytes())
+    /// Takes a table of codes or links out, and leaves an empty one.
+    pub fn take_table(&mut self, part: Part) -> Table {
+        std::mem::take(&mut self.tables[part as usize])
     }
 
-    /// Leaves a graph that is good only for copying its links.
-    pub fn free_codes(&mut self) -> Result<()> {
-        for part in [Part::WalkCodes, Part::FineCodes] {
-            self.tables[part as usize] = Table::new(self.table(part).item_bytes(), 0)?;
-        }
-        Ok(())
+    /// Puts in a table of codes or links from a graph of the same shape.
+    pub fn put_table(&mut self, part: Part, table: Table) {
+        let own = &mut self.tables[part as usize];
+        assert!(table.item_bytes() == own.item_bytes() && table.capacity() == own.capacity());
+        *own = table;
     }
 
     /// The code of a slot that a state or a link names.

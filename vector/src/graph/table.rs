@@ -111,6 +111,37 @@ impl Table {
         unsafe { std::slice::from_raw_parts_mut(self.start, self.capacity * self.item) }
     }
 
+    /// Rearranges the first `order.len()` items, so that item `i` is the one that was at `order[i]`. `tick` is called
+    /// with the number of items moved so far, and an error from it leaves them in no useful order.
+    pub fn permute(&mut self, order: &[u32], mut tick: impl FnMut(usize) -> Result<()>) -> Result<()> {
+        let item = self.item;
+        let place = |index: usize| index * item..(index + 1) * item;
+        let bytes = self.bytes_mut();
+        let mut is_placed = vec![false; order.len()];
+        let mut spare = vec![0; item];
+        let mut moves = 0;
+        // Each cycle of the permutation moves up by one, with its first item set aside.
+        for first in 0..order.len() {
+            let mut to = first;
+            while !is_placed[to] {
+                tick(moves)?;
+                moves += 1;
+                is_placed[to] = true;
+                if to == first {
+                    spare.copy_from_slice(&bytes[place(first)]);
+                }
+                let from = order[to] as usize;
+                if from == first {
+                    bytes[place(to)].copy_from_slice(&spare);
+                } else {
+                    bytes.copy_within(place(from), to * item);
+                }
+                to = from;
+            }
+        }
+        Ok(())
+    }
+
     /// Overwrites the items from `first` on.
     ///
     /// # Safety

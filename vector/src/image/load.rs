@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::saved::{Saved, read};
 use crate::error::{Error, Result, ensure};
-use crate::graph::{Graph, Horizon, Nodes, Part, Record, View};
+use crate::graph::{Graph, Horizon, Nodes, Part, Record, Room, View};
 use crate::workers::STRIDE;
 
 /// A program that has searched this often is likely to go on, and one that runs a single query is spared the move.
@@ -61,6 +61,15 @@ impl Opened {
         self.load(tick)
     }
 
+    /// The graph in memory with room for a bulk load, for the writer alone. The readers stay on the image, so that
+    /// they hold no second graph, unless they have moved already.
+    pub fn take_over_alone(&self, extra: Room, tick: &mut dyn FnMut() -> Result<()>) -> Result<Arc<Graph>> {
+        match self.memory.get() {
+            Some(graph) => Ok(Arc::clone(graph)),
+            None => self.saved.to_graph(extra, tick).map(Arc::new),
+        }
+    }
+
     /// Checks all that a move into memory checks.
     pub fn verify(&self) -> Result<()> {
         self.load(&mut || Ok(())).map(drop)
@@ -70,17 +79,18 @@ impl Opened {
         if let Some(graph) = self.memory.get() {
             return Ok(Arc::clone(graph));
         }
-        let graph = Arc::new(self.saved.to_graph(tick)?);
+        let graph = Arc::new(self.saved.to_graph(Room::default(), tick)?);
         Ok(Arc::clone(self.memory.get_or_init(|| graph)))
     }
 }
 
 impl Saved {
     /// Copies everything, and checks all that the code for graphs in memory relies on.
-    fn to_graph(&self, tick: &mut dyn FnMut() -> Result<()>) -> Result<Graph> {
+    fn to_graph(&self, extra: Room, tick: &mut dyn FnMut() -> Result<()>) -> Result<Graph> {
         let state = &self.state;
-        let graph =
-            Graph::with_room(self.codec.clone(), self.width, state.items(Part::Rows), state.items(Part::UpperRows))?;
+        let slots = state.items(Part::Rows) + extra.slots;
+        let upper_rows = state.items(Part::UpperRows) + extra.upper_rows;
+        let graph = Graph::with_room(self.codec.clone(), self.width, slots, upper_rows)?;
         graph.mark_saved(&self.base_state);
         for (part, section) in Part::ALL.into_iter().zip(&self.sections) {
             let put = |first: usize, bytes: &[u8]| {
@@ -102,7 +112,9 @@ impl Saved {
                 for first in items.clone().step_by(per_piece) {
                     tick()?;
                     let len = per_piece.min(items.end - first) * section.item;
-                    put(first, read(&**image, start + (first - items.start) * section.item, len)?)?;
+                    let at = start + (first - items.start) * section.item;
+                    put(first, read(&**image, at, len)?)?;
+                    image.release(at..at + len);
                 }
             }
             for (i, &index) in section.replaced.iter().enumerate() {

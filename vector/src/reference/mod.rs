@@ -6,8 +6,8 @@ mod shared;
 
 use std::sync::Arc;
 
-use crate::error::{Error, Result, ensure};
-use crate::graph::{Horizon, Ledger, Record, TARGET};
+use crate::error::{Result, ensure};
+use crate::graph::{Horizon, Ledger, Record, TARGET, too_many_vectors};
 use crate::search::{Nearest, Selection};
 use crate::workers::{Job, STRIDE};
 use crate::{Effort, Metric, Settings, Source, Vector};
@@ -73,7 +73,7 @@ pub(crate) fn apply(
     };
     let (first, slots) = (next.horizon.slots, next.horizon.slots as usize + added.len());
     if slots > TARGET as usize {
-        return Err(Error::Unsupported(format!("a vector index holds at most {TARGET} vectors")));
+        return Err(too_many_vectors());
     }
     if !next.has_room_for(added.len()) {
         let larger = Ledger::new(2 * slots)?;

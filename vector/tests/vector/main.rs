@@ -2,6 +2,7 @@
 
 mod awkward;
 mod awkward_data;
+mod bulk_loads;
 mod cases;
 mod concurrency;
 mod distances;

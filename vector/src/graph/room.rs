@@ -1,15 +1,15 @@
 //! How much of a graph's tables new nodes take.
 
-use crate::graph::{Graph, Part, State};
+use super::{Graph, Part, State};
 use crate::random::mix;
 
 /// The level of a node. Each layer has a sixteenth of the nodes of the one below.
-pub(super) fn level(id: u64) -> u32 {
+pub(crate) fn level(id: u64) -> u32 {
     mix(id).leading_zeros() / 4 % 16
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Room {
+pub(crate) struct Room {
     pub slots: usize,
     pub upper_rows: usize,
 }
