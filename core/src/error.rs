@@ -33,7 +33,7 @@ pub enum ErrorKind {
     /// The store takes no more writes until it is opened again: a sync failed, its files were moved or replaced, or
     /// the process was forked.
     NeedsReopen,
-    /// The thread that holds the write transaction asked for something that waits for it.
+    /// A call would wait for a write transaction that cannot end until the call returns.
     NestedWrite,
     /// The store has no collection of that name or type.
     UnknownCollection,
@@ -116,9 +116,7 @@ impl Error {
 
     #[cold]
     pub(crate) fn io(action: &str, path: &Path, cause: std::io::Error) -> Error {
-        error!(Io, "cannot {action} {}: {cause}", path.display())
-            .in_file(path)
-            .edit(|details| details.cause = Some(Arc::new(cause)))
+        error!(Io, "cannot {action} {}: {cause}", path.display()).in_file(path).caused_by(cause)
     }
 
     #[cold]
@@ -142,6 +140,10 @@ impl Error {
         )
         .in_file(path)
         .at(offset)
+    }
+
+    pub(crate) fn caused_by(self, cause: impl std::error::Error + Send + Sync + 'static) -> Error {
+        self.edit(|details| details.cause = Some(Arc::new(cause)))
     }
 
     pub(crate) fn in_file(self, path: &Path) -> Error {

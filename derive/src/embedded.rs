@@ -13,6 +13,7 @@ use crate::field::{Field, parse_all};
 struct Parts {
     class: TokenStream,
     kind: TokenStream,
+    survey: TokenStream,
     to_value: TokenStream,
     from_value: TokenStream,
     beside: TokenStream,
@@ -27,7 +28,7 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
         ));
     }
     Attributes::parse(&input.attrs, &[])?;
-    let Parts { class, kind, to_value, from_value, beside } = match &input.data {
+    let Parts { class, kind, survey, to_value, from_value, beside } = match &input.data {
         Data::Struct(data) => of_struct(ident, &parse_all(&data.fields, ident, ON_EMBEDDED_FIELD)?),
         Data::Enum(data) if !data.variants.is_empty() => of_enum(ident, data)?,
         _ => return Err(Error::new(ident.span(), "only a struct, or an enum with a variant, can be embedded")),
@@ -45,6 +46,8 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
                 ::nearbox::__derive::embedded_kind::<Self>(|| ::core::result::Result::Ok(#kind))
             }
 
+            fn survey(survey: &mut ::nearbox::__derive::Survey) { #survey }
+
             fn to_value(&self) -> ::nearbox::dynamic::Value<'_> { #to_value }
 
             fn from_value(
@@ -58,6 +61,7 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
 /// The code for the fields of a struct or a variant at `path`.
 struct Shape {
     kind: TokenStream,
+    survey: TokenStream,
     /// Binds the stored fields, for `value`.
     pattern: TokenStream,
     value: TokenStream,
@@ -83,6 +87,7 @@ fn shape(path: TokenStream, fields: &[Field]) -> Shape {
     });
     Shape {
         kind: quote!(::nearbox::dynamic::Kind::Struct(::std::vec![#(#schemas),*])),
+        survey: stored.iter().map(|field| field.survey()).collect(),
         pattern: quote!(#path { #(#members: #locals,)* .. }),
         value: quote!(::nearbox::__derive::map_of([#((#names, #values)),*])),
         read: quote!(::core::result::Result::Ok(#path { #(#reads),* })),
@@ -90,11 +95,12 @@ fn shape(path: TokenStream, fields: &[Field]) -> Shape {
 }
 
 fn of_struct(ident: &Ident, fields: &[Field]) -> Parts {
-    let Shape { kind, pattern, value, read } = shape(quote!(Self), fields);
+    let Shape { kind, survey, pattern, value, read } = shape(quote!(Self), fields);
     let constants = fields.iter().filter(|field| field.is_stored()).map(|field| field.constant(ident, &field.name));
     Parts {
         class: quote!(OPAQUE),
         kind,
+        survey,
         to_value: quote!(let #pattern = self; #value),
         from_value: quote!(let mut members = ::nearbox::__derive::Members::new(value, kind)?; #read),
         beside: quote! {
@@ -123,6 +129,7 @@ fn of_enum(ident: &Ident, data: &DataEnum) -> Result<Parts> {
         return Ok(Parts {
             class: quote!(ORDERED),
             kind: quote!(::nearbox::dynamic::Kind::Enum(::std::vec![#(#names.into()),*])),
+            survey: TokenStream::new(),
             to_value: quote!(match self { #(#patterns => #names.into(),)* }),
             from_value: quote! {
                 match value.as_str() {
@@ -139,6 +146,7 @@ fn of_enum(ident: &Ident, data: &DataEnum) -> Result<Parts> {
         kind: quote!(::nearbox::dynamic::Kind::Union(
             ::std::vec![#(::nearbox::dynamic::FieldSchema::new(#names, #kinds.optional())),*]
         )),
+        survey: shapes.iter().map(|shape| shape.survey.clone()).collect(),
         to_value: quote!(match self { #(#patterns => ::nearbox::__derive::map_of([(#names, #values)]),)* }),
         from_value: quote! {
             let mut variants = ::nearbox::__derive::Members::new(value, kind)?;

@@ -29,6 +29,7 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
     let (former, schemas) = (&attributes.renamed_from, stored.iter().map(Field::schema));
     let (indexes, index_checks) = indexes(&attributes, &stored)?;
     let checks = stored.iter().map(checks);
+    let surveys = stored.iter().map(Field::survey);
     let constants = stored.iter().map(|field| field.constant(ident, &field.name)).chain([id.constant(ident, "id")]);
     let writes = stored.iter().enumerate().map(|(at, field)| {
         let member = &field.member;
@@ -91,6 +92,9 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
                     ::nearbox::dynamic::EntitySchema::new(#name) #(.renamed_from(#former))* #(.with_field(#schemas))* #indexes
                 )
             }
+
+            #[allow(unused_variables)]
+            fn survey(survey: &mut ::nearbox::__derive::Survey) { #(#surveys)* }
         }
     })
 }

@@ -144,6 +144,12 @@ impl Field {
         }
     }
 
+    /// Adds the field's type to `survey`.
+    pub fn survey(&self) -> TokenStream {
+        let property = self.property();
+        quote!(#property::survey(survey);)
+    }
+
     /// A compile-time check that the type has a quality, reported at `span`.
     pub fn require(&self, span: Span, quality: TokenStream, message: &str) -> TokenStream {
         let (property, class) = (self.property(), Ident::new("class", Span::call_site()));

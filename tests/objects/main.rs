@@ -2,6 +2,7 @@
 
 mod collections;
 mod compile_errors;
+mod constraints;
 mod handles;
 mod indexes;
 mod migration;
@@ -11,7 +12,10 @@ mod plain_structs;
 mod queries;
 mod queue;
 mod relations;
+mod skipped_releases;
 mod text_filters;
+mod threads;
 mod transactions;
 mod types;
+mod upgrades_commute;
 mod watching;

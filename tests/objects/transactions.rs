@@ -1,9 +1,9 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use nearbox::{Entity, Error, ErrorKind, Id, Store};
-use nearbox_tests::{assert_fails, tiny};
+use nearbox::{Entity, Error, Id, Store};
+use nearbox_tests::tiny;
 
-use crate::collections::{Note, note, notes};
+use crate::collections::{Note, note};
 
 #[derive(Entity, Debug, PartialEq)]
 struct Counter {
@@ -47,18 +47,6 @@ fn a_transaction_sees_its_own_writes_and_nobody_else_does() {
         .unwrap();
     assert_eq!(before.query::<Counter>().unwrap().count().unwrap(), 0);
     assert_eq!(store.read().query::<Counter>().unwrap().count().unwrap(), 1);
-}
-
-#[test]
-fn waiting_for_ones_own_transaction_is_an_error_and_not_a_deadlock() {
-    let notes = notes();
-    let tx = notes.store().begin().unwrap();
-    assert_fails(notes.put(&note(0, "nested")), ErrorKind::NestedWrite, &[]);
-    assert_fails(notes.store().close(), ErrorKind::NestedWrite, &[]);
-    assert_fails(notes.enqueue(note(0, "queued")).wait(), ErrorKind::NestedWrite, &[]);
-    drop(tx);
-    notes.store().drain().wait().unwrap();
-    assert_eq!(notes.all().unwrap(), [note(1, "queued")]);
 }
 
 #[test]

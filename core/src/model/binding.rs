@@ -2,7 +2,7 @@
 
 use std::any::TypeId;
 
-use super::evolve::{Placement, evolve};
+use super::evolve::{Model, Placement, evolve, same_shape};
 use super::{EntitySchema, Schema};
 use crate::error::{Result, error};
 
@@ -36,7 +36,7 @@ impl Bindings {
 impl Schema {
     /// Whether declaring these entities would change anything.
     pub fn is_behind(&self, declared: &[EntitySchema]) -> Result<bool> {
-        Ok(evolve(self, declared)?.0 != *self)
+        Ok(evolve(self, Model::of(declared))?.0 != *self)
     }
 
     /// Fails unless these entities can be read without a change, as in a read-only store.
@@ -47,7 +47,7 @@ impl Schema {
 
 /// Places a model in a schema that already has all its entities and fields, whatever their indexes.
 pub(crate) fn place_unchanged(schema: &Schema, declared: &[EntitySchema]) -> Result<Vec<Placement>> {
-    let (evolved, placements) = evolve(schema, declared)?;
+    let (evolved, placements) = evolve(schema, Model::of(declared))?;
     for (declared, placement) in declared.iter().zip(&placements) {
         let (stored, evolved) = (schema.entities.get(placement.entity), &evolved.entities[placement.entity]);
         let lacks = |what: String| {
@@ -65,16 +65,4 @@ pub(crate) fn place_unchanged(schema: &Schema, declared: &[EntitySchema]) -> Res
         }
     }
     Ok(placements)
-}
-
-/// Equality that ignores defaults, which may be NaN.
-fn same_shape(a: &super::Kind, b: &super::Kind) -> bool {
-    use super::Kind::{List, Map, Optional, Set, Struct, Union};
-    match (a, b) {
-        (Optional(a), Optional(b)) | (List(a), List(b)) | (Set(a), Set(b)) | (Map(a), Map(b)) => same_shape(a, b),
-        (Struct(a), Struct(b)) | (Union(a), Union(b)) => {
-            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.name == b.name && same_shape(&a.kind, &b.kind))
-        }
-        _ => a == b,
-    }
 }

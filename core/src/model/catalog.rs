@@ -71,7 +71,8 @@ fn write_names(out: &mut Encoder, names: &[String]) {
 fn write_entity(out: &mut Encoder, entity: &EntitySchema) {
     write_names(out.text(&entity.name), &entity.former_names);
     out.flag(entity.dropped).list(&entity.fields, write_field).list(&entity.indexes, |out, index| {
-        out.number(index.number.into()).flag(index.unique).list(&index.positions, |out, &at| _ = out.size(at));
+        let uniqueness = usize::from(index.unique) + usize::from(index.unique_since_upgrade);
+        out.number(index.number.into()).size(uniqueness).list(&index.positions, |out, &at| _ = out.size(at));
     });
 }
 
@@ -79,11 +80,19 @@ fn read_entity(input: &mut Decoder<'_>) -> Option<EntitySchema> {
     let (name, former_names, dropped) = (input.text()?, input.list(Decoder::text)?, input.flag()?);
     let fields = input.list(|input| read_field(input, 0))?;
     let indexes = input.list(|input| {
-        let (number, unique, positions) = (input.number()?, input.flag()?, input.list(Decoder::number)?);
+        let number = input.number()?;
+        let uniqueness: u8 = input.number()?;
+        let positions = input.list(Decoder::number)?;
         let name = |&at: &usize| fields.get(at).filter(|field| !field.dropped).map(|field| field.name.to_string());
-        Some(IndexSchema { fields: positions.iter().map(name).collect::<Option<_>>()?, unique, number, positions })
+        Some(IndexSchema {
+            fields: positions.iter().map(name).collect::<Option<_>>()?,
+            unique: uniqueness != 0,
+            unique_since_upgrade: uniqueness == 2,
+            number,
+            positions,
+        })
     })?;
-    let mut entity = EntitySchema { name, former_names, dropped, fields, indexes };
+    let mut entity = EntitySchema { name, former_names, dropped, fields, indexes, shows_aliases: false };
     validate_entity(&mut entity).ok()?;
     Some(entity)
 }
@@ -103,7 +112,8 @@ fn write_field(out: &mut Encoder, field: &FieldSchema) {
 
 fn read_field(input: &mut Decoder<'_>, depth: usize) -> Option<FieldSchema> {
     let (name, former_names, dropped) = (input.text()?, input.list(Decoder::text)?, input.flag()?);
-    let mut field = FieldSchema { former_names, dropped, ..FieldSchema::new(name, read_kind(input, depth)?) };
+    let mut field =
+        FieldSchema { former_names: former_names.into(), dropped, ..FieldSchema::new(name, read_kind(input, depth)?) };
     let mut default = AlignedVec::<16>::new();
     default.extend_from_slice(input.bytes()?);
     field.default = row::decode(record::validate(&default)?.first()?, &field.kind).into_owned();

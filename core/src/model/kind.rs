@@ -118,6 +118,21 @@ impl Kind {
         }
     }
 
+    /// The type inside all options, lists, sets and maps.
+    pub(crate) fn innermost(&self) -> &Kind {
+        match self {
+            Kind::Optional(inner) | Kind::List(inner) | Kind::Set(inner) | Kind::Map(inner) => inner.innermost(),
+            kind => kind,
+        }
+    }
+
+    pub(crate) fn innermost_mut(&mut self) -> &mut Kind {
+        match self {
+            Kind::Optional(inner) | Kind::List(inner) | Kind::Set(inner) | Kind::Map(inner) => inner.innermost_mut(),
+            kind => kind,
+        }
+    }
+
     /// The least and greatest value of an integer type.
     #[inline]
     pub(crate) fn integer_range(&self) -> Option<(i128, u128)> {
@@ -173,9 +188,14 @@ impl Kind {
             Kind::Enum(variants) => variants.first().cloned().into(),
             Kind::List(_) | Kind::Set(_) => Value::List(Vec::new()),
             Kind::Map(_) | Kind::Struct(_) => Value::Map(Vec::new()),
-            Kind::Union(variants) => {
-                Value::Map(variants.iter().take(1).map(|first| entry(first, first.kind.required().zero())).collect())
-            }
+            Kind::Union(variants) => Value::Map(
+                variants
+                    .iter()
+                    .filter(|variant| !variant.dropped)
+                    .take(1)
+                    .map(|first| entry(first, first.kind.required().zero()))
+                    .collect(),
+            ),
             _ => Value::Int(0),
         }
     }

@@ -1,5 +1,6 @@
 //! What is stored: values, their types, the schema, and the record that holds an object.
 
+pub(crate) mod aliases;
 pub(crate) mod binding;
 pub(crate) mod catalog;
 pub(crate) mod codec;
@@ -8,6 +9,7 @@ pub(crate) mod evolve;
 pub(crate) mod filter;
 pub(crate) mod flat;
 mod id;
+pub(crate) mod infer;
 pub(crate) mod inherit;
 pub(crate) mod key;
 mod kind;
@@ -25,6 +27,7 @@ pub use schema::{EntitySchema, FieldSchema, IndexSchema, Metric, OnRemove, Schem
 pub use time::Timestamp;
 pub(crate) use time::duration_from_nanos;
 pub use value::Value;
+pub(crate) use value::WholeFloatsAsIntegers;
 
 /// How deeply lists, maps and embedded structs may nest.
 pub(crate) const MAX_NESTING: usize = 32;

@@ -7,6 +7,8 @@ pub(crate) trait Named {
     fn is_dropped(&self) -> bool;
     /// Takes a new name and remembers the old one.
     fn rename(&mut self, name: &str);
+    /// Adds to the former names.
+    fn remember_names(&mut self, names: &[String]);
 }
 
 /// The position of the live item that has this name now.

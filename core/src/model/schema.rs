@@ -68,13 +68,21 @@ pub struct EntitySchema {
     pub(crate) dropped: bool,
     pub(crate) fields: Vec<FieldSchema>,
     pub(crate) indexes: Vec<IndexSchema>,
+    /// Whether embedded structs show their fields under former names too, as they do to migration hooks. Not stored.
+    pub(crate) shows_aliases: bool,
 }
 
 impl EntitySchema {
     /// An entity that has only its id.
     pub fn new(name: impl Into<String>) -> EntitySchema {
-        let name = name.into();
-        EntitySchema { name, former_names: Vec::new(), dropped: false, fields: Vec::new(), indexes: Vec::new() }
+        EntitySchema {
+            name: name.into(),
+            former_names: Vec::new(),
+            dropped: false,
+            fields: Vec::new(),
+            indexes: Vec::new(),
+            shows_aliases: false,
+        }
     }
 
     /// Adds a field, or replaces the one of the same name.
@@ -150,7 +158,13 @@ impl EntitySchema {
         let fields: Vec<String> = fields.iter().map(|&name| name.to_owned()).collect();
         match self.indexes.iter_mut().find(|index| index.fields == fields) {
             Some(index) => index.unique |= unique,
-            None => self.indexes.push(IndexSchema { fields, unique, number: 0, positions: Vec::new() }),
+            None => self.indexes.push(IndexSchema {
+                fields,
+                unique,
+                unique_since_upgrade: false,
+                number: 0,
+                positions: Vec::new(),
+            }),
         }
         self
     }
@@ -161,7 +175,7 @@ impl EntitySchema {
 #[must_use]
 pub struct FieldSchema {
     pub(crate) name: Arc<str>,
-    pub(crate) former_names: Vec<String>,
+    pub(crate) former_names: Arc<[String]>,
     pub(crate) dropped: bool,
     pub(crate) kind: Kind,
     pub(crate) default: Value<'static>,
@@ -175,7 +189,7 @@ impl FieldSchema {
     pub fn new(name: impl AsRef<str>, kind: Kind) -> FieldSchema {
         FieldSchema {
             name: name.as_ref().into(),
-            former_names: Vec::new(),
+            former_names: Arc::default(),
             dropped: false,
             default: kind.zero(),
             kind,
@@ -203,9 +217,9 @@ impl FieldSchema {
         self
     }
 
-    /// Takes over the values stored under an earlier name.
+    /// Takes over the values stored under an earlier name. Give every name that the field has had, oldest first.
     pub fn renamed_from(mut self, name: impl Into<String>) -> FieldSchema {
-        self.former_names.push(name.into());
+        self.former_names = self.former_names.iter().cloned().chain([name.into()]).collect();
         self
     }
 
@@ -262,9 +276,14 @@ macro_rules! named {
             }
 
             fn rename(&mut self, name: &str) {
-                self.former_names.retain(|former| former != name);
-                self.former_names.push(self.name.to_string());
+                let kept = self.former_names.iter().filter(|former| *former != name).cloned();
+                self.former_names = kept.chain([self.name.to_string()]).collect();
                 self.name = name.into();
+            }
+
+            fn remember_names(&mut self, names: &[String]) {
+                let new = names.iter().filter(|name| **name != *self.name && !self.former_names.contains(name));
+                self.former_names = self.former_names.iter().chain(new).cloned().collect();
             }
         }
     )*};
@@ -277,6 +296,8 @@ named!(EntitySchema, FieldSchema);
 pub struct IndexSchema {
     pub(crate) fields: Vec<String>,
     pub(crate) unique: bool,
+    /// Whether the fields were stored before they were made unique, so that a model without the constraint may be older.
+    pub(crate) unique_since_upgrade: bool,
     pub(crate) number: u32,
     pub(crate) positions: Vec<usize>,
 }

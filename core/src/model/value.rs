@@ -1,6 +1,7 @@
 //! A property value of any type, borrowed or owned.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::cmp::Ordering;
 use std::fmt;
 use std::time::{Duration, SystemTime};
@@ -92,11 +93,13 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// The integer, if this is one that fits.
+    /// The integer, if this is one that fits. In the migration hooks of an upgrade that turns integers into floats, a
+    /// whole float counts too: the hook may be older than that change.
     pub fn as_i128(&self) -> Option<i128> {
         match *self {
             Value::Int(number) => Some(number),
             Value::UInt(number) => number.try_into().ok(),
+            Value::Float(number) if number.fract() == 0.0 && WHOLE_FLOATS_ARE_INTEGERS.get() => Some(number as i128),
             _ => None,
         }
     }
@@ -215,6 +218,23 @@ impl<'a> Value<'a> {
             }
             _ => None,
         }
+    }
+}
+
+thread_local!(static WHOLE_FLOATS_ARE_INTEGERS: Cell<bool> = const { Cell::new(false) });
+
+/// While this lives, [`Value::as_i128`] on this thread accepts whole floats. It holds the setting to go back to.
+pub(crate) struct WholeFloatsAsIntegers(bool);
+
+impl WholeFloatsAsIntegers {
+    pub fn enable() -> WholeFloatsAsIntegers {
+        WholeFloatsAsIntegers(WHOLE_FLOATS_ARE_INTEGERS.replace(true))
+    }
+}
+
+impl Drop for WholeFloatsAsIntegers {
+    fn drop(&mut self) {
+        WHOLE_FLOATS_ARE_INTEGERS.set(self.0);
     }
 }
 

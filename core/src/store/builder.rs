@@ -6,15 +6,16 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::engine::{Engine, Observer, Role};
-use super::{Snapshot, Store, Transaction};
+use super::trial::Trial;
+use super::{Store, Transaction};
 use crate::disk::{Disk, FileDisk, Folder, MemoryDisk};
-use crate::error::{Error, ErrorKind, Result, error};
+use crate::error::{Error, Result, error};
 use crate::model::binding::{Bindings, place_unchanged};
-use crate::model::evolve::{Placement, evolve};
 use crate::model::validate::validate_entity;
 use crate::model::{EntitySchema, Schema};
 use crate::transaction::salvage::check_finished;
-use crate::transaction::{Follower, Progress, State, Writer};
+use crate::transaction::stranded::check_nothing_is_stranded;
+use crate::transaction::{Follower, Migration, Progress, State, Writer};
 use crate::tuning::Tuning;
 use crate::typed::Entity;
 
@@ -29,9 +30,9 @@ type LateModel = Box<dyn FnOnce(&Schema) -> Result<Vec<EntitySchema>> + Send>;
 #[must_use]
 pub struct Builder {
     entities: Vec<(Option<TypeId>, Result<EntitySchema>)>,
-    /// For each struct, the check that the objects of a migrated store can be read as it.
-    trials: Vec<fn(&Snapshot, &Schema) -> Result<()>>,
+    trials: Vec<Trial>,
     late_model: Option<LateModel>,
+    /// In the order of their versions.
     hooks: Vec<(u32, Hook)>,
     observer: Option<Observer>,
     read_only: bool,
@@ -50,12 +51,11 @@ impl fmt::Debug for Builder {
 
 impl Builder {
     pub(super) fn new() -> Builder {
-        let (entities, trials, hooks) = Default::default();
         Builder {
-            entities,
-            trials,
+            entities: Vec::new(),
+            trials: Vec::new(),
             late_model: None,
-            hooks,
+            hooks: Vec::new(),
             observer: None,
             read_only: false,
             relaxed: false,
@@ -66,8 +66,12 @@ impl Builder {
     /// Declares an entity.
     pub fn entity<T: Entity>(mut self) -> Builder {
         if self.entities.iter().all(|(of, _)| *of != Some(TypeId::of::<T>())) {
-            self.entities.push((Some(TypeId::of::<T>()), T::entity_schema()));
-            self.trials.push(read_oldest::<T>);
+            let schema = T::entity_schema();
+            // The survey of a type that contains itself would never end.
+            if schema.is_ok() {
+                self.trials.push(Trial::of::<T>());
+            }
+            self.entities.push((Some(TypeId::of::<T>()), schema));
         }
         self
     }
@@ -89,12 +93,16 @@ impl Builder {
     /// Versions start at 1. The hooks that are due run in order, after the automatic changes and in the same
     /// transaction: if one fails, nothing changes. Fields that the model no longer has are reached through
     /// [`Transaction::dynamic`]. A new store starts at the highest version, and runs none.
+    ///
+    /// Keep a hook as it is in later releases, for the stores that skip its own. It finds renamed fields by the names
+    /// that it knew, and can fill a field that only a later hook reads and drops.
     pub fn migration(
         mut self,
         version: u32,
         hook: impl FnOnce(&mut Transaction) -> Result<()> + Send + 'static,
     ) -> Builder {
-        self.hooks.push((version, Box::new(hook)));
+        let at = self.hooks.partition_point(|(earlier, _)| *earlier < version);
+        self.hooks.insert(at, (version, Box::new(hook)));
         self
     }
 
@@ -162,80 +170,92 @@ impl Builder {
         for (_, entity) in &mut self.entities {
             validate_entity(entity.as_mut().map_err(|invalid| invalid.clone())?)?;
         }
-        let is_repeated =
-            |at: usize, version: u32| version == 0 || self.hooks[..at].iter().any(|hook| hook.0 == version);
-        if let Some((_, (version, _))) = self.hooks.iter().enumerate().find(|(at, hook)| is_repeated(*at, hook.0)) {
-            return Err(error!(Schema, "migration {version} is invalid; give each hook its own version, from 1"));
+        self.trials.iter().try_for_each(|trial| trial.check_targets(&self.trials))?;
+        let mut previous = 0;
+        for &(version, _) in &self.hooks {
+            if version == previous {
+                return Err(error!(Schema, "migration {version} is invalid; give each hook its own version, from 1"));
+            }
+            previous = version;
         }
         Ok(())
     }
 
-    fn start(self, folder: Folder, tuning: Tuning) -> Result<Store> {
-        let Builder { entities, trials, late_model, mut hooks, observer, read_only, relaxed, must_exist } = self;
-        let types: Vec<Option<TypeId>> = entities.iter().map(|entity| entity.0).collect();
-        let mut declared = entities.into_iter().map(|entity| entity.1).collect::<Result<Vec<_>>>()?;
-        let late = |stored: &Schema| late_model.map_or(Ok(Vec::new()), |model| model(stored));
-        let bind = |state: &State, declared: &[EntitySchema], placements: Vec<Placement>| {
-            let types = types.iter().copied().chain(std::iter::repeat(None));
-            let bindings = Bindings { declared: declared.to_vec(), types: types.zip(placements).collect() };
-            Arc::new(State { bindings: Arc::new(bindings), ..state.clone() })
-        };
-        let (path, version) = (folder.path(""), hooks.iter().map(|hook| hook.0).max().unwrap_or(0));
+    fn start(mut self, folder: Folder, tuning: Tuning) -> Result<Store> {
+        let path = folder.path("");
+        let observer = self.observer.take();
         let mut report = |progress: Progress<'_>| {
             observer.as_ref().inspect(|observer| observer(progress));
             true
         };
         check_finished(&folder)?;
-        if read_only {
+        if self.read_only {
             let mut follower = Box::new(Follower::new(folder));
-            let state = follower.catch_up(&mut report)?;
-            if state.schema.version < version {
-                return Err(error!(ReadOnly, "{} needs migration {version}; open it for writing once", path.display()));
-            }
-            declared.extend(late(&state.schema)?);
-            let state = bind(&state, &declared, place_unchanged(&state.schema, &declared)?);
-            return Ok(Store::new(Engine::new(Role::Follower(follower), state, path, observer)));
+            let state = self.bind_unchanged(follower.catch_up(&mut report)?, &path)?;
+            return Ok(Store::new(Engine::new(Role::Follower(follower), Arc::new(state), path, observer)));
         }
-
-        let mut writer = Box::new(Writer::open(folder, tuning, !must_exist, !relaxed, &mut report)?);
-        let stored = writer.state.schema.clone();
-        declared.extend(late(&stored)?);
-        let (mut schema, placements) = evolve(&stored, &declared)?;
-        schema.version = version.max(stored.version);
-        writer.state = bind(&writer.state, &declared, placements);
+        let writer = Box::new(Writer::open(folder, tuning, !self.must_exist, !self.relaxed, &mut report)?);
         let state = writer.state.clone();
         let engine = Engine::new(Role::Writer(writer), state, path, observer);
-
-        let mut tx = Transaction::begin(&engine, None)?;
-        tx.draft().set_schema(schema)?;
-        tx.migrating = true;
-        hooks.retain(|hook| hook.0 > stored.version && !stored.entities.is_empty());
-        while let Some(next) = (0..hooks.len()).min_by_key(|&at| hooks[at].0) {
-            hooks.swap_remove(next).1(&mut tx)?;
-        }
-        if tx.draft().state.schema != stored {
-            let migrated = tx.snapshot()?;
-            trials.iter().try_for_each(|trial| trial(&migrated, &stored))?;
-        }
-        tx.commit()?;
+        self.migrate(Transaction::begin(&engine, None)?)?;
         // What recovery had to replay or rebuild is saved, so that the next open need not do it again.
         engine.keep_up(engine.writer_turn()?.writer()?, true);
         Ok(Store::new(engine))
     }
-}
 
-/// The schema cannot tell that a new field's implied default is no value of its Rust type, as the empty text is no
-/// `char` and no URL. Reading an object from before the field shows it.
-fn read_oldest<T: Entity>(migrated: &Snapshot, before: &Schema) -> Result<()> {
-    if migrated.schema().entity(T::COLLECTION) == before.entity(T::COLLECTION) {
-        return Ok(());
+    fn version(&self) -> u32 {
+        self.hooks.last().map_or(0, |(version, _)| *version)
     }
-    match migrated.query::<T>()?.first() {
-        Err(failure) if failure.kind() == ErrorKind::InvalidValue => Err(error!(
-            Schema,
-            "with the new model, {failure}; give the field a default, make it an Option, or fill it in a migration hook"
-        )),
-        _ => Ok(()),
+
+    /// The declared entities, and the Rust type of each that has one.
+    fn take_model(&mut self, stored: &Schema) -> Result<(Vec<EntitySchema>, Vec<Option<TypeId>>)> {
+        let (mut types, entities): (Vec<_>, Vec<_>) = self.entities.drain(..).unzip();
+        let mut declared = entities.into_iter().collect::<Result<Vec<_>>>()?;
+        if let Some(model) = self.late_model.take() {
+            declared.extend(model(stored)?);
+        }
+        types.resize(declared.len(), None);
+        Ok((declared, types))
+    }
+
+    /// Places the model in a store that cannot be changed.
+    fn bind_unchanged(&mut self, state: State, path: &Path) -> Result<State> {
+        let version = self.version();
+        if state.schema.version < version {
+            return Err(error!(ReadOnly, "{} needs migration {version}; open it for writing once", path.display()));
+        }
+        let (declared, types) = self.take_model(&state.schema)?;
+        let types = types.into_iter().zip(place_unchanged(&state.schema, &declared)?).collect();
+        Ok(State { bindings: Arc::new(Bindings { declared, types }), ..state })
+    }
+
+    /// Brings the store up to the model, runs the hooks that are due, and commits if the objects then fit the model.
+    fn migrate(mut self, mut tx: Transaction) -> Result<()> {
+        let before = tx.draft().state.schema.clone();
+        let version = self.version();
+        let (declared, types) = self.take_model(&before)?;
+        let mut migration = Migration::new(declared, types, version, tx.draft());
+        if version <= before.version || before.entities.is_empty() {
+            migration.apply(tx.draft())?;
+        } else {
+            let _whole_floats = migration.prepare_for_hooks(tx.draft())?;
+            tx.set_migration(Some(migration));
+            for (version, hook) in self.hooks.into_iter().filter(|(version, _)| *version > before.version) {
+                tx.migrate(|migration, draft| migration.start_hook(draft, version))?;
+                hook(&mut tx)?;
+                tx.migrate(Migration::finish_hook)?;
+            }
+            tx.migrate(Migration::finish)?;
+            tx.set_migration(None);
+        }
+        let migrated = tx.snapshot()?;
+        check_nothing_is_stranded(migrated.state(), &before)?;
+        let mut schema = migrated.schema().clone();
+        for trial in &self.trials {
+            trial.run(&migrated, &before, version, &mut schema)?;
+        }
+        tx.draft().set_schema(schema)?;
+        tx.commit()
     }
 }
 

@@ -3,10 +3,11 @@
 use std::borrow::Borrow;
 use std::fmt;
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use super::collection::{get, numbers};
 use super::{Query, Snapshot, Transaction};
-use crate::error::Result;
+use crate::error::{Error, Result, error};
 use crate::model::Id;
 use crate::transaction::PutMode;
 use crate::typed::{Field, Property, Reader, Record, plain};
@@ -32,24 +33,40 @@ impl<'t, T: Record> CollectionMut<'t, T> {
     fn store_each(
         &mut self,
         objects: impl IntoIterator<Item: Borrow<T>>,
-        (mode, key): (PutMode, Option<&str>),
+        mode: PutMode,
+        key: Option<&str>,
         mut stored: impl FnMut(Id<T>),
     ) -> Result<()> {
-        let (entity, draft) = (self.entity, self.tx.draft());
-        let (whole_schema, bindings) = (draft.state.schema.clone(), draft.state.bindings.clone());
-        let (schema, reader) = (whole_schema.live(entity)?, Reader::bound::<T>(&bindings));
+        let entity = self.entity;
+        let mut issued = IssuedIds::default();
+        let mut whole_schema = self.tx.draft().state.schema.clone();
+        let bindings = self.tx.draft().state.bindings.clone();
+        let reader = Reader::bound::<T>(&bindings);
+        let schema = whole_schema.live(entity)?;
         let may_be_plain = key.is_none() && !schema.has_any_index() && reader.is_in_step(schema);
         for object in objects {
-            let (object, target) = (object.borrow(), (entity, schema));
+            let object: &T = object.borrow();
+            if self.tx.is_migrating() {
+                self.tx.migrate(|migration, draft| migration.provide_fields(draft, entity, object.named_values()))?;
+                whole_schema = self.tx.draft().state.schema.clone();
+            }
+            let draft = self.tx.draft();
+            let schema = &whole_schema.entities[entity];
+            let target = (entity, schema);
+            let given_id = object.record_id();
+            issued.check_not_taken(given_id, &schema.name)?;
             let id = match may_be_plain.then(|| plain::record(object, &schema.fields)).flatten() {
-                Some(record) => draft.attempt(|draft| draft.put_record(target, object.record_id(), mode, record)),
+                Some(record) => draft.attempt(|draft| draft.put_record(target, given_id, mode, record)),
                 None => reader.with_values(object, schema, |values| {
                     draft.attempt(|draft| {
                         let holder = key.map_or(Ok(None), |key| draft.find_by_key(target, key, values))?;
-                        draft.put(target, holder.unwrap_or(object.record_id()), mode, values)
+                        draft.put(target, holder.unwrap_or(given_id), mode, values)
                     })
                 }),
             }?;
+            if given_id == 0 {
+                issued.add(id);
+            }
             stored(Id::new(id));
         }
         Ok(())
@@ -57,12 +74,12 @@ impl<'t, T: Record> CollectionMut<'t, T> {
 
     fn store(&mut self, object: &T, mode: PutMode, key: Option<&str>) -> Result<Id<T>> {
         let mut stored = Id::NEW;
-        self.store_each([object], (mode, key), |id| stored = id).map(|()| stored)
+        self.store_each([object], mode, key, |id| stored = id).map(|()| stored)
     }
 
     fn store_many(&mut self, objects: impl IntoIterator<Item: Borrow<T>>, mode: PutMode) -> Result<Vec<Id<T>>> {
         let mut ids = Vec::new();
-        self.store_each(objects, (mode, None), |id| ids.push(id)).map_err(|failure| failure.in_batch(ids.len()))?;
+        self.store_each(objects, mode, None, |id| ids.push(id)).map_err(|failure| failure.in_batch(ids.len()))?;
         Ok(ids)
     }
 
@@ -142,6 +159,51 @@ impl<'t, T: Record> CollectionMut<'t, T> {
     pub fn query(&mut self) -> Result<Query<T, Snapshot>> {
         Ok(Query::new(self.tx.snapshot()?, self.entity))
     }
+}
+
+/// The ids that one batch has given to new objects. A later object of the batch that names one of them would replace
+/// an object that its author has never seen, as when ids are counted from 0.
+#[derive(Default)]
+struct IssuedIds {
+    /// The run of consecutive ids that is still growing, as its first id and its length.
+    first: u64,
+    count: u64,
+    earlier: Vec<Range<u64>>,
+}
+
+impl IssuedIds {
+    #[inline]
+    fn add(&mut self, id: u64) {
+        if id.wrapping_sub(self.first) != self.count {
+            if self.count > 0 {
+                self.earlier.push(self.first..self.first + self.count);
+            }
+            self.first = id;
+            self.count = 0;
+        }
+        self.count += 1;
+    }
+
+    #[inline]
+    fn check_not_taken(&self, id: u64, entity: &str) -> Result<()> {
+        if id == 0 || self.count == 0 {
+            return Ok(());
+        }
+        let earlier = self.earlier.get(self.earlier.partition_point(|run| run.end <= id));
+        if id.wrapping_sub(self.first) < self.count || earlier.is_some_and(|run| run.contains(&id)) {
+            return Err(taken(id, entity));
+        }
+        Ok(())
+    }
+}
+
+#[cold]
+fn taken(id: u64, entity: &str) -> Error {
+    error!(
+        AlreadyExists,
+        "{entity} {id} would replace an object that this batch has just added with id 0, which asks for a new id; \
+         count ids from 1, or put the objects with ids first"
+    )
 }
 
 impl<T> fmt::Debug for CollectionMut<'_, T> {

@@ -3,14 +3,19 @@
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, PoisonError, RwLock};
-use std::thread::{self, ThreadId};
+use std::time::Duration;
 
+use super::holder::Holder;
 use super::hub::Hub;
 use super::queue::Queue;
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::index::file::Alarm;
 use crate::lock::{lock, wait};
 use crate::transaction::{Follower, Progress, State, Writer};
+
+/// How long the thread that last used a transaction waits for another to use or end it. A transaction that has been
+/// handed on is seldom idle for so long, and a program that waits for itself is stuck in any case.
+const HANDOVER_WAIT: Duration = Duration::from_secs(10);
 
 pub(super) type Observer = Box<dyn Fn(Progress<'_>) + Send + Sync>;
 
@@ -27,6 +32,7 @@ pub(super) struct Engine {
     /// The process that opened the store.
     process: u32,
     observer: Option<Observer>,
+    pub holder: Holder,
     pub hub: Hub,
     pub queue: Queue,
     pub alarm: Alarm,
@@ -37,8 +43,7 @@ pub(super) struct Engine {
 
 struct Seat {
     role: Option<Role>,
-    /// The thread whose turn it is.
-    holder: Option<ThreadId>,
+    taken: bool,
     waiting: usize,
 }
 
@@ -51,7 +56,9 @@ pub(super) struct Turn {
 impl Drop for Turn {
     fn drop(&mut self) {
         let mut seat = lock(&self.engine.seat);
-        (seat.role, seat.holder) = (self.role.take(), None);
+        seat.role = self.role.take();
+        seat.taken = false;
+        self.engine.holder.clear();
         if seat.waiting > 0 {
             self.engine.vacated.notify_all();
         }
@@ -66,7 +73,8 @@ impl Engine {
         };
         Arc::new(Engine {
             current: RwLock::new(state),
-            seat: Mutex::new(Seat { role: Some(role), holder: None, waiting: 0 }),
+            seat: Mutex::new(Seat { role: Some(role), taken: false, waiting: 0 }),
+            holder: Holder::default(),
             vacated: Condvar::new(),
             closed: AtomicBool::new(false),
             process: std::process::id(),
@@ -124,7 +132,13 @@ impl Engine {
 
     /// Fails where waiting for the turn would mean waiting for oneself.
     pub fn check_not_holder(&self) -> Result<()> {
-        if lock(&self.seat).holder == Some(thread::current().id()) {
+        if self.holder.may_be_this_thread() && !self.holder.is_this_thread() {
+            let mut seat = lock(&self.seat);
+            seat.waiting += 1;
+            let waited = self.vacated.wait_timeout_while(seat, HANDOVER_WAIT, |_| self.holder.may_be_this_thread());
+            waited.unwrap_or_else(PoisonError::into_inner).0.waiting -= 1;
+        }
+        if self.holder.may_be_this_thread() {
             return Err(error!(
                 NestedWrite,
                 "this thread has a write transaction open and would wait for itself; use that transaction, or end it first"
@@ -147,7 +161,7 @@ impl Engine {
 
     /// Checks that a writer's files have not been moved or deleted. Only with the turn is no compaction removing some.
     pub fn check_files(self: &Arc<Self>) -> Result<()> {
-        if self.read_only || self.check_not_holder().is_err() {
+        if self.read_only || self.holder.may_be_this_thread() {
             Ok(())
         } else {
             self.turn()?.writer()?.check_in_place()
@@ -159,12 +173,13 @@ impl Engine {
         self.check_not_holder()?;
         let mut seat = lock(&self.seat);
         seat.waiting += 1;
-        while seat.holder.is_some() {
+        while seat.taken {
             seat = wait(&self.vacated, seat);
         }
         seat.waiting -= 1;
         let role = seat.role.take().ok_or_else(|| self.closed_error())?;
-        seat.holder = Some(thread::current().id());
+        seat.taken = true;
+        self.holder.attach();
         Ok(Turn { engine: self.clone(), role: Some(role) })
     }
 

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::engine::Engine;
+use super::pool::Pool;
 use super::queue::Job;
 use super::{Builder, Collection, Snapshot, Task, Transaction};
 use crate::error::{ErrorKind, Result};
@@ -76,7 +77,7 @@ impl Store {
     ///
     /// It waits for any other writer. To fail with an error of your own, use [`Error::custom`](crate::Error::custom).
     pub fn write<R>(&self, work: impl FnOnce(&mut Transaction) -> Result<R>) -> Result<R> {
-        let mut tx = self.begin()?;
+        let mut tx = Transaction::begin(self.engine(), Some(self.clone()))?;
         let result = work(&mut tx)?;
         tx.commit().map(|()| result)
     }
@@ -85,14 +86,14 @@ impl Store {
     ///
     /// Do not await a write of the same store while holding it: that write waits for the transaction.
     pub fn begin(&self) -> Result<Transaction> {
-        Transaction::begin(self.engine(), Some(self.clone()))
+        Transaction::begin(self.engine(), Some(self.clone())).map(Transaction::detach)
     }
 
     /// Runs `work` on a snapshot of the store as it is now, on another thread.
     #[must_use = "only the task gives the outcome"]
     pub fn read_async<R: Send + 'static>(&self, work: impl FnOnce(&Snapshot) -> Result<R> + Send + 'static) -> Task<R> {
         let snapshot = self.engine().check_open().map(|()| self.read());
-        Task::spawn(move || work(&snapshot?))
+        Task::spawn(Pool::Reads, move || work(&snapshot?))
     }
 
     /// Like [`Store::write`], on the thread of the write queue, in order with the queued puts.

@@ -5,6 +5,7 @@ mod collection;
 mod collection_mut;
 mod engine;
 mod handle;
+mod holder;
 mod hub;
 mod nearest;
 mod pool;
@@ -15,6 +16,7 @@ mod source;
 mod stats;
 mod task;
 mod transaction;
+mod trial;
 mod upkeep;
 mod watch;
 

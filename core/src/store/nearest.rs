@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Mutex;
 
-use super::pool::pool;
+use super::pool;
 use super::source::StateRef;
 use super::watch::fingerprint;
 use super::{Query, Snapshot, Source, Store, Task, Watch};
@@ -123,14 +123,7 @@ impl Many {
         let waiting = Mutex::new(self.targets.iter().zip(&mut results));
         let next = || lock(&waiting).next();
         let work = || std::iter::from_fn(next).for_each(|(target, result)| *result = target.search(search));
-        if let Some(pool) = (most > 1).then(pool).flatten() {
-            pool.in_place_scope(|scope| {
-                (1..most.min(pool.current_num_threads())).for_each(|_| scope.spawn(|_| work()));
-                work();
-            });
-        } else {
-            work();
-        }
+        pool::share(most, &work);
         results.into_iter().enumerate().map(|(at, result)| result.map_err(|failure| failure.in_batch(at))).collect()
     }
 }

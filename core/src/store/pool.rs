@@ -1,22 +1,66 @@
-//! The threads that run batch searches and async reads.
+//! The threads that run batch searches, async reads and watches.
 //!
 //! They are not rayon's global pool: an application may fill that with jobs that wait for the writer, while the
 //! writer waits for a search.
 
 use std::sync::Mutex;
+use std::thread;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::lock::lock;
 
-/// Made at the first need, and again in a forked process, which has none of its threads. `None` if no thread can be
-/// started, and the caller is to do the work itself.
-pub(super) fn pool() -> Option<&'static ThreadPool> {
-    static POOL: Mutex<Option<(u32, &'static ThreadPool)>> = Mutex::new(None);
-    let (mut known, process) = (lock(&POOL), std::process::id());
-    if known.is_none_or(|(owner, _)| owner != process) {
-        let built = ThreadPoolBuilder::new().thread_name(|_| "nearbox-read".to_owned()).build();
-        *known = built.ok().map(|pool| (process, &*Box::leak(Box::new(pool))));
+/// Watches have their own pool, because one commit can wake thousands, and a read must not queue behind them.
+#[derive(Clone, Copy)]
+pub(super) enum Pool {
+    Reads,
+    Watches,
+}
+
+impl Pool {
+    /// Made at the first need, and again in a forked process, which has none of its threads. `None` if no thread can
+    /// be started, and the caller is to do the work itself.
+    pub fn get(self) -> Option<&'static ThreadPool> {
+        static POOLS: Mutex<[Option<(u32, &'static ThreadPool)>; 2]> = Mutex::new([None; 2]);
+        let mut pools = lock(&POOLS);
+        let known = &mut pools[self as usize];
+        let process = std::process::id();
+        if known.is_none_or(|(owner, _)| owner != process) {
+            *known = self.start().map(|pool| (process, &*Box::leak(Box::new(pool))));
+        }
+        known.map(|(_, pool)| pool)
     }
-    known.map(|(_, pool)| pool)
+
+    fn start(self) -> Option<ThreadPool> {
+        let (name, threads) = match self {
+            // rayon chooses: one thread for each core.
+            Pool::Reads => ("nearbox-read", 0),
+            // The other cores stay free for the application's reads and writes.
+            Pool::Watches => {
+                ("nearbox-watch", thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2)))
+            }
+        };
+        ThreadPoolBuilder::new().thread_name(move |_| name.to_owned()).num_threads(threads).build().ok()
+    }
+}
+
+/// Runs `work` on up to `most` threads at once, and waits for all of them.
+pub(super) fn share(most: usize, work: &(dyn Fn() + Sync)) {
+    let Some(pool) = (most > 1).then(|| Pool::Reads.get()).flatten() else { return work() };
+    let spread = || {
+        pool.in_place_scope(|scope| {
+            (1..most.min(pool.current_num_threads())).for_each(|_| scope.spawn(|_| work()));
+            work();
+        });
+    };
+    if rayon::current_thread_index().is_none() || pool.current_thread_index().is_some() {
+        return spread();
+    }
+    // A thread of the application's rayon pool would run that pool's other jobs while it waits, and those may ask for
+    // the write lock that it holds. Waiting for a plain thread runs nothing.
+    thread::scope(|scope| {
+        if thread::Builder::new().spawn_scoped(scope, spread).is_err() {
+            work();
+        }
+    });
 }

@@ -118,11 +118,14 @@ impl Engine {
     /// Queues a job, blocking while the queue is full.
     pub fn submit(self: &Arc<Self>, job: Job) {
         let mut line = lock(&self.queue.line);
-        while line.jobs.len() >= CAPACITY {
+        if line.jobs.len() >= CAPACITY {
+            drop(line);
             if let Err(failure) = self.check_not_holder() {
-                drop(line);
                 return job.fail(failure);
             }
+            line = lock(&self.queue.line);
+        }
+        while line.jobs.len() >= CAPACITY {
             line = wait(&self.queue.changed, line);
         }
         self.push(line, job);

@@ -8,7 +8,7 @@ use std::sync::{Arc, Condvar, Mutex, Weak};
 use std::task::{Context, Poll, Waker};
 
 use super::engine::Engine;
-use super::pool::pool;
+use super::pool::Pool;
 use crate::error::{Result, error};
 use crate::lock::{lock, wait};
 use crate::transaction::State;
@@ -78,12 +78,12 @@ impl<T> Task<T> {
 
     /// Blocks until the work is done.
     pub fn wait(self) -> Result<T> {
-        let mut slot = lock(&self.0.slot);
-        if slot.result.is_none() {
+        if lock(&self.0.slot).result.is_none() {
             self.0.queue.upgrade().map_or(Ok(()), |engine| engine.check_not_holder()).map_err(|failure| {
                 failure.noting(format_args!("the write stays queued, and runs when the transaction has ended"))
             })?;
         }
+        let mut slot = lock(&self.0.slot);
         loop {
             if let Some(result) = slot.result.take() {
                 return result;
@@ -95,11 +95,11 @@ impl<T> Task<T> {
 }
 
 impl<T: Send + 'static> Task<T> {
-    pub(super) fn spawn(work: impl FnOnce() -> Result<T> + Send + 'static) -> Task<T> {
+    pub(super) fn spawn(pool: Pool, work: impl FnOnce() -> Result<T> + Send + 'static) -> Task<T> {
         let (promise, task) = Task::new(Weak::new());
         let run = move || _ = catch_unwind(AssertUnwindSafe(|| promise.keep(work())));
         // A worker that waited for its own pool could wait for ever.
-        match pool().filter(|pool| pool.current_thread_index().is_none()) {
+        match pool.get().filter(|pool| pool.current_thread_index().is_none()) {
             Some(pool) => pool.spawn(run),
             None => run(),
         }
@@ -108,7 +108,7 @@ impl<T: Send + 'static> Task<T> {
 
     pub(super) fn reading(engine: &Arc<Engine>, read: impl Fn(&State) -> Result<T> + Send + 'static) -> Task<T> {
         let engine = engine.check_open().map(|()| engine.clone());
-        Task::spawn(move || engine?.reading(read))
+        Task::spawn(Pool::Reads, move || engine?.reading(read))
     }
 }
 

@@ -1,30 +1,34 @@
 //! A write transaction, as users hold it.
 
 use std::borrow::Borrow;
+use std::cmp::Ordering;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::engine::{Engine, Role, Turn};
 use super::{CollectionMut, Query, Snapshot, Store};
-use crate::error::Result;
-use crate::model::evolve::{self, evolve};
+use crate::error::{Result, error};
+use crate::model::evolve::{Model, declares, drops, evolve};
 use crate::model::{EntitySchema, Id, Schema};
-use crate::transaction::{Draft, OnProgress, Progress};
+use crate::transaction::{Draft, Migration, OnProgress, Progress};
 use crate::typed::{Entity, Object, Reader};
 
 /// Changes to any collections that are committed together or not at all. Dropping it undoes them.
 ///
 /// A transaction need not fit in memory. Objects may refer to each other in any order: references are checked at the
-/// commit. Other writers wait while it is open; on the thread that began it, they fail instead. A
-/// thread that is handed a transaction must write through it alone, or it waits for itself.
+/// commit. It can move between threads, and other writers wait while it is open.
+///
+/// A write that would wait for itself fails with [`NestedWrite`](crate::ErrorKind::NestedWrite): at once inside
+/// [`Store::write`], and after ten seconds on the thread that last used a transaction from [`Store::begin`]. That
+/// thread may have handed the transaction on, and only time can tell.
 #[must_use]
 pub struct Transaction {
     /// `None` only while the transaction ends.
     draft: Option<Draft>,
     turn: Turn,
-    /// Whether it runs the migration hooks.
-    pub(super) migrating: bool,
+    /// Only while the store is being opened.
+    migration: Option<Box<Migration>>,
     /// Keeps the store open, and so is dropped after the turn.
     _store: Option<Store>,
 }
@@ -34,7 +38,7 @@ impl Transaction {
         let mut turn = engine.writer_turn()?;
         let Some(Role::Writer(writer)) = turn.role.take() else { return Err(engine.read_only_error()) };
         match Draft::begin(writer) {
-            Ok(draft) => Ok(Transaction { draft: Some(draft), turn, migrating: false, _store: store }),
+            Ok(draft) => Ok(Transaction { draft: Some(draft), turn, migration: None, _store: store }),
             Err((writer, failure)) => {
                 turn.role = Some(Role::Writer(writer));
                 Err(failure)
@@ -44,18 +48,48 @@ impl Transaction {
 
     #[inline]
     pub(super) fn draft(&mut self) -> &mut Draft {
+        self.turn.engine.holder.note_use();
         self.draft.as_mut().expect("a transaction has its draft until it ends")
+    }
+
+    /// Lets the transaction outlive the call that began it, and so move to another thread.
+    pub(super) fn detach(self) -> Transaction {
+        self.turn.engine.holder.detach();
+        self
+    }
+
+    pub(super) fn set_migration(&mut self, migration: Option<Migration>) {
+        self.migration = migration.map(Box::new);
+    }
+
+    #[inline]
+    pub(super) fn is_migrating(&self) -> bool {
+        self.migration.is_some()
+    }
+
+    /// Runs a step of the migration. `None` if the transaction is not the one that opens the store.
+    pub(super) fn migrate<R>(
+        &mut self,
+        step: impl FnOnce(&mut Migration, &mut Draft) -> Result<R>,
+    ) -> Result<Option<R>> {
+        match (&mut self.migration, &mut self.draft) {
+            (Some(migration), Some(draft)) => draft.attempt(|draft| step(migration, draft)).map(Some),
+            _ => Ok(None),
+        }
     }
 
     /// The collection of a declared entity.
     #[inline]
     pub fn collection<T: Entity>(&mut self) -> Result<CollectionMut<'_, T>> {
-        let entity = Reader::entity::<T>(&self.draft().state)?;
+        let entity = Reader::entity::<T>(&self.draft().state).map_err(|undeclared| {
+            self.migration.as_ref().and_then(|migration| migration.clash().cloned()).unwrap_or(undeclared)
+        })?;
         Ok(CollectionMut::new(self, entity))
     }
 
     /// Any stored collection, by name.
     pub fn dynamic(&mut self, name: &str) -> Result<CollectionMut<'_, Object>> {
+        self.migrate(|migration, draft| migration.provide_collection(draft, name))?;
         let entity = self.draft().state.schema.position(name)?;
         Ok(CollectionMut::new(self, entity))
     }
@@ -95,10 +129,16 @@ impl Transaction {
         self.draft().attempt(Draft::freeze).map(|state| Snapshot::new(Arc::new(state)))
     }
 
-    /// Creates or evolves entities, by the rules that [`Builder`](crate::Builder) follows at open.
+    /// Creates or evolves entities, by the rules that [`Builder`](crate::Builder) follows at open. The unique indexes
+    /// that the store was opened with stay.
     pub fn declare(&mut self, entities: impl IntoIterator<Item: Borrow<EntitySchema>>) -> Result<()> {
         let declared: Vec<EntitySchema> = entities.into_iter().map(|entity| entity.borrow().clone()).collect();
-        self.alter(&|schema| evolve(schema, &declared).map(|(evolved, _)| *schema = evolved))
+        let version = if self.is_migrating() { Ordering::Greater } else { Ordering::Equal };
+        self.draft().attempt(|draft| {
+            let model = Model { entities: &declared, version, others: &draft.state.bindings.declared };
+            let (schema, _) = evolve(&draft.state.schema, model)?;
+            draft.set_schema(schema)
+        })
     }
 
     /// Deletes a field and its values for good. `"address.zip"` names a field of an embedded struct.
@@ -106,26 +146,52 @@ impl Transaction {
     /// No struct of the open model may still have it. Its bytes leave the files as they are compacted. In a
     /// migration hook, a field that is not there is no error: the store may have skipped the release that had it.
     pub fn drop_field(&mut self, entity: &str, field: &str) -> Result<()> {
-        let migrating = self.migrating;
-        self.alter(&|schema| {
-            let dropped = schema.position(entity).and_then(|at| evolve::drop_field(&mut schema.entities[at], field));
-            if migrating { Ok(()) } else { dropped }
-        })
+        let mut schema = Schema::clone(&self.draft().state.schema);
+        match schema.position(entity).and_then(|at| drops::drop_field(&mut schema.entities[at], field)) {
+            Ok(()) => self.reduce_schema(schema),
+            Err(_) if self.is_migrating() => Ok(()),
+            Err(failure) => Err(failure),
+        }
     }
 
     /// Deletes a collection and its objects for good. No struct of the open model may be for it. In a migration hook,
     /// one that is not there is no error.
     pub fn drop_collection(&mut self, entity: &str) -> Result<()> {
-        if self.migrating && self.draft().state.schema.entity(entity).is_none() {
+        let mut schema = Schema::clone(&self.draft().state.schema);
+        if self.is_migrating() && schema.entity(entity).is_none() {
             return Ok(());
         }
-        self.alter(&|schema| schema.position(entity).and_then(|at| evolve::drop_collection(schema, at)))
+        let at = schema.position(entity)?;
+        drops::drop_collection(&mut schema, at)?;
+        self.reduce_schema(schema)
     }
 
-    fn alter(&mut self, change: &dyn Fn(&mut Schema) -> Result<()>) -> Result<()> {
-        let mut schema = Schema::clone(&self.draft().state.schema);
-        change(&mut schema)?;
+    /// Drops the ordered index over these fields, and with it `unique`. The open model must not declare it.
+    ///
+    /// Leaving an index out of the model does the same, unless the model looks older than the constraint.
+    pub fn drop_index(&mut self, entity: &str, fields: &[&str]) -> Result<()> {
+        let state = &self.draft().state;
+        let mut schema = Schema::clone(&state.schema);
+        let at = schema.position(entity)?;
+        drops::drop_index(&mut schema.entities[at], fields)?;
+        let stored = &state.schema.entities[at];
+        let dropped = stored.indexes().find(|index| !schema.entities[at].indexes.contains(index));
+        if dropped.is_some_and(|index| declares(&state.bindings.declared, stored, index).is_some()) {
+            let fields = fields.join(", ");
+            return Err(error!(
+                Schema,
+                "the open model declares the index over {entity} ({fields}); take it out first"
+            ));
+        }
         self.draft().attempt(|draft| draft.set_schema(schema))
+    }
+
+    fn reduce_schema(&mut self, schema: Schema) -> Result<()> {
+        if self.is_migrating() {
+            self.migrate(|migration, draft| migration.drop(draft, schema)).map(drop)
+        } else {
+            self.draft().attempt(|draft| draft.set_schema(schema))
+        }
     }
 
     /// Makes the changes visible and durable.
@@ -144,6 +210,7 @@ impl Transaction {
     fn finish(mut self, progress: OnProgress<'_>) -> Result<()> {
         let engine = self.turn.engine.clone();
         engine.check_process()?;
+        engine.holder.attach();
         self.draft().commit(&mut |report| engine.report(report) && progress(report))?;
         self.end();
         let writer = self.turn.writer()?;

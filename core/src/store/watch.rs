@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use super::engine::Engine;
 use super::hub::Inbox;
+use super::pool::Pool;
 use super::{Changes, Task};
 use crate::error::Result;
 use crate::lock::{lock, wait};
@@ -159,7 +160,7 @@ impl<T: Send + 'static> futures_core::Stream for WatchStream<T> {
             }
             drop(mail);
             self.running = self.idle.take().map(|mut watch| {
-                Task::spawn(move || {
+                Task::spawn(Pool::Watches, move || {
                     let item = (watch.step)(&watch.inbox);
                     Ok((watch, item))
                 })

@@ -6,8 +6,8 @@
 use super::{State, Writer};
 use crate::error::{Result, error};
 use crate::log::frame::Action;
+use crate::model::FieldSchema;
 use crate::model::record::{self, Archiver};
-use crate::model::{FieldSchema, Kind};
 
 /// Compaction starts when the log is this many tenths of the live records. Their size is overstated by up to an
 /// eighth and a round copies another eighth before it frees anything, which keeps the folder under 2.5 times.
@@ -76,11 +76,5 @@ impl Writer {
 }
 
 fn has_dropped(fields: &[FieldSchema]) -> bool {
-    fields.iter().any(|field| {
-        let mut kind = &field.kind;
-        while let Kind::Optional(inner) | Kind::List(inner) | Kind::Map(inner) = kind {
-            kind = inner;
-        }
-        field.dropped || has_dropped(kind.members())
-    })
+    fields.iter().any(|field| field.dropped || has_dropped(field.kind.innermost().members()))
 }

@@ -23,6 +23,12 @@ pub(crate) struct Draft {
     pub strict_references: bool,
     /// A salvage keeps an object even if a reference that it must have is lost.
     pub(super) salvaging: bool,
+    /// Whether migration hooks run in it.
+    pub(super) migrating: bool,
+    /// Whether the constraints that this transaction adds wait for its commit, so that a later hook can meet them.
+    pub(super) defers_new_constraints: bool,
+    /// The entities whose embedded structs show their fields under former names too.
+    pub(super) aliased_entities: Vec<usize>,
     pub(super) archiver: Archiver,
     /// Room for an object's old and new keys in each index.
     pub(super) keys: Vec<[Keys; 2]>,
@@ -42,6 +48,9 @@ impl Draft {
                 forward_references: Vec::new(),
                 strict_references: false,
                 salvaging: false,
+                migrating: false,
+                defers_new_constraints: false,
+                aliased_entities: Vec::new(),
                 archiver: Archiver::default(),
                 keys: Vec::new(),
                 schema_changed: false,
@@ -74,6 +83,17 @@ impl Draft {
             self.edits[entity].resize_with(indexes, Edits::default);
             self.keys.resize_with(self.keys.len().max(indexes), Default::default);
         }
+    }
+
+    /// Whether the index with this number is new in this transaction, and is only checked at the commit.
+    pub(super) fn defers_index(&self, number: u32) -> bool {
+        self.defers_new_constraints && number > self.writer.state.schema.last_index
+    }
+
+    /// The same for a field.
+    pub(super) fn defers_field(&self, entity: usize, position: usize) -> bool {
+        let committed = self.writer.state.schema.entities.get(entity);
+        self.defers_new_constraints && committed.is_none_or(|committed| position >= committed.fields.len())
     }
 
     /// The segment through which a record can be read, even one that this transaction has only just put.
@@ -126,13 +146,19 @@ impl Draft {
 
     /// Switches to a schema that extends the present one, and builds its new ordered indexes.
     pub fn set_schema(&mut self, schema: Schema) -> Result<()> {
-        if schema_bytes(&schema) == schema_bytes(&self.state.schema) {
+        let aliased = self.state.entities().filter(|(_, entity)| entity.shows_aliases).map(|(at, _)| at);
+        if aliased.eq(self.aliased_entities.iter().copied())
+            && schema_bytes(&schema) == schema_bytes(&self.state.schema)
+        {
             return Ok(());
         }
         // Going through its bytes makes the schema exactly what a later open will read.
         let last_ids = vec![0; schema.entities.len()];
         let catalog = Catalog::from_bytes(&Catalog { schema: Arc::new(schema), last_ids, first_segment: 0 }.to_bytes());
-        let schema = catalog.ok_or_else(|| error!(Schema, "the schema cannot be stored"))?.schema;
+        let mut schema = catalog.ok_or_else(|| error!(Schema, "the schema cannot be stored"))?.schema;
+        for &entity in &self.aliased_entities {
+            Arc::make_mut(&mut schema).entities[entity].shows_aliases = true;
+        }
         self.state.bindings.check(&schema)?;
         self.writer.appender.flush()?;
         self.flush_edits()?;
@@ -153,6 +179,9 @@ impl Draft {
     pub fn commit(&mut self, progress: OnProgress<'_>) -> Result<()> {
         self.attempt(|_| Ok(()))?;
         if !self.schema_changed && !self.writer.appender.has_entries() {
+            if !Arc::ptr_eq(&self.state.bindings, &self.writer.state.bindings) {
+                Arc::make_mut(&mut self.writer.state).bindings = self.state.bindings.clone();
+            }
             return Ok(());
         }
         self.check_forward_references()?;

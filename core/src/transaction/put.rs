@@ -9,7 +9,7 @@ use crate::model::conform::conform;
 use crate::model::inherit::inherit_fields;
 use crate::model::record::{self, Archiver, Cell};
 use crate::model::row::Row;
-use crate::model::{EntitySchema, IndexSchema, MAX_RECORD_BYTES, Value, flat};
+use crate::model::{EntitySchema, IndexSchema, MAX_RECORD_BYTES, Value, aliases, flat};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum PutMode {
@@ -30,6 +30,9 @@ impl Draft {
         values: &mut [Option<Value<'_>>],
     ) -> Result<u64> {
         let (id, location) = self.choose_id((entity, schema), id, mode)?;
+        if schema.shows_aliases {
+            self.fold_aliases(entity, id, values)?;
+        }
         let mut needs_old = !schema.indexes.is_empty();
         for (field, value) in schema.fields.iter().zip(&mut *values) {
             needs_old |= match value {
@@ -47,10 +50,13 @@ impl Draft {
             holder.as_ref().map(|(segment, at)| segment.record(at.position().offset(), entity, id)).transpose()?;
         let old = cells.map(|cells| Row { id, cells, entity: schema });
 
-        check_vectors(schema, values, old.as_ref())?;
+        self.check_vectors(schema, values, old.as_ref())?;
         self.prepare(entity);
         if !schema.indexes.is_empty() {
-            old.inspect(|old| keep_unique_defaults_absent(values, old));
+            match &old {
+                Some(old) => keep_unique_defaults_absent(values, old),
+                None => self.give_unique_defaults(schema, values),
+            }
             self.make_keys(entity, schema, id, values, old.as_ref())?;
             self.check_references(entity, schema, id, values, old.as_ref())?;
         }
@@ -89,6 +95,56 @@ impl Draft {
             self.writer.appender.reserve(&mut self.state.segments, Action::Put, entity, id, bytes)?;
         write(body);
         self.state.table_mut(entity).place(id, location).map(|()| id)
+    }
+
+    #[cold]
+    fn fold_aliases(&mut self, entity: usize, id: u64, values: &mut [Option<Value<'_>>]) -> Result<()> {
+        let state = self.state_with(entity, id)?;
+        let old = state.row(entity, id)?;
+        for (position, field) in state.schema.entities[entity].live_fields() {
+            if let Some(value) = &mut values[position] {
+                aliases::fold(value, &old.map_or(Value::Null, |old| old.value(position)), &field.kind);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn check_vectors(
+        &self,
+        schema: &EntitySchema,
+        values: &mut [Option<Value<'_>>],
+        old: Option<&Row<'_>>,
+    ) -> Result<()> {
+        for (at, field) in schema.fields.iter().enumerate() {
+            let (Some(index), Some(value)) = (&field.vector, &values[at]) else { continue };
+            // An object from before the field existed reads as having an empty vector, and can be put back as it is.
+            if value.list_len() == Some(0) && old.is_some_and(|old| old.lacks(at)) {
+                values[at] = None;
+            } else if let Some(vector) = value.as_vector().filter(|_| !self.defers_index(field.vector_number)) {
+                index
+                    .check(vector)
+                    .map_err(|reason| error!(InvalidValue, "{}.{}: {reason}", schema.name, field.name))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A new object that leaves out a unique field takes its default as its own value, which no other may then have.
+    /// One that a salvage copies, or that the hook of a release before the field adds, is from before the field.
+    fn give_unique_defaults(&self, schema: &EntitySchema, values: &mut [Option<Value<'_>>]) {
+        let committed = self.writer.state.schema.last_index;
+        for index in schema.indexes().filter(|index| index.unique && !self.salvaging) {
+            if self.migrating && index.number > committed {
+                continue;
+            }
+            for &at in &index.positions {
+                let field = &schema.fields[at];
+                if values[at].is_none() && field.kind.target().is_none() {
+                    values[at] = Some(field.default.clone());
+                }
+            }
+        }
     }
 
     /// The id that a put stores under, and the record that it replaces.
@@ -142,11 +198,12 @@ impl Draft {
             let [old_keys, new_keys] = &mut self.keys[at];
             old_keys.fill_from(old, index);
             new_keys.fill(schema, index, value);
-            // Nulls are exempt, as in SQL. So are defaults: objects that never had the field all share one.
+            // Nulls are exempt, as in SQL. So are objects from before the field, which all read as its default.
             let exempt = |&at: &usize| (values[at].is_none() && old_or_default.lacks(at)) || value(at).is_null();
-            if !index.unique || index.positions.iter().any(exempt) {
+            if !index.unique || index.positions.iter().any(exempt) || self.defers_index(index.number) {
                 continue;
             }
+            let [old_keys, new_keys] = &self.keys[at];
             let mut holders = Vec::new();
             for key in new_keys.without(old_keys) {
                 holders.extend(self.edits[entity][at].holders(&self.state.tables[entity].ordered[at], key)?);
@@ -231,20 +288,6 @@ fn archive<'a>(
         let (most, name) = (MAX_RECORD_BYTES >> 20, &schema.name);
         error!(Limit, "an object may take at most {most} MiB; keep the large part of this {name} in a file")
     })
-}
-
-#[inline]
-fn check_vectors(schema: &EntitySchema, values: &mut [Option<Value<'_>>], old: Option<&Row<'_>>) -> Result<()> {
-    for (at, field) in schema.fields.iter().enumerate() {
-        let (Some(index), Some(value)) = (&field.vector, &values[at]) else { continue };
-        // An object from before the field existed reads as having an empty vector, and can be put back as it is.
-        if value.list_len() == Some(0) && old.is_some_and(|old| old.lacks(at)) {
-            values[at] = None;
-        } else if let Some(vector) = value.as_vector() {
-            index.check(vector).map_err(|reason| error!(InvalidValue, "{}.{}: {reason}", schema.name, field.name))?;
-        }
-    }
-    Ok(())
 }
 
 pub(super) fn describe<'v>(index: &IndexSchema, value: impl Fn(usize) -> Value<'v>) -> String {

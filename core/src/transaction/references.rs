@@ -42,7 +42,7 @@ impl Draft {
     ) -> Result<()> {
         for (position, value) in values.iter().enumerate() {
             let Some(value) = value else {
-                if old.is_none() && self.is_required(&schema.fields[position]) {
+                if old.is_none() && self.is_required(&schema.fields[position]) && !self.defers_field(entity, position) {
                     let (entity, field) = (&schema.name, &schema.fields[position].name);
                     return Err(error!(
                         Relation,

@@ -4,19 +4,24 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::hash::{BuildHasher, Hash};
 
-use super::{Class, Container, Entity, Property, Reference, Within};
+use super::{Class, Container, Entity, Property, Reference, Survey, Within};
 use crate::error::Result;
-use crate::model::conform::Misfit;
+use crate::model::conform::{Misfit, Outdated};
 use crate::model::{Id, Kind, Value};
 
 macro_rules! list {
-    ([$($generics:tt)*] $type:ty, $class:expr, $kind:expr, $to_value:expr, $collect:expr) => {
+    ([$($generics:tt)*] $type:ty, $class:expr, $kind:expr, $to_value:expr, is_array: $is_array:expr, $collect:expr) => {
         impl<T: Property, $($generics)*> Property for $type {
             type Plain = Self;
             const CLASS: Class = $class;
 
             fn kind() -> Result<Kind> {
                 $kind
+            }
+
+            fn survey(survey: &mut Survey) {
+                survey.has_arrays |= $is_array;
+                T::survey(survey);
             }
 
             #[inline]
@@ -36,9 +41,11 @@ macro_rules! list {
     };
 }
 
-list!([] Vec<T>, T::CLASS.list(), T::list_kind(), T::list_to_value, Ok);
-list!([const N: usize] [T; N], T::CLASS.list(), T::list_kind(), T::list_to_value, |items: Vec<T>| {
-    items.try_into().map_err(|items: Vec<T>| Misfit::new(format!("expected {N} elements, got {}", items.len())))
+list!([] Vec<T>, T::CLASS.list(), T::list_kind(), T::list_to_value, is_array: false, Ok);
+list!([const N: usize] [T; N], T::CLASS.list(), T::list_kind(), T::list_to_value, is_array: true, |items: Vec<T>| {
+    items.try_into().map_err(|items: Vec<T>| {
+        Misfit::new(format!("expected {N} elements, got {}", items.len())).caused_by(Outdated::ArrayLength)
+    })
 });
 
 macro_rules! set {
@@ -49,6 +56,10 @@ macro_rules! set {
 
             fn kind() -> Result<Kind> {
                 Ok(Kind::Set(Box::new(T::kind()?)))
+            }
+
+            fn survey(survey: &mut Survey) {
+                T::survey(survey);
             }
 
             fn to_value(&self) -> Value<'_> {
@@ -77,6 +88,10 @@ macro_rules! map {
 
             fn kind() -> Result<Kind> {
                 Ok(Kind::Map(Box::new(T::kind()?)))
+            }
+
+            fn survey(survey: &mut Survey) {
+                T::survey(survey);
             }
 
             fn to_value(&self) -> Value<'_> {

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::time::SystemTime;
 
-use super::{Class, Ordered, Property};
+use super::{Class, Ordered, Property, Survey};
 use crate::error::{BoxError, Result};
 use crate::model::conform::Misfit;
 use crate::model::{Kind, Timestamp, Value};
@@ -62,6 +62,10 @@ impl<T: Convert + 'static> Property for T {
 
     fn kind() -> Result<Kind> {
         T::Stored::kind()
+    }
+
+    fn survey(survey: &mut Survey) {
+        T::Stored::survey(survey);
     }
 
     fn to_value(&self) -> Value<'_> {

@@ -6,7 +6,7 @@ use std::cell::RefCell;
 
 use super::Property;
 use crate::error::{Result, error};
-use crate::model::conform::Misfit;
+use crate::model::conform::{Misfit, Outdated};
 use crate::model::{FieldSchema, Kind, Value, names};
 
 /// Runs `describe` for the type `T`, unless it is already being described: it would then contain itself.
@@ -76,5 +76,6 @@ impl<'a, 'k> Members<'a, 'k> {
         Misfit::new(format!(
             "the stored variant {name} is not in the enum; declare it again, or replace it in a migration hook"
         ))
+        .caused_by(Outdated::Variant)
     }
 }

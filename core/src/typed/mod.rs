@@ -11,6 +11,7 @@ mod object;
 pub(crate) mod plain;
 mod property;
 mod record;
+pub(crate) mod survey;
 
 pub use bounds::{
     Container, Keyed, Number, Operand, Ordered, Reference, Text, Vector, VectorElement, VectorOf, Within,
@@ -24,3 +25,4 @@ pub use object::{Object, ObjectView};
 pub use property::{Class, Property};
 pub(crate) use record::Reader;
 pub use record::{Entity, Fields, Record, RowRef};
+pub use survey::Survey;

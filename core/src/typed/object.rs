@@ -7,16 +7,30 @@ use super::{Field, Fields, Record, RowRef};
 use crate::error::{Result, error};
 use crate::model::filter::Path;
 use crate::model::row::Row;
-use crate::model::{EntitySchema, Id, Value, names};
+use crate::model::{EntitySchema, Id, Value, aliases, names};
 
 /// An object of any collection: an id and named values.
 ///
 /// An object that is read has every field. One that is put may leave some out: they keep their stored values, or
-/// for a new object take their defaults.
-#[derive(Clone, Debug, Default, PartialEq)]
+/// for a new object take their defaults. A field that has been renamed answers to its former names too.
+#[derive(Clone, Default)]
 pub struct Object {
     id: Id<Object>,
     values: Vec<(Arc<str>, Value<'static>)>,
+    /// For each value that was read from a renamed field, its place in `values` and the field's former names.
+    former_names: Vec<(usize, Arc<[String]>)>,
+}
+
+impl PartialEq for Object {
+    fn eq(&self, other: &Object) -> bool {
+        self.id == other.id && self.values == other.values
+    }
+}
+
+impl fmt::Debug for Object {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Object").field("id", &self.id).field("values", &self.values).finish()
+    }
 }
 
 impl Object {
@@ -45,8 +59,8 @@ impl Object {
     /// Sets a value in place.
     pub fn set<'a>(&mut self, name: impl Into<Arc<str>>, value: impl Into<Value<'a>>) {
         let (name, value) = (name.into(), value.into().into_owned());
-        match self.values.iter_mut().find(|entry| entry.0 == name) {
-            Some(entry) => entry.1 = value,
+        match self.position(&name) {
+            Some(at) => self.values[at].1 = value,
             None => self.values.push((name, value)),
         }
     }
@@ -58,7 +72,14 @@ impl Object {
 
     /// A value.
     pub fn get(&self, name: &str) -> Option<&Value<'static>> {
-        self.iter().find(|entry| entry.0 == name).map(|entry| entry.1)
+        self.position(name).map(|at| &self.values[at].1)
+    }
+
+    fn position(&self, name: &str) -> Option<usize> {
+        self.values.iter().position(|(current, _)| **current == *name).or_else(|| {
+            let renamed = self.former_names.iter().find(|(_, names)| names.iter().any(|former| former == name));
+            renamed.map(|(at, _)| *at)
+        })
     }
 
     /// The names and values. An object that was read has them in the schema's order.
@@ -95,6 +116,10 @@ impl Record for Object {
         Ok(())
     }
 
+    fn named_values(&self) -> &[(Arc<str>, Value<'static>)] {
+        &self.values
+    }
+
     fn read_row(row: RowRef<'_>) -> Result<Object> {
         Ok(ObjectView(row.row).to_object())
     }
@@ -121,23 +146,35 @@ impl<'a> ObjectView<'a> {
 
     /// A value; `None` if the collection has no such field.
     pub fn get(&self, name: &str) -> Option<Value<'a>> {
-        names::position_of(&self.0.entity.fields, name).map(|position| self.0.value(position))
+        names::position_of(&self.0.entity.fields, name).map(|position| self.value(position))
     }
 
     /// The names and values, in the schema's order.
     pub fn iter(&self) -> impl Iterator<Item = (&'a str, Value<'a>)> + use<'a> {
-        let row = self.0;
-        row.entity.live_fields().map(move |(position, field)| (field.name(), row.value(position)))
+        let view = *self;
+        self.0.entity.live_fields().map(move |(position, field)| (field.name(), view.value(position)))
+    }
+
+    #[inline]
+    fn value(&self, position: usize) -> Value<'a> {
+        let mut value = self.0.value(position);
+        if self.0.entity.shows_aliases {
+            aliases::add(&mut value, &self.0.entity.fields[position].kind);
+        }
+        value
     }
 
     /// Copies the object out.
     pub fn to_object(&self) -> Object {
-        let values = self
-            .0
-            .entity
-            .live_fields()
-            .map(|(position, field)| (field.name.clone(), self.0.value(position).into_owned()));
-        Object { id: self.id(), values: values.collect() }
+        let mut object = Object::new().with_id(self.id());
+        object.values.reserve_exact(self.0.entity.fields.len());
+        for (position, field) in self.0.entity.live_fields() {
+            if !field.former_names.is_empty() {
+                object.former_names.push((object.values.len(), field.former_names.clone()));
+            }
+            object.values.push((field.name.clone(), self.value(position).into_owned()));
+        }
+        object
     }
 }
 

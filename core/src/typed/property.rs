@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::Entity;
+use super::survey::{EntityType, Survey};
 use crate::error::{Result, error};
 use crate::model::conform::Misfit;
 use crate::model::{Id, Kind, Timestamp, Value};
@@ -42,6 +43,9 @@ pub trait Property: Sized + 'static {
     /// `kind` is the stored type, in which an embedded struct finds its fields.
     #[doc(hidden)]
     fn from_value(value: Value<'_>, kind: &Kind) -> Result<Self, Misfit>;
+
+    #[doc(hidden)]
+    fn survey(_survey: &mut Survey) {}
 
     // The element type decides how its lists are stored, since Rust cannot specialise `Vec<T>`.
     #[doc(hidden)]
@@ -212,6 +216,10 @@ impl<T: Entity> Property for Id<T> {
         Ok(Kind::Ref(T::COLLECTION.to_owned()))
     }
 
+    fn survey(survey: &mut Survey) {
+        survey.targets.push(EntityType::of::<T>(T::COLLECTION));
+    }
+
     #[inline]
     fn to_value(&self) -> Value<'_> {
         (*self).into()
@@ -229,6 +237,10 @@ impl<T: Property> Property for Option<T> {
 
     fn kind() -> Result<Kind> {
         T::kind().map(Kind::optional)
+    }
+
+    fn survey(survey: &mut Survey) {
+        T::survey(survey);
     }
 
     #[inline]

@@ -2,10 +2,11 @@
 
 use std::any::TypeId;
 use std::mem::ManuallyDrop;
+use std::sync::Arc;
 
 use super::lend::CellRef;
 use super::plain::Visitor;
-use super::{Convert, Lend, Property};
+use super::{Convert, Lend, Property, Survey};
 use crate::error::{Error, Result, error};
 use crate::model::binding::Bindings;
 use crate::model::conform::Misfit;
@@ -34,6 +35,12 @@ pub trait Record: Sized + 'static {
         None
     }
 
+    /// Only a dynamic object has these.
+    #[doc(hidden)]
+    fn named_values(&self) -> &[(Arc<str>, Value<'static>)] {
+        &[]
+    }
+
     #[doc(hidden)]
     fn read_row(row: RowRef<'_>) -> Result<Self>;
 
@@ -49,6 +56,9 @@ pub trait Entity: Record {
 
     #[doc(hidden)]
     fn entity_schema() -> Result<EntitySchema>;
+
+    #[doc(hidden)]
+    fn survey(survey: &mut Survey);
 }
 
 /// Where a record's values go: one place for each stored field.
@@ -121,10 +131,12 @@ impl<'a> RowRef<'a> {
     #[cold]
     fn unreadable(&self, field: usize, misfit: Misfit) -> Error {
         let Row { id, entity, .. } = self.row;
-        error!(
-            InvalidValue,
-            "object {id} cannot be read: {}.{}{misfit}", entity.name, entity.fields[self.positions[field]].name
-        )
+        let field = &entity.fields[self.positions[field]].name;
+        let failure = error!(InvalidValue, "object {id} cannot be read: {}.{field}{misfit}", entity.name);
+        match misfit.outdated() {
+            Some(change) => failure.caused_by(change),
+            None => failure,
+        }
     }
 }
 
@@ -179,19 +191,28 @@ impl<'a> Reader<'a> {
         entity: &EntitySchema,
         work: impl FnOnce(&mut [Option<Value<'_>>]) -> Result<R>,
     ) -> Result<R> {
-        // Most values borrow, so going through them here costs less than a call to drop each place.
-        let (mut few, mut many) = (ManuallyDrop::new([const { None }; FIELDS_ON_STACK]), Vec::new());
+        let mut few = ManuallyDrop::new([const { None }; FIELDS_ON_STACK]);
+        let mut many = Vec::new();
         let values = few.get_mut(..entity.fields.len()).unwrap_or_else(|| {
             many.resize_with(entity.fields.len(), || None);
             &mut many
         });
-        let written = object.write_fields(&mut Fields { values, entity, positions: self.positions });
-        let result = written.and_then(|()| work(values));
-        values
-            .iter_mut()
-            .filter(|value| value.as_ref().is_some_and(Value::owns_memory))
-            .for_each(|value| *value = None);
-        result
+        let values = FreeOnDrop(values);
+        object.write_fields(&mut Fields { values: values.0, entity, positions: self.positions })?;
+        work(values.0)
+    }
+}
+
+/// Frees the values that own memory, also when a converter panics. Most values borrow, so going through them here
+/// costs less than a call to drop each place.
+struct FreeOnDrop<'a, 'v>(&'a mut [Option<Value<'v>>]);
+
+impl Drop for FreeOnDrop<'_, '_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        for value in self.0.iter_mut().filter(|value| value.as_ref().is_some_and(Value::owns_memory)) {
+            *value = None;
+        }
     }
 }
 

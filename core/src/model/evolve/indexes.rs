@@ -1,0 +1,104 @@
+//! Gives a stored entity the indexes that its model declares.
+
+use crate::error::{Result, error};
+use crate::model::names::position_of;
+use crate::model::{EntitySchema, FieldSchema, IndexSchema, SearchEngine};
+
+/// An entity as it was stored, as a model declares it, and where the declared fields are stored.
+pub(super) struct Merge<'a> {
+    pub old: &'a EntitySchema,
+    pub declared: &'a EntitySchema,
+    pub places: &'a [usize],
+}
+
+/// An ordered index that the entity is to have.
+struct Wanted {
+    positions: Vec<usize>,
+    unique: bool,
+}
+
+fn next_number(last_index: &mut u32) -> u32 {
+    *last_index = last_index.wrapping_add(1);
+    *last_index
+}
+
+impl Merge<'_> {
+    pub fn vector_indexes(&self, entity: &mut EntitySchema, last_index: &mut u32) -> Result<()> {
+        for (field, &at) in self.declared.fields.iter().zip(self.places) {
+            if self.old.fields.get(at).is_some_and(|old| old.vector == field.vector) {
+                continue;
+            }
+            if field.vector.is_some_and(|index| index.engine == SearchEngine::HnswRs) && !cfg!(feature = "hnsw_rs") {
+                return Err(error!(
+                    Schema,
+                    "{}.{} selects the engine hnsw_rs; enable nearbox's cargo feature `hnsw_rs`",
+                    self.declared.name,
+                    field.name
+                ));
+            }
+            entity.fields[at].vector = field.vector;
+            entity.fields[at].vector_number = field.vector.map_or(0, |_| next_number(last_index));
+        }
+        Ok(())
+    }
+
+    /// Whether the model declares an index that the store lacks, or a constraint on one that it has.
+    pub fn adds_index(&self) -> bool {
+        let is_stored = |wanted: &Wanted| {
+            self.old.indexes().any(|old| old.positions == wanted.positions && (old.unique || !wanted.unique))
+        };
+        !self.declared_indexes().iter().all(is_stored)
+    }
+
+    fn declared_indexes(&self) -> Vec<Wanted> {
+        let place = |name: &String| position_of(&self.declared.fields, name).map(|at| self.places[at]);
+        let want = |index: &IndexSchema| Wanted {
+            positions: index.fields.iter().filter_map(place).collect(),
+            unique: index.unique,
+        };
+        self.declared.indexes().map(want).collect()
+    }
+
+    /// A stored index that the model leaves out goes, unless the model lacks one of its fields or it is unique and
+    /// `outlasts` says so.
+    pub fn ordered_indexes(
+        &self,
+        entity: &mut EntitySchema,
+        last_index: &mut u32,
+        outlasts: &dyn Fn(&IndexSchema) -> bool,
+    ) {
+        let mut wanted = Vec::new();
+        for index in self.old.indexes() {
+            let is_unknown = !index.positions.iter().all(|at| self.places.contains(at));
+            if is_unknown || (index.unique && outlasts(index)) {
+                wanted.push(Wanted { positions: index.positions.clone(), unique: index.unique });
+            }
+        }
+        wanted.extend(self.declared_indexes());
+        // A reference is always indexed: backlinks and removals go through it.
+        for (at, _) in entity.live_fields().filter(|(_, field)| field.kind.target().is_some()) {
+            wanted.push(Wanted { positions: vec![at], unique: false });
+        }
+
+        let is_float = |field: &FieldSchema| field.kind.element().unwrap_or(&field.kind).required().is_float();
+        let has_same_keys =
+            |&at: &usize| self.old.fields.get(at).is_some_and(|old| is_float(old) == is_float(&entity.fields[at]));
+        let mut indexes: Vec<IndexSchema> = Vec::new();
+        for Wanted { positions, unique } in wanted {
+            if indexes.iter().any(|index| index.positions == positions) {
+                continue;
+            }
+            let kept = self.old.indexes().find(|old| old.positions == positions && (old.unique || !unique));
+            let number = match kept {
+                Some(kept) if positions.iter().all(has_same_keys) => kept.number,
+                _ => next_number(last_index),
+            };
+            let has_older_fields = positions.iter().all(|&at| at < self.old.fields.len());
+            let unique_since_upgrade = unique && kept.map_or(has_older_fields, |kept| kept.unique_since_upgrade);
+            let fields = positions.iter().map(|&at| entity.fields[at].name.to_string()).collect();
+            let at = indexes.partition_point(|index| index.number < number);
+            indexes.insert(at, IndexSchema { fields, unique, unique_since_upgrade, number, positions });
+        }
+        entity.indexes = indexes;
+    }
+}

@@ -1,0 +1,55 @@
+//! Tells a thread that waits for the write lock whether it is waiting for itself.
+//!
+//! A transaction belongs to its handle, which can move to any thread unseen. So only a thread that is inside the call
+//! that took the lock is certain to hold it. One that last used the handle may hold it, or may have passed it on.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// No thread has this number.
+const NOBODY: u64 = 0;
+
+#[derive(Default)]
+pub(super) struct Holder {
+    /// The thread that is inside the call that ends the transaction.
+    attached: AtomicU64,
+    last_user: AtomicU64,
+}
+
+/// A number that no other thread has had. Unlike a `ThreadId`, it fits in an atomic.
+#[inline]
+fn this_thread() -> u64 {
+    static LAST: AtomicU64 = AtomicU64::new(NOBODY);
+    thread_local!(static NUMBER: u64 = LAST.fetch_add(1, Ordering::Relaxed) + 1);
+    NUMBER.with(|number| *number)
+}
+
+impl Holder {
+    /// This thread holds the lock until the present call returns.
+    pub fn attach(&self) {
+        self.attached.store(this_thread(), Ordering::Relaxed);
+        self.note_use();
+    }
+
+    /// The lock outlives the present call.
+    pub fn detach(&self) {
+        self.attached.store(NOBODY, Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub fn note_use(&self) {
+        self.last_user.store(this_thread(), Ordering::Relaxed);
+    }
+
+    pub fn clear(&self) {
+        self.detach();
+        self.last_user.store(NOBODY, Ordering::Relaxed);
+    }
+
+    pub fn is_this_thread(&self) -> bool {
+        self.attached.load(Ordering::Relaxed) == this_thread()
+    }
+
+    pub fn may_be_this_thread(&self) -> bool {
+        self.is_this_thread() || self.last_user.load(Ordering::Relaxed) == this_thread()
+    }
+}
