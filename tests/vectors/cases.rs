@@ -21,7 +21,8 @@ fn a_removed_vector_is_not_found_and_a_replaced_one_is_found_once() {
 #[test]
 fn filling_and_emptying_again_and_again_always_gives_live_hits() {
     for engine in ENGINES {
-        let (points, random) = (points(16, Metric::Cosine, engine), &mut fastrand::Rng::with_seed(1));
+        let points = points(16, Metric::Cosine, engine);
+        let random = &mut fastrand::Rng::with_seed(1);
         for _ in 0..5 {
             let stored = points.put_many((0..500).map(|_| point(0, &random_vector(random, 16)))).unwrap();
             let hits = nearest(&points, &random_vector(random, 16), 10);
@@ -42,9 +43,20 @@ fn a_filter_that_all_the_nearest_fail_gives_the_nearest_that_match() {
 }
 
 #[test]
+fn pages_of_equal_vectors_go_by_id() {
+    for engine in ENGINES {
+        let points = points(4, Metric::L2, engine);
+        points.put_many((0..3000).map(|_| point(0, &[1.0, 2.0, 3.0, 4.0]))).unwrap();
+        let page = |k: usize| ids(&nearest(&points, &[1.0; 4], k)).split_off(k - 10);
+        assert_eq!([10, 20, 30, 40].map(page).concat(), Vec::from_iter(1..=40));
+    }
+}
+
+#[test]
 fn an_outlier_finds_itself() {
     for engine in ENGINES {
-        let (points, random) = (points(8, Metric::L2, engine), &mut fastrand::Rng::with_seed(2));
+        let points = points(8, Metric::L2, engine);
+        let random = &mut fastrand::Rng::with_seed(2);
         points.put_many((0..100).map(|_| point(0, &random_vector(random, 8)))).unwrap();
         points.put(&point(0, &[1e4; 8])).unwrap();
         assert_eq!(ids(&nearest(&points, &[1e4; 8], 1)), [101]);
@@ -72,7 +84,8 @@ fn an_empty_index_closes_and_reopens() {
 
 #[test]
 fn a_crowd_of_copies_hides_nothing() {
-    let (points, random) = (points(32, Metric::L2, SearchEngine::Tuned), &mut fastrand::Rng::with_seed(3));
+    let points = points(32, Metric::L2, SearchEngine::Tuned);
+    let random = &mut fastrand::Rng::with_seed(3);
     let copy = random_vector(random, 32);
     points.put_many((0..1000).map(|_| point(0, &copy))).unwrap();
     points
@@ -91,8 +104,8 @@ fn a_crowd_of_copies_hides_nothing() {
 #[test]
 fn long_parallel_vectors_are_at_cosine_distance_zero() {
     for engine in ENGINES {
-        let (points, vector) =
-            (points(8192, Metric::Cosine, engine), random_vector(&mut fastrand::Rng::with_seed(4), 8192));
+        let points = points(8192, Metric::Cosine, engine);
+        let vector = random_vector(&mut fastrand::Rng::with_seed(4), 8192);
         points
             .put_many([3.0, 1e-3, 7e15].map(|factor| point(0, &vector.iter().map(|x| x * factor).collect::<Vec<_>>())))
             .unwrap();
@@ -103,7 +116,8 @@ fn long_parallel_vectors_are_at_cosine_distance_zero() {
 
 #[test]
 fn recall_holds_after_removing_a_fifth() {
-    let (points, random) = (points(24, Metric::L2, SearchEngine::Tuned), &mut fastrand::Rng::with_seed(5));
+    let points = points(24, Metric::L2, SearchEngine::Tuned);
+    let random = &mut fastrand::Rng::with_seed(5);
     let vectors: Vec<Vec<f32>> = (0..10_000).map(|_| random_vector(random, 24)).collect();
     points.put_many(vectors.iter().map(|vector| point(0, vector))).unwrap();
     points.remove_many((5..=10_000).step_by(5).map(Id::new)).unwrap();
@@ -149,7 +163,8 @@ fn a_filter_finds_its_matches_among_copies() {
 
 #[test]
 fn removing_some_copies_hides_none_of_the_others() {
-    let ((points, mut rows), mut random) = (copies(600), fastrand::Rng::with_seed(6));
+    let (points, mut rows) = copies(600);
+    let mut random = fastrand::Rng::with_seed(6);
     for round in 0..5 {
         points.remove_many(rows.extract_if(.., |_| random.u8(..100) < 15).map(|row| nearbox::Id::new(row.0))).unwrap();
         let recalls = [10, 40].map(|k| recall_at_copies(&points, &rows, 100, k));

@@ -28,9 +28,11 @@ fn readers_search_their_own_snapshots_while_vectors_churn_and_the_log_compacts()
     let folder = tempfile::tempdir().unwrap();
     let tuning = crate::tuning(128 << 10, 1000);
     let store = builder(Some(VectorIndex::new(24, Metric::L2))).relaxed().open_tuned(&folder, tuning).unwrap();
-    let (points, done) = (store.dynamic("Point").unwrap(), AtomicBool::new(false));
+    let points = store.dynamic("Point").unwrap();
+    let done = AtomicBool::new(false);
     let read = |seed| {
-        let (random, mut total) = (&mut Rng::with_seed(seed), (0, 0));
+        let random = &mut Rng::with_seed(seed);
+        let mut total = (0, 0);
         while total.1 == 0 || !done.load(Ordering::Relaxed) {
             let (found, wanted) = search_snapshot(&store.read(), random);
             total = (total.0 + found, total.1 + wanted);

@@ -19,7 +19,8 @@ struct Recall {
 }
 
 fn check(snapshot: &Snapshot, model: &Model, index: VectorIndex, random: &mut Rng, recall: &mut Recall) {
-    let (group, shade) = (random.i32(0..20), random.i32(0..3));
+    let group = random.i32(0..20);
+    let shade = random.i32(0..3);
     type Passes<'a> = &'a dyn Fn(i32, i32) -> bool;
     let filters: [(String, Passes); 4] = [
         (String::new(), &|_, _| true),
@@ -31,11 +32,13 @@ fn check(snapshot: &Snapshot, model: &Model, index: VectorIndex, random: &mut Rn
         let live = model.iter().filter(|(_, (group, shade, _))| test(*group, *shade));
         let matches: Vec<(u64, &[f32])> =
             live.filter_map(|(&id, (.., vector))| Some((id, vector.as_deref()?))).collect();
-        let (vector, k) = (random_vector(random, index.dims()), [1, 10, 10, 50, usize::MAX][random.usize(..5)]);
+        let vector = random_vector(random, index.dims());
+        let k = [1, 10, 10, 50, usize::MAX][random.usize(..5)];
         let query =
             Filter::parse(&text).into_iter().fold(snapshot.dynamic("Point").unwrap().query(), nearbox::Query::filter);
         let search = query.nearest(Object::field("at"), &vector, k);
-        let (hits, exact) = (search.ids().unwrap(), search.exact().ids().unwrap());
+        let hits = search.ids().unwrap();
+        let exact = search.exact().ids().unwrap();
         assert_eq!(judge(&exact, k, index.metric(), &vector, &matches), exact.len(), "{text}");
         let found = judge(&hits, k, index.metric(), &vector, &matches);
         if k < usize::MAX {
@@ -45,23 +48,29 @@ fn check(snapshot: &Snapshot, model: &Model, index: VectorIndex, random: &mut Rn
 }
 
 fn run(seed: u64, engine: SearchEngine, most_ids: u64) {
-    let (folder, random) = (tempfile::tempdir().unwrap(), &mut Rng::with_seed(seed));
+    let folder = tempfile::tempdir().unwrap();
+    let random = &mut Rng::with_seed(seed);
     let index = VectorIndex::new([3, 40, 17][seed as usize / 3 % 3], METRICS[seed as usize % 3]).with_engine(engine);
     let tuning = crate::tuning(256 << 10, 500);
     let open = || builder(Some(index)).relaxed().open_tuned(&folder, tuning).unwrap();
-    let (mut store, mut model, mut recall) = (open(), Model::new(), Recall::default());
+    let mut store = open();
+    let mut model = Model::new();
+    let mut recall = Recall::default();
     let mut held = (store.read(), model.clone());
     for _ in 0..30 {
-        let (mut tx, mut draft) = (store.begin().unwrap(), model.clone());
+        let mut tx = store.begin().unwrap();
+        let mut draft = model.clone();
         for _ in 0..[1, 20, most_ids / 4][random.usize(..3)] {
-            let (id, mut points) = (random.u64(1..most_ids), tx.dynamic("Point").unwrap());
+            let id = random.u64(1..most_ids);
+            let mut points = tx.dynamic("Point").unwrap();
             if random.u8(..4) == 0 {
                 assert_eq!(points.remove(Id::new(id)).unwrap(), draft.remove(&id).is_some());
                 continue;
             }
             let kept = draft.get(&id).filter(|_| random.u8(..4) == 0).map(|old| old.2.clone());
             let vector = kept.unwrap_or_else(|| (random.u8(..10) > 0).then(|| random_vector(random, index.dims())));
-            let (group, shade) = (random.i32(0..20), random.i32(0..3));
+            let group = random.i32(0..20);
+            let shade = random.i32(0..3);
             points
                 .put(&Object::new().with_id(id).with("group", group).with("shade", shade).with("at", vector.clone()))
                 .unwrap();

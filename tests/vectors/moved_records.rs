@@ -11,7 +11,8 @@ const COUNT: usize = 400;
 #[test]
 fn every_snapshot_measures_its_own_vectors_through_updates_rollbacks_and_compaction() {
     for element in [Kind::F32, Kind::I32] {
-        let (folder, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+        let folder = tempfile::tempdir().unwrap();
+        let mut random = fastrand::Rng::with_seed(1);
         let at = FieldSchema::new("at", element.list()).with_vector_index(VectorIndex::new(DIMS, Metric::L2));
         let schema = EntitySchema::new("Point").with_field(FieldSchema::new("note", Kind::Text)).with_field(at);
         let store = Store::builder().declare(schema).relaxed().open_tuned(&folder, tuning(16 << 10, 100)).unwrap();
@@ -25,7 +26,8 @@ fn every_snapshot_measures_its_own_vectors_through_updates_rollbacks_and_compact
             let search = snapshot.dynamic("Point").unwrap().query().nearest(Object::field("at"), query, COUNT);
             assert_eq!(judge(&search.ids().unwrap(), COUNT, Metric::L2, query, &matches), COUNT);
         };
-        let (mut rows, mut earlier): (Vec<Vec<f32>>, Vec<_>) = ((0..COUNT).map(|_| vector()).collect(), Vec::new());
+        let mut rows: Vec<Vec<f32>> = (0..COUNT).map(|_| vector()).collect();
+        let mut earlier = Vec::new();
         for round in 0..8 {
             // A transaction fills some segments, is searched, and is undone. The next makes others of those numbers.
             let mut undone = store.begin().unwrap();

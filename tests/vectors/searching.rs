@@ -91,7 +91,8 @@ fn a_bad_vector_is_refused_by_name_and_nothing_is_stored() {
 
 #[test]
 fn a_batch_gives_what_single_searches_give() {
-    let (points, random) = (points(20, Metric::Dot, SearchEngine::Tuned), &mut fastrand::Rng::with_seed(1));
+    let points = points(20, Metric::Dot, SearchEngine::Tuned);
+    let random = &mut fastrand::Rng::with_seed(1);
     points.put_many((0..3000).map(|_| point(0, &random_vector(random, 20)))).unwrap();
     let queries: Vec<Vec<f32>> = (0..50).map(|_| random_vector(random, 20)).collect();
     let batch = points.query().nearest_many(Object::field("at"), &queries, 5).ids().unwrap();
@@ -100,7 +101,8 @@ fn a_batch_gives_what_single_searches_give() {
 
 #[test]
 fn explain_says_whether_a_search_scans_or_walks() {
-    let (points, random) = (points(8, Metric::L2, SearchEngine::Tuned), &mut fastrand::Rng::with_seed(2));
+    let points = points(8, Metric::L2, SearchEngine::Tuned);
+    let random = &mut fastrand::Rng::with_seed(2);
     points
         .put_many(
             (0..40_000).map(|at| point(0, &random_vector(random, 8)).with("group", at % 1000).with("shade", at % 2)),
@@ -118,7 +120,8 @@ fn explain_says_whether_a_search_scans_or_walks() {
 
 #[test]
 fn adding_or_changing_an_index_builds_it_with_progress_and_an_unchanged_vector_is_not_linked_again() {
-    let (folder, linked) = (tempfile::tempdir().unwrap(), Arc::new(Mutex::new(Vec::new())));
+    let folder = tempfile::tempdir().unwrap();
+    let linked = Arc::new(Mutex::new(Vec::new()));
     let open = |index| {
         let linked = linked.clone();
         builder(index)
@@ -140,7 +143,8 @@ fn adding_or_changing_an_index_builds_it_with_progress_and_an_unchanged_vector_i
 
 #[test]
 fn a_cancelled_commit_stores_nothing_and_the_index_recovers() {
-    let (folder, random) = (tempfile::tempdir().unwrap(), &mut fastrand::Rng::with_seed(3));
+    let folder = tempfile::tempdir().unwrap();
+    let random = &mut fastrand::Rng::with_seed(3);
     let points = builder(Some(VectorIndex::new(16, Metric::L2))).open(&folder).unwrap().dynamic("Point").unwrap();
     points.put(&point(1, &[9.0; 16])).unwrap();
     let mut tx = points.store().begin().unwrap();

@@ -1,9 +1,10 @@
 //! Lets a benchmark time each code kernel on each instruction set. Not a stable interface.
 
-use crate::codes::{Codec, Frame, Grade, Plane, Point, Probe};
+use crate::codes::{CodeKind, Codec, Normalization, Point, Precision, Probe};
 use crate::kernel::{Bits, Isa};
 use crate::random::mix;
-use crate::{Metric, Vector};
+use crate::settings::Metric;
+use crate::source::Vector;
 
 /// One kernel, with a query and the codes to score it against.
 pub struct Kernel {
@@ -23,7 +24,7 @@ impl Kernel {
     /// Scores the query against every code, and returns the estimated squared distances.
     pub fn run(&mut self) -> &[f32] {
         self.keys.clear();
-        self.set.score_slice(&self.probe.scorer(&self.codec, Plane::Walk), &self.codes, &self.slots, &mut self.keys);
+        self.set.score_slice(&self.probe.scorer(&self.codec, CodeKind::Walk), &self.codes, &self.slots, &mut self.keys);
         &self.keys
     }
 }
@@ -34,14 +35,21 @@ pub fn kernels(dims: usize, count: u32) -> Vec<Kernel> {
     let mut kernels = Vec::new();
     for bits in Bits::ALL {
         for set in Isa::available() {
-            let codec = Codec::new(Metric::L2, Grade::whole(bits, dims), Frame { centre: vec![0.0; dims], scale: 1.0 });
-            let (mut point, mut probe, mut codes) = (Point::default(), Probe::default(), Vec::new());
+            let codec = Codec::new(
+                Metric::L2,
+                Precision::whole(bits, dims),
+                Normalization { centre: vec![0.0; dims], scale: 1.0 },
+            );
+            let mut point = Point::default();
+            let mut probe = Probe::default();
+            let mut codes = Vec::new();
             for n in 0..count {
                 point.place(&codec, Vector::F32(&vector(n)));
-                codes.extend_from_slice(point.encode(&codec, Plane::Walk));
+                codes.extend_from_slice(point.encode(&codec, CodeKind::Walk));
             }
             probe.aim(&codec, Vector::F32(&vector(count)));
-            let (slots, keys) = ((0..count).collect(), Vec::new());
+            let slots = (0..count).collect();
+            let keys = Vec::new();
             kernels.push(Kernel { isa: set.name(), bits: bits as usize, set, codec, probe, codes, slots, keys });
         }
     }

@@ -2,7 +2,8 @@
 
 use crate::error::{Error, Result};
 use crate::kernel::{Isa, sum_pairs, widest};
-use crate::{Metric, Source, Vector};
+use crate::settings::Metric;
+use crate::source::{Source, Vector};
 
 /// Below this, an `f32` sum of squares may have lost terms to underflow.
 const SMALLEST_SUM: f64 = 1e-28;
@@ -83,24 +84,24 @@ pub fn check(vector: Vector<'_>, dims: usize, metric: Metric) -> std::result::Re
 
 /// The exact distance between two vectors that pass [`check`]. Vectors of different lengths give NaN.
 pub fn distance(metric: Metric, a: Vector<'_>, b: Vector<'_>) -> f64 {
-    if a.len() == b.len() { Gauge::new(metric, a).distance(b, b) } else { f64::NAN }
+    if a.len() == b.len() { ExactDistances::new(metric, a).distance(b, b) } else { f64::NAN }
 }
 
 /// Measures exact distances from one vector.
-pub(crate) struct Gauge<'a> {
+pub(crate) struct ExactDistances<'a> {
     metric: Metric,
     from: Vector<'a>,
     /// Its squared length, where the metric needs that.
     square: f64,
 }
 
-impl<'a> Gauge<'a> {
-    pub fn new(metric: Metric, from: Vector<'a>) -> Gauge<'a> {
+impl<'a> ExactDistances<'a> {
+    pub fn new(metric: Metric, from: Vector<'a>) -> ExactDistances<'a> {
         let square = match from {
             Vector::F32(values) if metric != Metric::L2 => Isa::chosen().products(values, values, from.bytes())[0],
             _ => 0.0,
         };
-        Gauge { metric, from, square }
+        ExactDistances { metric, from, square }
     }
 
     /// The distance to a vector of the same length. Meanwhile `next` is asked from the cache.
@@ -144,7 +145,8 @@ fn in_double_precision(metric: Metric, a: Vector<'_>, b: Vector<'_>) -> f64 {
                 Metric::Dot => 0.0 - dot(x, y),
                 Metric::Cosine => {
                     // Half the squared distance between the unit vectors, which does not cancel near zero.
-                    let (p, q) = (dot(x, x).sqrt().recip(), dot(y, y).sqrt().recip());
+                    let p = dot(x, x).sqrt().recip();
+                    let q = dot(y, y).sqrt().recip();
                     (sum_pairs(x, y, |x, y| (x * p - y * q) * (x * p - y * q)) / 2.0).min(2.0)
                 }
             }

@@ -3,12 +3,14 @@
 use std::sync::{Arc, Weak};
 
 use crate::build::{Builder, is_bulk_load, width};
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::graph::{Graph, Room};
-use crate::image::{Opened, Plan, Saved};
+use crate::image::{ImageWriter, Saved};
+use crate::opened::Opened;
 use crate::reader::{Content, Reader};
+use crate::settings::{Engine, MAX_DIMS, Settings};
+use crate::source::{Image, Source};
 use crate::workers::Job;
-use crate::{Engine, Fault, Image, MAX_DIMS, Settings, Source};
 
 /// A vector index, as its one writer holds it. Searches go through a [`Reader`].
 pub struct Index {
@@ -72,7 +74,7 @@ impl Index {
     /// to move an opened image into memory, to review the codes, or to copy, encode or link the graph again. The size
     /// of the index plays no part: the first vectors of an empty index need a review too.
     ///
-    /// `removed` is the length of that list, replaced ids included. Unknown ids in it can only turn the answer to false.
+    /// `removed` is the length of that list, replaced ids included. Unknown ids in it can only make the answer false.
     pub fn is_ready_for(&self, removed: usize, added: &[u64], source: &dyn Source) -> Result<bool> {
         if removed == 0 && added.is_empty() {
             return Ok(true);
@@ -129,7 +131,8 @@ impl Index {
                 opened.take_over(&mut || job.tick())?
             };
             self.base = self.base.take().map(|(stamp, _)| (stamp, Some(Arc::downgrade(&graph))));
-            (self.builder.graph, self.builder.state) = (Some(graph), opened.saved.state);
+            self.builder.graph = Some(graph);
+            self.builder.state = opened.saved.state;
             self.opened = None;
         }
         Ok(())
@@ -159,16 +162,17 @@ impl Index {
         }
     }
 
-    fn plan(&self) -> Plan<'_> {
-        let (graph, state) = (self.builder.graph.as_deref(), self.builder.state);
-        Plan { settings: self.settings, width: width(self.settings), graph, state }
+    fn image_writer(&self) -> ImageWriter<'_> {
+        let graph = self.builder.graph.as_deref();
+        let state = self.builder.state;
+        ImageWriter { settings: self.settings, width: width(self.settings), graph, state }
     }
 
     /// The size of a full image. Saving can drop removed nodes, and then writes less.
     pub fn base_bytes(&self) -> usize {
         match &self.opened {
-            Some(opened) => Plan::base_bytes(Some(&opened.saved.codec), opened.saved.width, &opened.saved.state),
-            None => Plan::base_bytes(
+            Some(opened) => ImageWriter::base_bytes(Some(&opened.saved.codec), opened.saved.width, &opened.saved.state),
+            None => ImageWriter::base_bytes(
                 self.builder.graph.as_ref().map(|graph| &*graph.codec),
                 width(self.settings),
                 &self.builder.state,
@@ -180,7 +184,7 @@ impl Index {
     pub fn changed_bytes(&self) -> Option<usize> {
         match &self.opened {
             Some(opened) => Some(opened.saved.changed_bytes()),
-            None => self.base_stamp().and_then(|_| self.plan().changed_bytes()),
+            None => self.base_stamp().and_then(|_| self.image_writer().changed_bytes()),
         }
     }
 
@@ -206,7 +210,7 @@ impl Index {
     pub fn save_base(&mut self, out: &mut dyn FnMut(&[u8]) -> std::result::Result<(), Fault>) -> Result<()> {
         self.prepare_base(&mut |_, _| true)?;
         // SAFETY: only this index changes its graph, and it is borrowed exclusively.
-        let stamp = unsafe { self.plan().write_base(out) }?;
+        let stamp = unsafe { self.image_writer().write_base(out) }?;
         self.builder.graph.iter().for_each(|graph| graph.mark_saved(&self.builder.state));
         self.base = Some((stamp, self.builder.graph.as_ref().map(Arc::downgrade)));
         Ok(())
@@ -218,6 +222,6 @@ impl Index {
         let stamp =
             self.base_stamp().ok_or_else(|| Error::Unsupported("no base matches this index; save one".to_owned()))?;
         // SAFETY: only this index changes its graph, and it is borrowed exclusively.
-        unsafe { self.plan().write_changes(stamp, out) }
+        unsafe { self.image_writer().write_changes(stamp, out) }
     }
 }

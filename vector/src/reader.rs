@@ -2,21 +2,24 @@
 
 use std::sync::Arc;
 
-use crate::error::{Error, Result, ensure};
-use crate::graph::{Graph, Horizon, Ledger, State, View};
-use crate::image::Opened;
-use crate::search::{self, Nearest, Selection};
-use crate::{Effort, Fault, Hit, Settings, Source, Vector, workers};
+use crate::error::{Error, Fault, Result, ensure};
+use crate::graph::{Graph, GraphState, Horizon, Ledger};
+use crate::opened::Opened;
+use crate::search::{self, Hit, Nearest, Selection};
+use crate::settings::{Effort, Settings};
+use crate::source::{Source, Vector};
+use crate::view::View;
+use crate::workers;
 
 pub(crate) enum Content {
     Empty,
-    Memory(Arc<Graph>, State),
+    Memory(Arc<Graph>, GraphState),
     Opened(Arc<Opened>),
     #[cfg(feature = "hnsw_rs")]
     Reference(crate::reference::Reference),
 }
 
-pub(crate) struct Snapshot {
+struct Snapshot {
     settings: Settings,
     content: Content,
 }
@@ -96,7 +99,7 @@ impl Reader {
             Content::Reference(reference) => Selection::in_ledger(&reference.ledger, reference.horizon, ids),
             _ => self.view().map_or(Ok(Selection::empty()), |view| Selection::in_view(&view, ids))?,
         };
-        selection.snapshot = Arc::downgrade(&self.0);
+        selection.snapshot = Arc::<Snapshot>::downgrade(&self.0);
         Ok(selection)
     }
 
@@ -129,7 +132,7 @@ impl Reader {
         among: Option<&Selection>,
         source: &dyn Source,
     ) -> Result<Vec<Hit>> {
-        if among.is_some_and(|among| among.snapshot.as_ptr() != Arc::as_ptr(&self.0)) {
+        if among.is_some_and(|among| !std::ptr::addr_eq(among.snapshot.as_ptr(), Arc::as_ptr(&self.0))) {
             return Err(Error::Unsupported("the selection was made for another snapshot".to_owned()));
         }
         let k = k.min(among.map_or(self.len(), Selection::len));

@@ -5,12 +5,12 @@
 use std::sync::Arc;
 
 use super::encode::encode;
-use super::link::{Editor, Site};
+use super::link::{Editor, LinkContext};
 use super::order::Order;
-use crate::Source;
 use crate::codes::Codec;
 use crate::error::Result;
-use crate::graph::{Graph, Horizon, Part, Record, Room, State};
+use crate::graph::{Graph, GraphState, Horizon, Part, Record, Room};
+use crate::source::Source;
 use crate::workers::Job;
 
 /// The nodes that make one item of work, since copying a single one takes less time than asking for it.
@@ -26,11 +26,11 @@ pub(super) struct Recode<'a> {
 /// are doomed. With `recode` there must be no such nodes.
 pub(super) fn copy(
     old: Arc<Graph>,
-    before: State,
+    before: GraphState,
     extra: Room,
     recode: Option<Recode<'_>>,
     job: &mut Job<'_>,
-) -> Result<(Graph, State)> {
+) -> Result<(Graph, GraphState)> {
     let order = Order::of(&old, before, job)?;
     let codec = Arc::clone(recode.as_ref().map_or(&old.codec, |recode| &recode.codec));
     let slots = order.kept as usize + extra.slots;
@@ -49,11 +49,11 @@ pub(super) fn copy(
             let old = other.map_or_else(|shared| shared, Arc::new);
             graph = Graph::with_room(codec, old.width, slots, upper_rows)?;
             state = copy_records(&old, before, &graph, &order, job)?;
-            let planes = if recode.is_none() { old.codec.planes() } else { &[] };
+            let code_kinds = if recode.is_none() { old.codec.code_kinds() } else { &[] };
             for_each_node(&order, job, &|new, row| {
-                for &plane in planes {
+                for &kind in code_kinds {
                     // SAFETY: the graph is not shared yet, and each slot is in one worker's share.
-                    unsafe { graph.set_code(plane, new, old.code(plane, order.old_slots[new as usize])) };
+                    unsafe { graph.set_code(kind, new, old.code(kind, order.old_slots[new as usize])) };
                 }
                 copy_links(&old, &graph, &order, new, false, row);
             })?;
@@ -62,7 +62,7 @@ pub(super) fn copy(
     if let Some(recode) = recode {
         encode(&graph, 0..order.kept, recode.source, job)?;
     }
-    adopt_orphans(&Site::new(&graph, state, 0), &order, job)?;
+    adopt_orphans(&LinkContext::new(&graph, state, 0), &order, job)?;
     Ok((graph, state))
 }
 
@@ -84,10 +84,17 @@ fn move_tables(old: &mut Graph, graph: &mut Graph, order: &Order, keep_codes: bo
 }
 
 /// Fills the ledger of `graph`, and returns its state.
-fn copy_records(old: &Graph, before: State, graph: &Graph, order: &Order, job: &mut Job<'_>) -> Result<State> {
+fn copy_records(
+    old: &Graph,
+    before: GraphState,
+    graph: &Graph,
+    order: &Order,
+    job: &mut Job<'_>,
+) -> Result<GraphState> {
     let Order { live, kept, .. } = *order;
     let horizon = Horizon { slots: kept, removals: u32::from(live < kept), live };
-    let mut state = State { horizon, doomed: live, copied: kept, unreviewed: before.unreviewed, ..State::default() };
+    let mut state =
+        GraphState { horizon, doomed: live, copied: kept, unreviewed: before.unreviewed, ..GraphState::default() };
     for new in 0..kept {
         job.tick_at(new as usize)?;
         let record = old.ledger.record(order.old_slots[new as usize]);
@@ -128,20 +135,20 @@ fn copy_links(old: &Graph, graph: &Graph, order: &Order, new: u32, have_moved: b
 }
 
 /// Hangs the nodes whose parents were removed in the spanning tree again.
-fn adopt_orphans(site: &Site<'_>, order: &Order, job: &mut Job<'_>) -> Result<()> {
+fn adopt_orphans(context: &LinkContext<'_>, order: &Order, job: &mut Job<'_>) -> Result<()> {
     job.run(order.orphans.len(), 0.0, &|share| {
         let mut editor = Editor::default();
         let mut links = Vec::new();
         let mut near = Vec::new();
         for &slot in share.flat_map(|range| &order.orphans[range]) {
             let first_copy = order.first_copies[order.old_slots[slot as usize] as usize];
-            if first_copy < slot && editor.hang_copy(site, slot, first_copy)? {
+            if first_copy < slot && editor.hang_copy(context, slot, first_copy)? {
                 continue;
             }
             links.clear();
-            links.extend(site.graph.links(slot, 0));
-            editor.ruler.sort(&site.view(), slot, &links, &mut near)?;
-            editor.anchor(site, slot, &near)?;
+            links.extend(context.graph.links(slot, 0));
+            editor.distances.sort(&context.view(), slot, &links, &mut near)?;
+            editor.anchor(context, slot, &near)?;
         }
         Ok(())
     })

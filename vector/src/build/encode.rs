@@ -2,17 +2,19 @@
 
 use std::ops::Range;
 
-use crate::Source;
 use crate::codes::Point;
 use crate::error::Result;
 use crate::exact::fetch;
 use crate::graph::Graph;
+use crate::source::Source;
 use crate::workers::Job;
 
 /// Writes the codes of `slots`, whose records are in place and which nothing names yet.
 pub(super) fn encode(graph: &Graph, slots: Range<u32>, source: &dyn Source, job: &mut Job<'_>) -> Result<()> {
     job.run(slots.len(), 0.0, &|share| {
-        let (mut point, mut ids, mut vectors) = (Point::default(), Vec::new(), Vec::new());
+        let mut point = Point::default();
+        let mut ids = Vec::new();
+        let mut vectors = Vec::new();
         for range in share {
             let slots = slots.start + range.start as u32..slots.start + range.end as u32;
             ids.clear();
@@ -20,9 +22,9 @@ pub(super) fn encode(graph: &Graph, slots: Range<u32>, source: &dyn Source, job:
             fetch(source, &ids, graph.codec.dims(), &mut vectors)?;
             for (slot, &vector) in slots.zip(&vectors) {
                 point.place(&graph.codec, vector);
-                for &plane in graph.codec.planes() {
+                for &kind in graph.codec.code_kinds() {
                     // SAFETY: nothing names the slot yet, and it is in this worker's share alone.
-                    unsafe { graph.set_code(plane, slot, point.encode(&graph.codec, plane)) };
+                    unsafe { graph.set_code(kind, slot, point.encode(&graph.codec, kind)) };
                 }
             }
         }

@@ -4,36 +4,37 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::Metric;
-use crate::codes::{Plane, Probe};
+use crate::codes::{CodeKind, Probe};
 use crate::error::Result;
-use crate::graph::{CHILD, COPY, Graph, State, TARGET, View};
+use crate::graph::{CHILD, COPY, Graph, GraphState, TARGET};
 use crate::random::mix;
-use crate::search::{Goal, Measure, Patience, Reach, Walker, key_of, pack};
+use crate::search::{Beam, Budget, Goal, Measure, Walker, key_of, pack};
+use crate::settings::Metric;
+use crate::view::View;
 
 /// Rows share this many locks, which makes a clash between a few dozen workers rare.
 const LOCKS: usize = 256;
 /// A candidate is dropped if a kept link is this many times nearer to it, in squared distance, than the node is. A
 /// little above 1 keeps some long links, which gave the most queries per second on the benchmark sets.
-pub(super) const SLACK: f32 = 1.1;
-const FULL_ROW_SLACK: f32 = 1.05;
+pub(super) const ALPHA: f32 = 1.1;
+const FULL_ROW_ALPHA: f32 = 1.05;
 
 /// What the workers that link one graph share.
-pub(super) struct Site<'a> {
+pub(super) struct LinkContext<'a> {
     pub graph: &'a Graph,
-    pub state: State,
+    pub state: GraphState,
     pub entry: AtomicU32,
     ef: usize,
     locks: [Mutex<()>; LOCKS],
 }
 
-impl<'a> Site<'a> {
-    pub fn new(graph: &'a Graph, state: State, ef: usize) -> Site<'a> {
-        Site { graph, state, entry: AtomicU32::new(state.entry), ef, locks: [const { Mutex::new(()) }; LOCKS] }
+impl<'a> LinkContext<'a> {
+    pub fn new(graph: &'a Graph, state: GraphState, ef: usize) -> LinkContext<'a> {
+        LinkContext { graph, state, entry: AtomicU32::new(state.entry), ef, locks: [const { Mutex::new(()) }; LOCKS] }
     }
 
     pub fn view(&self) -> View<'a> {
-        View::of(self.graph, State { entry: self.entry.load(Acquire), ..self.state })
+        View::of(self.graph, GraphState { entry: self.entry.load(Acquire), ..self.state })
     }
 
     pub fn lock(&self, slot: u32) -> MutexGuard<'_, ()> {
@@ -47,15 +48,15 @@ impl<'a> Site<'a> {
 
 /// Distances from one node to others, in the measure that the graph is linked by.
 #[derive(Default)]
-pub(super) struct Ruler {
+pub(super) struct Distances {
     probe: Probe,
     slots: Vec<u32>,
     keys: Vec<f32>,
 }
 
-impl Ruler {
+impl Distances {
     pub fn aim<'a>(&'a mut self, view: &'a View<'a>, from: u32) -> Result<Goal<'a>> {
-        self.probe.aim_at_code(view.codec, view.code(Plane::Fine, from)?);
+        self.probe.aim_at_code(view.codec, view.code(CodeKind::Fine, from)?);
         let measure = if view.codec.metric == Metric::Dot { Measure::Product } else { Measure::Keys };
         Ok(Goal { view, probe: &self.probe, among: None, measure })
     }
@@ -68,18 +69,20 @@ impl Ruler {
         links: impl Iterator<Item = u32>,
         spread: bool,
     ) -> Result<&[f32]> {
-        let (mut slots, mut keys) = (std::mem::take(&mut self.slots), std::mem::take(&mut self.keys));
+        let mut slots = std::mem::take(&mut self.slots);
+        let mut keys = std::mem::take(&mut self.keys);
         slots.clear();
         keys.clear();
         slots.extend(links.map(|link| link & TARGET));
         let goal = self.aim(view, from & TARGET)?;
         let measure = if spread && goal.measure == Measure::Product { Measure::Angle } else { goal.measure };
-        Goal { measure, ..goal }.score(Plane::Fine, &slots, &mut keys)?;
-        (self.slots, self.keys) = (slots, keys);
+        Goal { measure, ..goal }.score(CodeKind::Fine, &slots, &mut keys)?;
+        self.slots = slots;
+        self.keys = keys;
         Ok(&self.keys)
     }
 
-    /// Sorts `links`, best for `from` first, and packs each with its distance for [`Ruler::shade`].
+    /// Sorts `links`, best for `from` first, and packs each with its distance for [`Distances::drop_occluded`].
     pub fn sort(&mut self, view: &View<'_>, from: u32, links: &[u32], sorted: &mut Vec<u64>) -> Result<()> {
         let keys = self.measure(view, from, links.iter().copied(), false)?;
         sorted.clear();
@@ -92,8 +95,8 @@ impl Ruler {
         Ok(())
     }
 
-    /// Drops the unmarked candidates that are nearer to `kept`, by a factor of `slack`, than to the node itself.
-    pub fn shade(&mut self, view: &View<'_>, kept: u32, slack: f32, candidates: &mut Vec<u64>) -> Result<()> {
+    /// Drops the unmarked candidates that are nearer to `kept`, by a factor of `alpha`, than to the node itself.
+    pub fn drop_occluded(&mut self, view: &View<'_>, kept: u32, alpha: f32, candidates: &mut Vec<u64>) -> Result<()> {
         if candidates.is_empty() {
             return Ok(());
         }
@@ -102,7 +105,7 @@ impl Ruler {
         for (i, &via) in keys.iter().enumerate() {
             let packed = candidates[i];
             candidates[count] = packed;
-            count += usize::from(is_marked(packed as u32) | (via > 0.0) & (slack * via >= key_of(packed)));
+            count += usize::from(is_marked(packed as u32) | (via > 0.0) & (alpha * via >= key_of(packed)));
         }
         candidates.truncate(count);
         Ok(())
@@ -113,7 +116,8 @@ impl Ruler {
         &mut self,
         view: &View<'_>,
         candidates: &mut Vec<u64>,
-        (limit, slack): (usize, f32),
+        limit: usize,
+        alpha: f32,
         kept: &mut Vec<u32>,
     ) -> Result<()> {
         let mut free = limit.saturating_sub(candidates.iter().filter(|&&packed| is_marked(packed as u32)).count());
@@ -122,7 +126,7 @@ impl Ruler {
             let link = candidates.remove(0) as u32;
             free -= usize::from(!is_marked(link));
             kept.push(link);
-            self.shade(view, link, slack, candidates)?;
+            self.drop_occluded(view, link, alpha, candidates)?;
         }
         kept.extend(candidates.iter().map(|&packed| packed as u32).filter(|&link| is_marked(link)));
         Ok(())
@@ -136,7 +140,7 @@ pub(super) fn is_marked(link: u32) -> bool {
 /// Edits rows. Each worker has its own.
 #[derive(Default)]
 pub(super) struct Editor {
-    pub ruler: Ruler,
+    pub distances: Distances,
     pub row: Vec<u32>,
     pub sorted: Vec<u64>,
 }
@@ -144,8 +148,16 @@ pub(super) struct Editor {
 impl Editor {
     /// Adds links to a row, and prunes it if they do not fit. Returns false, with nothing changed, if the row has no
     /// room for another link with that mark.
-    pub fn connect(&mut self, site: &Site<'_>, from: u32, layer: usize, targets: &[u32], mark: u32) -> Result<bool> {
-        let (graph, _guard) = (site.graph, site.lock(from));
+    pub fn connect(
+        &mut self,
+        context: &LinkContext<'_>,
+        from: u32,
+        layer: usize,
+        targets: &[u32],
+        mark: u32,
+    ) -> Result<bool> {
+        let graph = context.graph;
+        let _guard = context.lock(from);
         let width = graph.row(from, layer).len();
         self.row.clear();
         self.row.extend(graph.links(from, layer));
@@ -168,10 +180,10 @@ impl Editor {
         }
         if self.row.len() > width {
             // Leaving an eighth free spares the next few additions a pruning each.
-            let view = site.view();
-            self.ruler.sort(&view, from, &self.row, &mut self.sorted)?;
-            self.sorted.retain(|&packed| !site.state.is_doomed(packed as u32 & TARGET));
-            self.ruler.prune(&view, &mut self.sorted, (width - width / 8, FULL_ROW_SLACK), &mut self.row)?;
+            let view = context.view();
+            self.distances.sort(&view, from, &self.row, &mut self.sorted)?;
+            self.sorted.retain(|&packed| !context.state.is_doomed(packed as u32 & TARGET));
+            self.distances.prune(&view, &mut self.sorted, width - width / 8, FULL_ROW_ALPHA, &mut self.row)?;
         }
         graph.set_links(from, layer, &self.row);
         Ok(true)
@@ -179,21 +191,21 @@ impl Editor {
 
     /// Copies hang in a binary tree under the first of them, and nothing else links to them. A walk can then pass
     /// over surplus copies and lose no way onward. Returns false if `slot` finds no place below `parent`.
-    pub fn hang_copy(&mut self, site: &Site<'_>, slot: u32, mut parent: u32) -> Result<bool> {
-        let view = site.view();
+    pub fn hang_copy(&mut self, context: &LinkContext<'_>, slot: u32, mut parent: u32) -> Result<bool> {
+        let view = context.view();
         for depth in 0..u64::BITS {
-            let children = site.graph.links(parent, 0).filter(|link| link & CHILD != 0).map(|link| link & TARGET);
+            let children = context.graph.links(parent, 0).filter(|link| link & CHILD != 0).map(|link| link & TARGET);
             let mut copies = children.filter(|&other| other < slot && view.is_copy(other, slot));
             let Some((left, right)) = copies.next().zip(copies.next()) else { break };
             parent = if mix(slot.into()) >> depth & 1 == 0 { left } else { right };
         }
-        Ok(parent < slot && !site.state.is_doomed(parent) && self.connect(site, parent, 0, &[slot], COPY)?)
+        Ok(parent < slot && !context.state.is_doomed(parent) && self.connect(context, parent, 0, &[slot], COPY)?)
     }
 
     /// Hangs `slot` in the spanning tree, under the first of `near` that can take it, or else under any node.
-    pub fn anchor(&mut self, site: &Site<'_>, slot: u32, near: &[u64]) -> Result<()> {
+    pub fn anchor(&mut self, context: &LinkContext<'_>, slot: u32, near: &[u64]) -> Result<()> {
         for parent in near.iter().map(|&packed| packed as u32 & TARGET).chain((0..slot).rev()) {
-            if parent < slot && !site.state.is_doomed(parent) && self.connect(site, parent, 0, &[slot], CHILD)? {
+            if parent < slot && !context.state.is_doomed(parent) && self.connect(context, parent, 0, &[slot], CHILD)? {
                 break;
             }
         }
@@ -204,7 +216,7 @@ impl Editor {
 /// The buffers of one worker.
 #[derive(Default)]
 pub(super) struct Linker {
-    pub own: Ruler,
+    pub own: Distances,
     pub walker: Walker,
     pub editor: Editor,
     pub slots: Vec<u32>,
@@ -214,31 +226,33 @@ pub(super) struct Linker {
 
 impl Linker {
     /// Links a node whose codes and record are in place.
-    pub fn insert(&mut self, site: &Site<'_>, slot: u32) -> Result<()> {
-        let (graph, view) = (site.graph, site.view());
+    pub fn insert(&mut self, context: &LinkContext<'_>, slot: u32) -> Result<()> {
+        let graph = context.graph;
+        let view = context.view();
         if slot == view.state.entry {
             return Ok(());
         }
         let Linker { own, walker, editor, slots, near, candidates } = self;
-        let (goal, level) = (own.aim(&view, slot)?, graph.ledger.record(slot).level());
+        let goal = own.aim(&view, slot)?;
+        let level = graph.ledger.record(slot).level();
         let top = walker.start(&goal, Some(slot))?;
         walker.descend(&goal, top, level)?;
         for layer in (0..=level.min(top)).rev() {
-            walker.seed(&goal, layer, Reach::fixed(site.ef, 1))?;
-            walker.explore(&goal, layer, Patience::ENDLESS)?;
+            walker.seed(&goal, layer, Beam::fixed(context.ef, 1))?;
+            walker.explore(&goal, layer, Budget::UNLIMITED)?;
             slots.clear();
             slots.extend(walker.pool.visible().map(|(_, slot)| slot));
-            editor.ruler.sort(&view, slot, slots, near)?;
+            editor.distances.sort(&view, slot, slots, near)?;
             candidates.clone_from(near);
             let limit = if layer == 0 { graph.width * 3 / 4 } else { graph.width / 2 };
-            editor.ruler.prune(&view, candidates, (limit, SLACK), slots)?;
-            editor.connect(site, slot, layer, slots, 0)?;
+            editor.distances.prune(&view, candidates, limit, ALPHA, slots)?;
+            editor.connect(context, slot, layer, slots, 0)?;
         }
         let is_copy = |&other: &u32| view.is_copy(other, slot);
         // A copy comes first, give or take rounding, unless longer vectors have greater products.
         let places = if graph.codec.metric == Metric::Dot { near.len() } else { 4 };
         if let Some(first) = near.iter().take(places).map(|&packed| packed as u32).find(is_copy) {
-            return if editor.hang_copy(site, slot, first)? { Ok(()) } else { editor.anchor(site, slot, near) };
+            return if editor.hang_copy(context, slot, first)? { Ok(()) } else { editor.anchor(context, slot, near) };
         }
         // Only now does the node become visible, with all its own rows in place.
         for layer in 0..=level {
@@ -247,12 +261,12 @@ impl Linker {
                 graph.links(slot, layer).map(|link| link & TARGET).inspect(|&neighbour| graph.prefetch_row(neighbour)),
             );
             for &neighbour in slots.iter() {
-                editor.connect(site, neighbour, layer, &[slot], 0)?;
+                editor.connect(context, neighbour, layer, &[slot], 0)?;
             }
         }
-        editor.anchor(site, slot, near)?;
+        editor.anchor(context, slot, near)?;
         let higher = |entry| (level > graph.ledger.record(entry).level()).then_some(slot);
-        let _ = site.entry.fetch_update(Release, Acquire, higher);
+        let _ = context.entry.fetch_update(Release, Acquire, higher);
         Ok(())
     }
 }

@@ -12,15 +12,16 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::error::Result;
-use crate::graph::{Graph, Part, Record, Room, State, level};
+use crate::graph::{Graph, GraphState, Part, Record, Room, level};
 use crate::random::shuffle_front;
+use crate::settings::Settings;
+use crate::source::Source;
 use crate::workers::{Job, STRIDE};
-use crate::{Settings, Source};
 use copy::Recode;
 use encode::encode;
-use link::{Linker, Site};
+use link::{LinkContext, Linker};
 pub(crate) use plan::is_bulk_load;
-use plan::{Plan, is_worth_reordering, needs_copy};
+use plan::{Upkeep, is_worth_reordering, needs_copy};
 use review::{Verdict, review};
 
 const DEFAULT_M: usize = 16;
@@ -37,14 +38,14 @@ pub(crate) struct Builder {
     settings: Settings,
     /// `None` while there are no vectors.
     pub graph: Option<Arc<Graph>>,
-    pub state: State,
+    pub state: GraphState,
     /// Kept between commits, because their tables of seen nodes are as long as the graph.
     linkers: Mutex<Vec<Linker>>,
 }
 
 impl Builder {
     pub fn new(settings: Settings) -> Builder {
-        Builder { settings, graph: None, state: State::default(), linkers: Mutex::default() }
+        Builder { settings, graph: None, state: GraphState::default(), linkers: Mutex::default() }
     }
 
     /// Whether [`Builder::apply`] would do no work in proportion to the whole graph, if it hid `removed` nodes.
@@ -52,7 +53,7 @@ impl Builder {
         let mut state = self.state;
         let removed = removed.min(state.horizon.live as usize);
         state.horizon.live -= removed as u32;
-        Ok(Plan::new(self.graph.as_ref(), state, removed, added, source)?.is_incremental())
+        Ok(Upkeep::new(self.graph.as_ref(), state, removed, added, source)?.is_incremental())
     }
 
     pub fn apply(&mut self, removed: &[u64], added: &[u64], source: &dyn Source, job: &mut Job<'_>) -> Result<()> {
@@ -60,10 +61,10 @@ impl Builder {
         let hidden = self.hide(removed, job)? + self.hide(added, job)?;
         if self.state.horizon.live == 0 && added.is_empty() {
             self.graph = None;
-            self.state = State::default();
+            self.state = GraphState::default();
             return Ok(());
         }
-        let plan = Plan::new(self.graph.as_ref(), self.state, hidden, added, source)?;
+        let plan = Upkeep::new(self.graph.as_ref(), self.state, hidden, added, source)?;
         self.state.unreviewed += added.len() as u32;
         let mut verdict = Verdict::Keep;
         if plan.review {
@@ -78,7 +79,7 @@ impl Builder {
                 let room = Room::for_ids(&ids);
                 let graph = Graph::with_room(codec, width(self.settings), room.slots, room.upper_rows)?;
                 self.graph = Some(Arc::new(graph));
-                self.state = State::default();
+                self.state = GraphState::default();
                 return self.add(ids, source, job);
             }
             Verdict::Recode(codec) => {
@@ -122,7 +123,7 @@ impl Builder {
     }
 
     /// Does this commit's share of the repairs, and makes room for `added`.
-    fn tidy(&mut self, plan: &Plan, added: &[u64], job: &mut Job<'_>) -> Result<()> {
+    fn tidy(&mut self, plan: &Upkeep, added: &[u64], job: &mut Job<'_>) -> Result<()> {
         let mut copy = plan.copy;
         if plan.start_sweep {
             self.copy(added, None, job)?;
@@ -160,8 +161,9 @@ impl Builder {
 
     fn sweep(&mut self, most: usize, job: &mut Job<'_>) -> Result<()> {
         if !self.state.is_swept() {
-            let (first, count) = (self.state.swept, most.min((self.state.doomed - self.state.swept) as usize));
-            self.for_each(count, 0.0, job, &|linker, site, i| linker.sweep(site, first + i))?;
+            let first = self.state.swept;
+            let count = most.min((self.state.doomed - self.state.swept) as usize);
+            self.for_each(count, 0.0, job, &|linker, context, i| linker.sweep(context, first + i))?;
             self.state.swept += count as u32;
         }
         Ok(())
@@ -169,7 +171,8 @@ impl Builder {
 
     fn add(&mut self, mut ids: Vec<u64>, source: &dyn Source, job: &mut Job<'_>) -> Result<()> {
         let Some(graph) = &self.graph else { return Ok(()) };
-        let (first, count) = (self.state.horizon.slots, ids.len());
+        let first = self.state.horizon.slots;
+        let count = ids.len();
         let is_bulk = is_bulk_load(self.state, count);
         // Sorted arrival would link each region before its surroundings exist, and set the workers on the same rows.
         shuffle_front(&mut ids, count, job)?;
@@ -181,34 +184,36 @@ impl Builder {
         encode(graph, first..first + count as u32, source, job)?;
         self.state.horizon.slots += count as u32;
         self.state.horizon.live += count as u32;
-        self.for_each(count, 0.9, job, &|linker, site, i| linker.insert(site, first + i))?;
+        self.for_each(count, 0.9, job, &|linker, context, i| linker.insert(context, first + i))?;
         // One commit that adds so much pays for the copy many times over.
         if is_bulk {
             self.reorder(job)?;
         } else if count <= first as usize {
             // The cursor below will not come to these for a long time.
-            self.for_each(count, 0.3, job, &|linker, site, i| linker.revisit(site, first + i))?;
+            self.for_each(count, 0.3, job, &|linker, context, i| linker.revisit(context, first + i))?;
         }
-        let (cursor, slots) = (self.state.revisit, self.state.horizon.slots);
+        let cursor = self.state.revisit;
+        let slots = self.state.horizon.slots;
         let revisits = (REVISIT_PACE * count).min(slots as usize);
         self.state.revisit = (cursor % slots + revisits as u32) % slots;
-        self.for_each(revisits, 1.0, job, &|linker, site, i| linker.revisit(site, (cursor % slots + i) % slots))
+        self.for_each(revisits, 1.0, job, &|linker, context, i| linker.revisit(context, (cursor % slots + i) % slots))
     }
 
     /// Runs `step` for `0..count` on the workers.
     fn for_each(&mut self, count: usize, weight: f64, job: &mut Job<'_>, step: &Step<'_>) -> Result<()> {
         let Some(graph) = &self.graph else { return Ok(()) };
-        let site = Site::new(graph, self.state, self.settings.ef_construction.unwrap_or(DEFAULT_EF_CONSTRUCTION));
+        let context =
+            LinkContext::new(graph, self.state, self.settings.ef_construction.unwrap_or(DEFAULT_EF_CONSTRUCTION));
         let linkers = || self.linkers.lock().unwrap_or_else(PoisonError::into_inner);
         job.run(count, weight, &|share| {
             let mut linker = linkers().pop().unwrap_or_default();
-            share.flatten().try_for_each(|i| step(&mut linker, &site, i as u32))?;
+            share.flatten().try_for_each(|i| step(&mut linker, &context, i as u32))?;
             linkers().push(linker);
             Ok(())
         })?;
-        self.state.entry = site.entry.load(Relaxed);
+        self.state.entry = context.entry.load(Relaxed);
         Ok(())
     }
 }
 
-type Step<'a> = dyn Fn(&mut Linker, &Site<'_>, u32) -> Result<()> + Sync + 'a;
+type Step<'a> = dyn Fn(&mut Linker, &LinkContext<'_>, u32) -> Result<()> + Sync + 'a;

@@ -2,7 +2,8 @@
 //! are clusters, and then the removed nodes that are still linked.
 
 use crate::error::Result;
-use crate::graph::{CHILD, COPY, Graph, State, TARGET, View};
+use crate::graph::{CHILD, COPY, Graph, GraphState, TARGET};
+use crate::view::View;
 use crate::workers::Job;
 
 /// Stands for the new slot of a node that is not copied.
@@ -32,7 +33,7 @@ struct Pending {
 }
 
 impl Order {
-    pub fn of(graph: &Graph, state: State, job: &mut Job<'_>) -> Result<Order> {
+    pub fn of(graph: &Graph, state: GraphState, job: &mut Job<'_>) -> Result<Order> {
         let mut order = Order::of_live_nodes(graph, state, job)?;
         let is_unlinked = |slot: u32| state.is_swept() && state.is_doomed(slot);
         let mut dropped = Vec::new();
@@ -54,7 +55,7 @@ impl Order {
         Ok(order)
     }
 
-    fn of_live_nodes(graph: &Graph, state: State, job: &mut Job<'_>) -> Result<Order> {
+    fn of_live_nodes(graph: &Graph, state: GraphState, job: &mut Job<'_>) -> Result<Order> {
         let view = View::of(graph, state);
         let slots = state.horizon.slots as usize;
         let mut old_slots = Vec::with_capacity(slots);

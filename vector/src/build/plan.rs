@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::review::lie_far_out;
-use crate::Source;
 use crate::error::Result;
-use crate::graph::{Graph, Room, State};
+use crate::graph::{Graph, GraphState, Room};
+use crate::source::Source;
 
 /// A sweep starts when one node in this many is removed but still linked. Until the copy after that, twice as many
 /// take up memory, which keeps an index under churn within a fifth of a fresh one's size.
@@ -24,7 +24,7 @@ const REORDER_AT: usize = 4;
 const FEWEST_REORDERED: usize = 4096;
 
 /// The upkeep of one commit, in the order that it is done.
-pub(super) struct Plan {
+pub(super) struct Upkeep {
     /// Link all nodes afresh. With most of them gone that costs less than repairing the rest, and gives a better graph.
     pub relink: bool,
     /// Judge the codec on a sample. Its verdict can replace the steps below.
@@ -37,19 +37,19 @@ pub(super) struct Plan {
     pub copy: bool,
 }
 
-impl Plan {
+impl Upkeep {
     /// The plan for a commit that has hidden `removed` nodes, which `state` shows already, and will add `added`.
     pub fn new(
         graph: Option<&Arc<Graph>>,
-        state: State,
+        state: GraphState,
         removed: usize,
         added: &[u64],
         source: &dyn Source,
-    ) -> Result<Plan> {
+    ) -> Result<Upkeep> {
         let live = state.horizon.live as usize;
         let dead = state.horizon.dead() as usize;
         let Some(graph) = graph.filter(|_| dead <= live) else {
-            return Ok(Plan { relink: true, review: true, start_sweep: false, sweep_rows: 0, copy: false });
+            return Ok(Upkeep { relink: true, review: true, start_sweep: false, sweep_rows: 0, copy: false });
         };
         let total = live + added.len();
         let recent = state.unreviewed as usize + added.len();
@@ -60,7 +60,7 @@ impl Plan {
         // A bulk load ends by putting the nodes in order. In a graph that no reader has, that needs no second copy.
         let needs_own = Arc::strong_count(graph) > 1 && is_bulk_load(state, added.len());
         let copy = needs_own || needs_copy(graph, state, sweep_rows, Room::for_ids(added));
-        Ok(Plan { relink: false, review, start_sweep, sweep_rows, copy })
+        Ok(Upkeep { relink: false, review, start_sweep, sweep_rows, copy })
     }
 
     /// Whether no step takes time in proportion to the whole graph.
@@ -70,14 +70,14 @@ impl Plan {
 }
 
 /// Whether the graph, after `sweep_rows` more rows are swept, holds too many unlinked nodes or lacks the room.
-pub(super) fn needs_copy(graph: &Graph, state: State, sweep_rows: usize, room: Room) -> bool {
+pub(super) fn needs_copy(graph: &Graph, state: GraphState, sweep_rows: usize, room: Room) -> bool {
     let total = state.horizon.live as usize + room.slots;
     let is_wasteful = state.unswept_rows() <= sweep_rows && state.doomed_count() > 2 * total / SWEEP_AT;
     is_wasteful || !room.fits(graph, state)
 }
 
 /// Whether adding this many nodes is by itself reason to put all of them in order afterwards.
-pub(crate) fn is_bulk_load(state: State, added: usize) -> bool {
+pub(crate) fn is_bulk_load(state: GraphState, added: usize) -> bool {
     is_worth_reordering(state.horizon.slots as usize + added, added)
 }
 

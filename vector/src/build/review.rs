@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use crate::codes::{Codec, Frame, Grade, Point};
+use crate::codes::{Codec, Normalization, Point, Precision};
 use crate::error::Result;
 use crate::exact::fetch;
 use crate::kernel::{Bits, sum_pairs, widest};
 use crate::random::shuffle_front;
 use crate::search::{key_of, pack};
+use crate::settings::{Metric, Settings};
+use crate::source::{Source, Vector};
 use crate::workers::Job;
-use crate::{Metric, Settings, Source, Vector};
 
 /// A smaller index keeps floats: it is too small to measure, and too small for codes to save anything.
 const FEWEST_FOR_CODES: usize = 256;
@@ -20,17 +21,27 @@ const PROBES: usize = 24;
 /// Neighbours are looked for among an eighth of the vectors, but at least this many.
 const FEWEST_COMPARED: usize = 4096;
 /// The gap between the neighbours of these ranks is what the codes have to resolve.
-const RANKS: (usize, usize) = (4, 16);
-/// With more blur than this, a walk follows so many doubtful nodes that finer codes are faster.
-const MOST_BLUR: f64 = 0.6;
+const NEAR_RANK: usize = 4;
+const FAR_RANK: usize = 16;
+/// The noise of a code is its error over that gap. With more than this, a walk follows so many uncertain nodes that
+/// finer codes are faster.
+const MOST_NOISE: f64 = 0.6;
 /// The same for a code that leaves values out, which saves a line and not half of them.
-const MOST_SHORTENED_BLUR: f64 = 0.5;
+const MOST_SHORTENED_NOISE: f64 = 0.5;
+/// A coarser code than the present one has to stay within this share of those limits, so that chance does not flip
+/// the choice back and forth.
+const HYSTERESIS: f64 = 0.7;
+/// Links that were chosen by codes with this much noise are not worth keeping.
+const MOST_LINKING_NOISE: f64 = 3.0 * MOST_NOISE;
+/// The error of a query that is rounded to 16-bit and to 8-bit weights, as a share of its length.
+const WIDE_QUERY_ERROR: f64 = 2e-4;
+const NARROW_QUERY_ERROR: f64 = 0.008;
 /// A centre this far off, in squared spreads, adds a twentieth to the codes' error.
 const MOST_DRIFT: f64 = 0.1;
 /// A scale this far off still leaves `f32` plenty of range.
 const MOST_RESCALE: f64 = 1024.0;
 
-/// This many spreads from the centre, a code is as blurred as one of half the bits.
+/// This many spreads from the centre, a code is as imprecise as one of half the bits.
 const FAR_OUT: f32 = 4.0;
 /// How many of a commit's vectors are checked for that.
 const FAR_SAMPLE: usize = 8;
@@ -81,7 +92,7 @@ fn rows(settings: Settings, ids: &[u64], source: &dyn Source) -> Result<Vec<Vec<
 }
 
 /// The mean of `rows` without their outliers, and the scale that makes the median distance from it 1.
-fn fit(rows: &[Vec<f64>]) -> Frame {
+fn fit(rows: &[Vec<f64>]) -> Normalization {
     let mut centre = vec![0.0; rows[0].len()];
     let mut distances = vec![0.0; rows.len()];
     let mut spread = 0.0;
@@ -99,7 +110,7 @@ fn fit(rows: &[Vec<f64>]) -> Frame {
     let size: f64 = centre.iter().map(|x| x * x).sum();
     let widest = quantile(distances.into_iter(), 0.99);
     let spread = [spread, widest, size].into_iter().find(|&square| square > 1e-24 * size).unwrap_or(1.0);
-    Frame { centre, scale: spread.sqrt().recip().clamp(1e-50, 1e50) }
+    Normalization { centre, scale: spread.sqrt().recip().clamp(1e-50, 1e50) }
 }
 
 /// The centre for float codes: in each dimension the value nearest zero, so that subtracting it costs no precision.
@@ -109,7 +120,7 @@ fn nearest_zero(rows: &[Vec<f64>]) -> Vec<f64> {
         .collect()
 }
 
-/// A vector, and the squared distances to its neighbours of the two [`RANKS`].
+/// A vector, and the squared distances to its neighbours of [`NEAR_RANK`] and [`FAR_RANK`].
 struct Neighbourhood {
     row: Vec<f64>,
     near: f64,
@@ -118,11 +129,12 @@ struct Neighbourhood {
 
 impl Neighbourhood {
     /// The usual error of a key here, as a multiple of the gap that it has to resolve.
-    fn blur(&self, grade: Grade, centre: &[f64]) -> f64 {
-        let (length, values) = (square_distance(&self.row, centre).sqrt(), grade.layouts(centre.len()).1.values);
-        let query_error = if grade.bits == Bits::Eight { 2e-4 } else { 0.008 };
-        let error = f64::from(grade.usual_error(centre.len())) * self.far.sqrt() + query_error * length;
-        2.0 * length * error / (values as f64).sqrt() / (self.far - self.near)
+    fn noise(&self, precision: Precision, centre: &[f64]) -> f64 {
+        let length = square_distance(&self.row, centre).sqrt();
+        let (_, fine) = precision.layouts(centre.len());
+        let query_error = if precision.bits == Bits::Eight { WIDE_QUERY_ERROR } else { NARROW_QUERY_ERROR };
+        let error = f64::from(precision.usual_error(centre.len())) * self.far.sqrt() + query_error * length;
+        2.0 * length * error / (fine.values as f64).sqrt() / (self.far - self.near)
     }
 }
 
@@ -130,13 +142,13 @@ fn neighbourhoods(
     settings: Settings,
     probes: &[u64],
     others: &[u64],
-    frame: &Frame,
+    normalization: &Normalization,
     source: &dyn Source,
     job: &mut Job<'_>,
 ) -> Result<Vec<Neighbourhood>> {
     let probes = rows(settings, probes, source)?;
     let narrow = |row: &[f64]| -> Vec<f32> {
-        row.iter().zip(&frame.centre).map(|(x, c)| ((x - c) * frame.scale) as f32).collect()
+        row.iter().zip(&normalization.centre).map(|(x, c)| ((x - c) * normalization.scale) as f32).collect()
     };
     let points: Vec<Vec<f32>> = probes.iter().map(|row| narrow(row)).collect();
     let mut nearest: Vec<Vec<u64>> = vec![Vec::new(); probes.len()];
@@ -151,37 +163,40 @@ fn neighbourhoods(
                 // Exact copies need not be told apart, so each distance counts once.
                 let packed = pack(square, 0);
                 if square > 0.0
-                    && nearest.get(RANKS.1 - 1).is_none_or(|&last| packed < last)
+                    && nearest.get(FAR_RANK - 1).is_none_or(|&last| packed < last)
                     && let Err(at) = nearest.binary_search(&packed)
                 {
                     nearest.insert(at, packed);
-                    nearest.truncate(RANKS.1);
+                    nearest.truncate(FAR_RANK);
                 }
             }
         }
     }
-    let at = |nearest: &[u64], rank: usize| f64::from(key_of(nearest[rank - 1])) / (frame.scale * frame.scale);
-    let full = probes.into_iter().zip(nearest).filter(|(_, nearest)| nearest.len() == RANKS.1);
+    let at = |nearest: &[u64], rank: usize| {
+        f64::from(key_of(nearest[rank - 1])) / (normalization.scale * normalization.scale)
+    };
+    let full = probes.into_iter().zip(nearest).filter(|(_, nearest)| nearest.len() == FAR_RANK);
     Ok(full
-        .map(|(row, nearest)| Neighbourhood { row, near: at(&nearest, RANKS.0), far: at(&nearest, RANKS.1) })
+        .map(|(row, nearest)| Neighbourhood { row, near: at(&nearest, NEAR_RANK), far: at(&nearest, FAR_RANK) })
         .collect())
 }
 
-/// The grades worth trying before floats, coarsest first: those that save memory traffic over more bits.
-fn ladder(settings: Settings) -> impl Iterator<Item = Grade> {
-    let lines = move |bits| Grade::whole(bits, settings.dims).lines;
-    Grade::all(settings.dims).filter(move |grade| match grade.bits {
+/// The precisions worth trying before floats, coarsest first: those that save memory traffic over more bits.
+fn useful_precisions(settings: Settings) -> impl Iterator<Item = Precision> {
+    let lines = move |bits| Precision::whole(bits, settings.dims).lines;
+    Precision::all(settings.dims).filter(move |precision| match precision.bits {
         // A second code per node has to save two lines to pay, and products need more precision than distances.
-        Bits::Two => grade.lines + 2 <= lines(Bits::Four) && settings.metric != Metric::Dot,
-        Bits::Four => grade.lines < lines(Bits::Eight),
-        Bits::Eight => grade.lines < lines(Bits::Float),
+        Bits::Two => precision.lines + 2 <= lines(Bits::Four) && settings.metric != Metric::Dot,
+        Bits::Four => precision.lines < lines(Bits::Eight),
+        Bits::Eight => precision.lines < lines(Bits::Float),
         Bits::Float => false,
     })
 }
 
 /// Whether most of a sample of `ids` lies so far from the centre that the codes may not tell them apart.
 pub(super) fn lie_far_out(codec: &Codec, ids: &[u64], source: &dyn Source) -> Result<bool> {
-    let (mut point, mut balance) = (Point::default(), 0);
+    let mut point = Point::default();
+    let mut balance = 0;
     for &id in ids.iter().rev().step_by(ids.len() / FAR_SAMPLE + 1).filter(|_| codec.walk.bits != Bits::Float) {
         point.place(codec, source.vector(id)?.of_length(codec.dims())?);
         balance += if point.square > FAR_OUT * FAR_OUT { 1 } else { -1 };
@@ -205,45 +220,52 @@ pub(super) fn review(
     let compared = (count / 8).max(FEWEST_COMPARED).min(count);
     shuffle_front(&mut ids, compared, job)?;
     let sample = rows(settings, &ids[..count.min(CENTRE_SAMPLE)], source)?;
-    let mut frame = fit(&sample);
+    let mut normalization = fit(&sample);
     // Products depend on where the origin is, so it stays.
     if settings.metric == Metric::Dot {
         let origin = vec![0.0; settings.dims];
-        let length = (square_distance(&frame.centre, &origin) + frame.scale.powi(-2)).sqrt();
-        frame = Frame { centre: origin, scale: length.recip() };
+        let length = (square_distance(&normalization.centre, &origin) + normalization.scale.powi(-2)).sqrt();
+        normalization = Normalization { centre: origin, scale: length.recip() };
     }
 
-    let floats = Grade::whole(Bits::Float, settings.dims);
-    let (mut grade, mut spoilt) = (floats, false);
-    if count >= FEWEST_FOR_CODES && ladder(settings).next().is_some() {
+    let floats = Precision::whole(Bits::Float, settings.dims);
+    let mut precision = floats;
+    let mut was_too_coarse = false;
+    if count >= FEWEST_FOR_CODES && useful_precisions(settings).next().is_some() {
         probes.extend_from_slice(&ids[..PROBES - probes.len()]);
-        let around = neighbourhoods(settings, &probes, &ids[..compared], &frame, source, job)?;
-        let blur = |grade, centre: &[f64]| quantile(around.iter().map(|around| around.blur(grade, centre)), 0.75);
+        let around = neighbourhoods(settings, &probes, &ids[..compared], &normalization, source, job)?;
+        let noise =
+            |precision, centre: &[f64]| quantile(around.iter().map(|around| around.noise(precision, centre)), 0.75);
 
-        // Going coarser takes a clear margin, so that chance does not flip the choice back and forth.
-        let settled = current.map(|codec| codec.grade()).filter(|_| count - recent.min(count) >= FEWEST_FOR_CODES);
-        let allowed = |grade: Grade| {
-            let is_new_and_short = Some(grade) != settled && grade < Grade::whole(Bits::Two, settings.dims);
-            let most = if is_new_and_short { MOST_SHORTENED_BLUR } else { MOST_BLUR };
-            if settled.is_some_and(|settled| grade < settled) { 0.7 * most } else { most }
+        let settled = current.map(|codec| codec.precision()).filter(|_| count - recent.min(count) >= FEWEST_FOR_CODES);
+        let allowed = |precision: Precision| {
+            let is_new_and_short = Some(precision) != settled && precision < Precision::whole(Bits::Two, settings.dims);
+            let most = if is_new_and_short { MOST_SHORTENED_NOISE } else { MOST_NOISE };
+            if settled.is_some_and(|settled| precision < settled) { HYSTERESIS * most } else { most }
         };
-        grade = ladder(settings).find(|&grade| blur(grade, &frame.centre) <= allowed(grade)).unwrap_or(floats);
+        precision = useful_precisions(settings)
+            .find(|&precision| noise(precision, &normalization.centre) <= allowed(precision))
+            .unwrap_or(floats);
 
-        spoilt =
-            current.is_some_and(|old| old.grade() != floats && blur(old.grade(), &old.frame.centre) > 3.0 * MOST_BLUR);
+        was_too_coarse = current.is_some_and(|old| {
+            old.precision() != floats && noise(old.precision(), &old.normalization.centre) > MOST_LINKING_NOISE
+        });
     }
 
-    if grade == floats && settings.metric != Metric::Dot {
-        frame.centre = nearest_zero(&sample);
+    if precision == floats && settings.metric != Metric::Dot {
+        normalization.centre = nearest_zero(&sample);
     }
-    let Some(old) = current else { return Ok(Verdict::Relink(Arc::new(Codec::new(settings.metric, grade, frame)))) };
-    let drift = square_distance(&old.frame.centre, &frame.centre) * frame.scale * frame.scale;
-    let rescaled = !(1.0 / MOST_RESCALE..MOST_RESCALE).contains(&(frame.scale / old.frame.scale));
-    let most_drift = if grade == floats { MOST_RESCALE } else { MOST_DRIFT };
-    if grade == old.grade() && drift <= most_drift && !rescaled {
+    let Some(old) = current else {
+        return Ok(Verdict::Relink(Arc::new(Codec::new(settings.metric, precision, normalization))));
+    };
+    let drift =
+        square_distance(&old.normalization.centre, &normalization.centre) * normalization.scale * normalization.scale;
+    let rescaled = !(1.0 / MOST_RESCALE..MOST_RESCALE).contains(&(normalization.scale / old.normalization.scale));
+    let most_drift = if precision == floats { MOST_RESCALE } else { MOST_DRIFT };
+    if precision == old.precision() && drift <= most_drift && !rescaled {
         return Ok(Verdict::Keep);
     }
-    let relink = spoilt || rescaled || drift > 10.0 * most_drift;
-    let codec = Arc::new(Codec::new(settings.metric, grade, frame));
+    let relink = was_too_coarse || rescaled || drift > 10.0 * most_drift;
+    let codec = Arc::new(Codec::new(settings.metric, precision, normalization));
     Ok(if relink { Verdict::Relink(codec) } else { Verdict::Recode(codec) })
 }

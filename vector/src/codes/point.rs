@@ -2,11 +2,12 @@
 
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 
-use super::{Codec, Layout, Plane};
+use super::codec::{CodeKind, Codec, Layout};
 use crate::kernel::{Bits, LAST_LINE, LINE, Line, Trailer, sum_pairs, widest};
-use crate::{Metric, Vector};
+use crate::settings::Metric;
+use crate::source::Vector;
 
-/// Longer points are shortened to this, so that their squares fit an `f32`. The frame makes the usual length 1.
+/// Longer points are shortened to this, so that their squares fit an `f32`. The usual length is 1.
 const LONGEST: f64 = 1e15;
 /// Shorter points are encoded as the centre itself.
 pub(super) const SHORTEST: f32 = 1e-15;
@@ -27,7 +28,7 @@ pub(super) fn largest_size(values: &[f32]) -> f32 {
     f32::from_bits(values.iter().fold(0, |largest, x| x.abs().to_bits().max(largest)))
 }
 
-/// A vector in a codec's frame, with the buffers to encode it.
+/// A vector as a codec centres, scales and rotates it, with the buffers to encode it.
 #[derive(Default)]
 pub(crate) struct Point {
     /// The values, aligned, because the rotation passes over them many times.
@@ -57,8 +58,9 @@ impl Point {
         self.wide.resize(codec.dims(), 0.0);
         self.count = codec.fine.values;
         self.lines.resize(self.count.div_ceil(LINE / 4), Line::zeroed());
-        let (wide, values, centre) =
-            (&mut self.wide[..], &mut cast_slice_mut::<_, f32>(&mut self.lines)[..self.count], &codec.frame.centre[..]);
+        let wide = &mut self.wide[..];
+        let values = &mut cast_slice_mut::<_, f32>(&mut self.lines)[..self.count];
+        let centre = &codec.normalization.centre[..];
         let (length, square, shortened) = widest(
             #[inline(always)]
             || {
@@ -69,7 +71,7 @@ impl Point {
                     wide.iter_mut().zip(centre).for_each(|(x, c)| *x = *x * factor - c);
                 }
                 let length = sum_pairs(wide, wide, |x, _| x * x).sqrt();
-                let wanted = if direction { length.max(f64::MIN_POSITIVE).recip() } else { codec.frame.scale };
+                let wanted = if direction { length.max(f64::MIN_POSITIVE).recip() } else { codec.normalization.scale };
                 let scale = wanted.min(LONGEST / length);
                 values.iter_mut().zip(&*wide).for_each(|(value, x)| *value = (x * scale) as f32);
                 values[wide.len()..].fill(0.0);
@@ -90,8 +92,8 @@ impl Point {
     }
 
     /// The point's code.
-    pub fn encode(&mut self, codec: &Codec, plane: Plane) -> &[u8] {
-        let layout = codec.layout(plane);
+    pub fn encode(&mut self, codec: &Codec, kind: CodeKind) -> &[u8] {
+        let layout = codec.layout(kind);
         self.code.clear();
         self.code.resize(layout.bytes(), 0);
         let mut trailer = Trailer { error: self.error, step: 0.0, square: self.square };
@@ -113,7 +115,8 @@ impl Point {
     #[inline(always)]
     fn quantise(&mut self, layout: Layout) -> (f32, f32) {
         let (held, left_out) = cast_slice::<_, f32>(&self.lines)[..self.count].split_at(layout.values);
-        let (middle, deviation) = (layout.middle(), (self.square / self.count as f32).sqrt());
+        let middle = layout.middle();
+        let deviation = (self.square / self.count as f32).sqrt();
         // The even steps that lose least on a normal variable; eight bits have room for the extremes.
         let per_step = match layout.bits {
             Bits::Two => (0.996 * deviation).recip(),

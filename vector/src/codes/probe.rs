@@ -5,10 +5,11 @@
 
 use bytemuck::{Zeroable, cast_slice_mut};
 
-use super::point::{SHORTEST, largest_size, round};
-use super::{Codec, Plane, Point};
+use super::codec::{CodeKind, Codec};
+use super::point::{Point, SHORTEST, largest_size, round};
 use crate::kernel::{Bits, LAST_LINE, LINE, Line, Scorer, Terms, Trailer, WIDE_WEIGHT, sum_pairs, widest};
-use crate::{Metric, Vector};
+use crate::settings::Metric;
+use crate::source::Vector;
 
 /// What `f32` sums can be off by, as a share of their terms.
 const SUM_ERROR: f32 = 3e-5;
@@ -32,7 +33,7 @@ pub(crate) struct Probe {
 impl Probe {
     /// Stands for `query`, which has the codec's length.
     pub fn aim(&mut self, codec: &Codec, query: Vector<'_>) {
-        let scale = codec.frame.scale;
+        let scale = codec.normalization.scale;
         self.product = codec.metric == Metric::Dot;
         self.to_key = if self.product {
             scale / self.point.place_direction(codec, query).max(1e-100)
@@ -41,7 +42,8 @@ impl Probe {
             scale * scale * if codec.metric == Metric::Cosine { 2.0 } else { 1.0 }
         };
         self.clear_weights(codec);
-        let (values, weights) = (self.point.values(), &mut self.weights[..]);
+        let values = self.point.values();
+        let weights = &mut self.weights[..];
         let (step, missed) = widest(
             #[inline(always)]
             || {
@@ -69,7 +71,9 @@ impl Probe {
     /// Stands for the node with this fine code. Keys are squared distances whatever the metric.
     pub fn aim_at_code(&mut self, codec: &Codec, code: &[u8]) {
         self.clear_weights(codec);
-        let (trailer, weights, count) = (Trailer::of(code), &mut self.weights[..], codec.fine.values);
+        let trailer = Trailer::of(code);
+        let weights = &mut self.weights[..];
+        let count = codec.fine.values;
         widest(
             #[inline(always)]
             || match codec.fine.bits {
@@ -89,7 +93,8 @@ impl Probe {
                 }
             },
         );
-        (self.product, self.error) = (false, trailer.error);
+        self.product = false;
+        self.error = trailer.error;
         self.set_terms(codec, trailer.step / 2.0, trailer.square);
     }
 
@@ -104,7 +109,8 @@ impl Probe {
         let (shared, extra) = widest(
             #[inline(always)]
             || {
-                let (walk, fine) = (codec.walk.values, codec.fine.values);
+                let walk = codec.walk.values;
+                let fine = codec.fine.values;
                 let narrow = |weights: &[i8]| weights.iter().map(|&w| i32::from(w)).sum::<i32>();
                 match codec.fine.bits {
                     Bits::Float => (0, 0),
@@ -119,13 +125,14 @@ impl Probe {
         let (base, own, gain) = if self.product { (0.0, 0.0, -step) } else { (square, 1.0, -2.0 * step) };
         let terms = |middle: f32, sum: i32| Terms { base, square: own, gain, shift: -gain * middle * sum as f32 };
         self.terms = [terms(codec.walk.middle(), shared), terms(codec.fine.middle(), shared + extra)];
-        (self.length, self.floats) = (square.sqrt(), codec.fine.bits == Bits::Float);
+        self.length = square.sqrt();
+        self.floats = codec.fine.bits == Bits::Float;
     }
 
     #[inline]
-    pub fn scorer(&self, codec: &Codec, plane: Plane) -> Scorer<'_> {
-        let layout = codec.layout(plane);
-        Scorer { bits: layout.bits, lines: layout.lines, weights: &self.weights, terms: self.terms[plane as usize] }
+    pub fn scorer(&self, codec: &Codec, kind: CodeKind) -> Scorer<'_> {
+        let layout = codec.layout(kind);
+        Scorer { bits: layout.bits, lines: layout.lines, weights: &self.weights, terms: self.terms[kind as usize] }
     }
 
     /// The squared length of the point.
@@ -139,7 +146,7 @@ impl Probe {
     }
 
     /// Whether the query lies so far out that its keys mean nothing.
-    pub fn is_blind(&self) -> bool {
+    pub fn is_out_of_range(&self) -> bool {
         !self.error.is_finite()
     }
 
@@ -151,8 +158,9 @@ impl Probe {
     /// For a code, `(a, b)` such that its key is within `2 * a * distance + b` of the truth. That always holds for a
     /// `share` of 1, and usually for a small multiple of [`Codec::typical_share`].
     #[inline(always)]
-    fn doubt(&self, trailer: Trailer, share: f32) -> (f32, f32) {
-        let (length, error) = (trailer.square.sqrt(), trailer.error);
+    fn error_bound(&self, trailer: Trailer, share: f32) -> (f32, f32) {
+        let length = trailer.square.sqrt();
+        let error = trailer.error;
         let weights = self.error * (length + error);
         if self.product {
             (0.0, share * (self.length * error + weights + SUM_ERROR * length))
@@ -167,7 +175,7 @@ impl Probe {
     /// The least that the true key can be. Never NaN.
     #[inline(always)]
     pub fn at_least(&self, key: f32, trailer: Trailer, share: f32) -> f32 {
-        let (a, b) = self.doubt(trailer, share);
+        let (a, b) = self.error_bound(trailer, share);
         if self.product {
             return (key - b).max(f32::NEG_INFINITY);
         }
@@ -177,7 +185,7 @@ impl Probe {
     /// The most that the true key can be. Never NaN.
     #[inline]
     pub fn at_most(&self, key: f32, trailer: Trailer, share: f32) -> f32 {
-        let (a, b) = self.doubt(trailer, share);
+        let (a, b) = self.error_bound(trailer, share);
         let most = if self.product { key + b } else { ((key.max(0.0) + b + a * a).sqrt() + a).powi(2) };
         most.min(f32::INFINITY)
     }
@@ -188,6 +196,7 @@ impl Probe {
 fn unpack_nibbles(line: &[u8], weights: &mut [i8]) {
     let (low, high) = weights.split_at_mut(line.len());
     for ((byte, low), high) in line.iter().zip(low).zip(high) {
-        (*low, *high) = (2 * (byte & 15) as i8 - 15, 2 * (byte >> 4) as i8 - 15);
+        *low = 2 * (byte & 15) as i8 - 15;
+        *high = 2 * (byte >> 4) as i8 - 15;
     }
 }

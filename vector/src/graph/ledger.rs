@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use bytemuck::{Pod, Zeroable};
 
-use super::table::{Marks, Table};
+use super::table::{BitSet, FlatTable};
 use crate::error::Result;
 use crate::random::mix;
 
@@ -50,12 +50,12 @@ impl Horizon {
 }
 
 pub(crate) struct Ledger {
-    pub records: Table,
+    pub records: FlatTable,
     /// The slots that any commit has removed, which is small enough to stay in the cache during a walk.
-    removed: Marks,
+    removed: BitSet,
     /// A chained hash table from id to slot + 1: the newest slot of each bucket, then each slot's older neighbour.
-    newest: Table,
-    older: Table,
+    newest: FlatTable,
+    older: FlatTable,
 }
 
 impl Ledger {
@@ -64,10 +64,10 @@ impl Ledger {
 
     pub fn new(capacity: usize) -> Result<Ledger> {
         Ok(Ledger {
-            records: Table::new(size_of::<Record>(), capacity)?,
-            removed: Marks::new(capacity)?,
-            newest: Table::new(4, (capacity / 2).next_power_of_two())?,
-            older: Table::new(4, capacity)?,
+            records: FlatTable::new(size_of::<Record>(), capacity)?,
+            removed: BitSet::new(capacity)?,
+            newest: FlatTable::new(4, (capacity / 2).next_power_of_two())?,
+            older: FlatTable::new(4, capacity)?,
         })
     }
 

@@ -1,6 +1,7 @@
 //! How much of a graph's tables new nodes take.
 
-use super::{Graph, Part, State};
+use super::memory::Graph;
+use super::state::{GraphState, Part};
 use crate::random::mix;
 
 /// The level of a node. Each layer has a sixteenth of the nodes of the one below.
@@ -20,7 +21,7 @@ impl Room {
     }
 
     /// Whether `graph` has this much to spare.
-    pub fn fits(self, graph: &Graph, state: State) -> bool {
+    pub fn fits(self, graph: &Graph, state: GraphState) -> bool {
         let spare = |part| graph.table(part).capacity() - state.items(part);
         self.slots <= spare(Part::Rows) && self.upper_rows <= spare(Part::UpperRows)
     }

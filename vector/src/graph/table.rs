@@ -22,7 +22,7 @@ enum Owner {
 }
 
 /// Items are either read and written as atomic words, or written once as bytes before any reader can name them.
-pub(crate) struct Table {
+pub(crate) struct FlatTable {
     start: *mut u8,
     item: usize,
     capacity: usize,
@@ -30,24 +30,24 @@ pub(crate) struct Table {
 }
 
 // SAFETY: the memory is owned, and reached only through atomics or under the contracts of the unsafe methods.
-unsafe impl Send for Table {}
+unsafe impl Send for FlatTable {}
 // SAFETY: as above.
-unsafe impl Sync for Table {}
+unsafe impl Sync for FlatTable {}
 
-impl Default for Table {
-    fn default() -> Table {
-        Table { start: std::ptr::dangling_mut(), item: 1, capacity: 0, _owner: Owner::Heap(Vec::new()) }
+impl Default for FlatTable {
+    fn default() -> FlatTable {
+        FlatTable { start: std::ptr::dangling_mut(), item: 1, capacity: 0, _owner: Owner::Heap(Vec::new()) }
     }
 }
 
-impl Table {
+impl FlatTable {
     /// Room for `capacity` items of `item` bytes. A large table takes memory only as it fills.
-    pub fn new(item: usize, capacity: usize) -> Result<Table> {
+    pub fn new(item: usize, capacity: usize) -> Result<FlatTable> {
         let refused = || Error::Unsupported(format!("no memory for {capacity} index entries of {item} bytes"));
         let bytes = item.checked_mul(capacity).filter(|&bytes| bytes < isize::MAX as usize).ok_or_else(refused)?;
         if bytes < SMALLEST_MAP {
             let mut lines = vec![Line::zeroed(); bytes.div_ceil(LINE)];
-            return Ok(Table { start: lines.as_mut_ptr().cast(), item, capacity, _owner: Owner::Heap(lines) });
+            return Ok(FlatTable { start: lines.as_mut_ptr().cast(), item, capacity, _owner: Owner::Heap(lines) });
         }
         let huge = bytes >= HUGE_PAGE;
         let size = if huge { bytes.next_multiple_of(HUGE_PAGE) + HUGE_PAGE } else { bytes };
@@ -59,7 +59,7 @@ impl Table {
             #[cfg(target_os = "linux")]
             let _ = map.advise(memmap2::Advice::HugePage);
         }
-        Ok(Table { start, item, capacity, _owner: Owner::Map(map) })
+        Ok(FlatTable { start, item, capacity, _owner: Owner::Map(map) })
     }
 
     pub fn capacity(&self) -> usize {
@@ -154,14 +154,14 @@ impl Table {
 }
 
 /// A shared set of small integers.
-pub(crate) struct Marks {
-    words: Table,
+pub(crate) struct BitSet {
+    words: FlatTable,
     count: AtomicUsize,
 }
 
-impl Marks {
-    pub fn new(capacity: usize) -> Result<Marks> {
-        Ok(Marks { words: Table::new(4, capacity.div_ceil(32))?, count: AtomicUsize::new(0) })
+impl BitSet {
+    pub fn new(capacity: usize) -> Result<BitSet> {
+        Ok(BitSet { words: FlatTable::new(4, capacity.div_ceil(32))?, count: AtomicUsize::new(0) })
     }
 
     #[inline(always)]

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{BASE_MAGIC, CHANGES_MAGIC, HEADER, Header, VERSION, padded};
-use crate::codes::{Codec, Frame, Grade};
+use super::header::{BASE_MAGIC, CHANGES_MAGIC, HEADER, Header, VERSION, padded};
+use crate::codes::{Codec, Normalization, Precision};
 use crate::error::{Error, Result, ensure, malformed};
-use crate::graph::{Part, Record, State, TARGET};
-use crate::{Image, Settings};
+use crate::graph::{GraphState, Part, Record, TARGET};
+use crate::settings::Settings;
+use crate::source::Image;
 
 /// Where the items of one part are.
 #[derive(Default)]
@@ -24,8 +25,8 @@ pub(super) struct Section {
 pub(crate) struct Saved {
     pub codec: Arc<Codec>,
     pub width: usize,
-    pub state: State,
-    pub(super) base_state: State,
+    pub state: GraphState,
+    pub(super) base_state: GraphState,
     pub(super) base: Arc<dyn Image>,
     pub(super) changes: Option<Arc<dyn Image>>,
     pub(super) sections: [Section; 5],
@@ -53,7 +54,7 @@ fn header(image: &dyn Image, magic: [u8; 8], settings: Settings, width: usize) -
     let same =
         [header.dims, header.metric, header.width] == [settings.dims as u32, settings.metric as u32, width as u32];
     ensure(same, "the image was saved with other settings")?;
-    let State { horizon, entry, doomed, copied, swept, .. } = header.state;
+    let GraphState { horizon, entry, doomed, copied, swept, .. } = header.state;
     let counts =
         horizon.slots <= TARGET && horizon.live <= horizon.slots && (horizon.live == 0) == (horizon.slots == 0);
     let sweep = swept <= doomed && doomed <= copied && copied <= horizon.slots && (doomed > 0 || copied == 0);
@@ -79,16 +80,18 @@ impl Saved {
         if last.state.horizon.slots == 0 {
             return ensure(base.size() == HEADER, "an empty image has a body").map(|()| (first.stamp, None));
         }
-        let grade = Grade::all(settings.dims).find(|it| (it.bits as u32, it.lines as u32) == (first.bits, first.lines));
-        let grade = grade.ok_or_else(|| malformed("the codes are of an unknown kind"))?;
+        let precision =
+            Precision::all(settings.dims).find(|it| (it.bits as u32, it.lines as u32) == (first.bits, first.lines));
+        let precision = precision.ok_or_else(|| malformed("the codes are of an unknown kind"))?;
         let centre = read(&*base, HEADER, 8 * settings.dims)?.as_chunks().0;
         let centre: Vec<f64> = centre.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect();
         let in_range = centre.iter().all(|x| x.abs() < 1e39) && (1e-60..1e60).contains(&first.scale);
         ensure(in_range, "the centre or the scale is out of range")?;
-        let codec = Arc::new(Codec::new(settings.metric, grade, Frame { centre, scale: first.scale }));
+        let codec = Arc::new(Codec::new(settings.metric, precision, Normalization { centre, scale: first.scale }));
 
         let mut sections: [Section; 5] = Default::default();
-        let (mut in_base, mut in_changes) = (HEADER + padded(8 * settings.dims), HEADER);
+        let mut in_base = HEADER + padded(8 * settings.dims);
+        let mut in_changes = HEADER;
         for (part, section) in Part::ALL.into_iter().zip(&mut sections) {
             section.item = part.item_bytes(&codec, width);
             section.in_base = first.state.items(part);
@@ -108,6 +111,11 @@ impl Saved {
         // No snapshot is older than the image, so its removals count as one.
         state.horizon.removals = u32::from(state.horizon.dead() > 0);
         Ok((first.stamp, Some(Saved { codec, width, state, base_state: first.state, base, changes, sections })))
+    }
+
+    /// The size of the base and its changes.
+    pub fn bytes(&self) -> usize {
+        self.base.size() + self.changed_bytes()
     }
 
     pub fn changed_bytes(&self) -> usize {

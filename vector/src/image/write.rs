@@ -2,13 +2,13 @@
 
 use bytemuck::Zeroable;
 
-use super::{BASE_MAGIC, CHANGES_MAGIC, HEADER, Header, VERSION, padded};
+use super::header::{BASE_MAGIC, CHANGES_MAGIC, HEADER, Header, VERSION, padded};
 use crate::codes::Codec;
-use crate::error::Result;
-use crate::graph::{Graph, Part, State};
+use crate::error::{Fault, Result};
+use crate::graph::{Graph, GraphState, Part};
 use crate::kernel::LINE;
 use crate::random::mix;
-use crate::{Fault, Settings};
+use crate::settings::Settings;
 
 pub(crate) type Output<'a> = &'a mut dyn FnMut(&[u8]) -> std::result::Result<(), Fault>;
 
@@ -17,17 +17,17 @@ const PIECE: usize = 1 << 20;
 /// Opening reads the list of replaced items, which at this length takes about a millisecond.
 const MOST_REPLACED: usize = 1 << 18;
 
-/// What one image will hold.
-pub(crate) struct Plan<'a> {
+/// Measures and writes the images of one state of a graph.
+pub(crate) struct ImageWriter<'a> {
     pub settings: Settings,
     pub width: usize,
     /// `None` for an empty index.
     pub graph: Option<&'a Graph>,
-    pub state: State,
+    pub state: GraphState,
 }
 
-impl Plan<'_> {
-    pub fn base_bytes(codec: Option<&Codec>, width: usize, state: &State) -> usize {
+impl ImageWriter<'_> {
+    pub fn base_bytes(codec: Option<&Codec>, width: usize, state: &GraphState) -> usize {
         let section = |codec, part: Part| padded(state.items(part) * part.item_bytes(codec, width));
         HEADER
             + codec.map_or(0, |c| padded(8 * c.dims()) + Part::ALL.map(|part| section(c, part)).iter().sum::<usize>())
@@ -36,9 +36,11 @@ impl Plan<'_> {
     /// `None` if so much changed that opening would be slow.
     pub fn changed_bytes(&self) -> Option<usize> {
         let Some(graph) = self.graph else { return Some(HEADER) };
-        let (mut bytes, mut replaced) = (HEADER, 0);
+        let mut bytes = HEADER;
+        let mut replaced = 0;
         for part in Part::ALL {
-            let ((saved, changed), item) = (graph.saved(part), graph.table(part).item_bytes());
+            let (saved, changed) = graph.saved(part);
+            let item = graph.table(part).item_bytes();
             bytes += padded(4 * changed.len()) + padded((changed.len() + self.state.items(part) - saved) * item);
             replaced += changed.len();
         }
@@ -46,8 +48,10 @@ impl Plan<'_> {
     }
 
     fn header(&self, magic: [u8; 8], stamp: u64) -> Header {
-        let (dims, metric, width) = (self.settings.dims as u32, self.settings.metric as u32, self.width as u32);
-        let describe = |codec: &Codec| (codec.walk.bits as u32, codec.walk.lines as u32, codec.frame.scale);
+        let dims = self.settings.dims as u32;
+        let metric = self.settings.metric as u32;
+        let width = self.width as u32;
+        let describe = |codec: &Codec| (codec.walk.bits as u32, codec.walk.lines as u32, codec.normalization.scale);
         let (bits, lines, scale) = self.graph.map_or((0, 0, 0.0), |graph| describe(&graph.codec));
         Header {
             magic,
@@ -77,7 +81,7 @@ impl Plan<'_> {
         let mut sink = Sink { out, pending: Vec::new(), written: 0 };
         sink.put(bytemuck::bytes_of(&self.header(BASE_MAGIC, stamp)))?;
         if let Some(graph) = self.graph {
-            sink.put(bytemuck::cast_slice(&graph.codec.frame.centre))?;
+            sink.put(bytemuck::cast_slice(&graph.codec.normalization.centre))?;
             sink.pad()?;
             for part in Part::ALL {
                 // SAFETY: the caller rules out writes.

@@ -2,7 +2,9 @@
 
 use std::mem::MaybeUninit;
 
-use super::{Bits, LAST_LINE, LINE, Scorer, Trailer, prefetch_address, sum_pairs};
+use super::cache::prefetch_address;
+use super::layout::{Bits, LAST_LINE, LINE, Scorer, Trailer};
+use super::sums::sum_pairs;
 
 /// How many codes ahead to prefetch: enough to cover a trip to memory at this kernel's pace.
 const AHEAD: usize = 2;

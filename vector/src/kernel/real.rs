@@ -5,7 +5,9 @@
 
 use simsimd::SpatialSimilarity;
 
-use super::{Isa, LINE, prefetch};
+use super::cache::prefetch;
+use super::isa::Isa;
+use super::layout::LINE;
 
 impl Isa {
     /// The squared distance between vectors of one length.

@@ -2,15 +2,13 @@
 
 use std::ops::{Deref, DerefMut};
 
-use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::layout::Four;
 
 /// Past this length, a binary search and a move cost less than a pass over everything.
 #[cfg(target_arch = "x86_64")]
 const LONGEST_PASS: usize = 96;
-
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(32))]
-pub(super) struct Four([u64; 4]);
 
 #[derive(Default)]
 pub(crate) struct Sorted {
@@ -28,11 +26,12 @@ impl Sorted {
         }
         self.len += 1;
         #[cfg(target_arch = "x86_64")]
-        if self.len <= LONGEST_PASS && super::Isa::chosen().has_avx2() {
+        if self.len <= LONGEST_PASS && super::isa::Isa::chosen().has_avx2() {
             // SAFETY: the processor has AVX2.
             return unsafe { super::x86::insert(&mut self.blocks[..self.len.div_ceil(4)], number, limit) };
         }
-        let (at, last) = (self.partition_point(|&other| other <= limit), self.len - 1);
+        let at = self.partition_point(|&other| other <= limit);
+        let last = self.len - 1;
         self.copy_within(at..last, at + 1);
         self[at] = number;
         at

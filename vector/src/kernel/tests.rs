@@ -2,28 +2,30 @@
 
 use bytemuck::{Zeroable, cast_slice_mut};
 
-use super::{
-    Bits, Isa, LAST_LINE, LINE, Line, Scorer, Sorted, Terms, Trailer, WIDE_WEIGHT, agrees_with_portable, at_most,
-    set_bits,
-};
-use crate::codes::{Codec, Frame, Grade, Layout, Point, Probe};
+use super::isa::agrees_with_portable;
+use super::{Bits, Isa, LAST_LINE, LINE, Line, Scorer, Sorted, Terms, Trailer, WIDE_WEIGHT, at_most, set_bits};
+use crate::codes::{Codec, Layout, Normalization, Point, Precision, Probe};
+use crate::exact::distance;
 use crate::random::mix;
-use crate::{MAX_DIMS, Metric, Vector, distance};
+use crate::settings::{MAX_DIMS, Metric};
+use crate::source::Vector;
 
 const LENGTHS: [usize; 14] = [1, 3, 13, 14, 47, 49, 97, 129, 255, 385, 777, 1281, 4099, MAX_DIMS];
 
 /// Where the code format puts value `i`: a byte, and a shift within it.
 fn place(bits: usize, lines: usize, i: usize) -> (usize, usize) {
     let per_line = LINE * 8 / bits;
-    let (line, within) = (i / per_line, i % per_line);
+    let line = i / per_line;
+    let within = i % per_line;
     let bytes = if line + 1 == lines { LAST_LINE } else { LINE };
     (line * LINE + within % bytes, within / bytes * bits)
 }
 
 /// Packs `levels` and `weights`, and checks every instruction set's key against plain `f64` arithmetic.
 fn check_kernels(layout: Layout, levels: &[f64], weights: &[f64], square: f32) {
-    let (bits, lines) = (layout.bits, layout.lines);
-    let (mut code, mut packed) = (vec![0; layout.bytes()], vec![Line::zeroed(); lines * bits.weight_lines()]);
+    let Layout { bits, lines, .. } = layout;
+    let mut code = vec![0; layout.bytes()];
+    let mut packed = vec![Line::zeroed(); lines * bits.weight_lines()];
     for (i, (&level, &weight)) in levels.iter().zip(weights).enumerate() {
         if bits == Bits::Float {
             code[4 * i..4 * i + 4].copy_from_slice(&(level as f32).to_le_bytes());
@@ -66,7 +68,7 @@ fn kernels_agree_with_scalar_arithmetic() {
         let top_level = ((1u32 << (bits as u32).min(8)) - 1) as u64;
         let top_weight = if bits == Bits::Eight { WIDE_WEIGHT as u64 } else { 127 };
         for dims in LENGTHS {
-            let layout = Grade::whole(bits, dims).layouts(dims).0;
+            let layout = Precision::whole(bits, dims).layouts(dims).0;
             let values = 0..layout.values as u64;
             let levels: Vec<f64> = values.clone().map(|i| (mix(i) % (top_level + 1)) as f64).collect();
             let weights: Vec<f64> =
@@ -116,7 +118,9 @@ fn hadamard_is_the_matrix_product_and_the_same_everywhere() {
 #[test]
 fn true_distances_lie_within_the_bounds_of_their_keys() {
     for metric in [Metric::L2, Metric::Cosine, Metric::Dot] {
-        for (dims, grade) in LENGTHS.into_iter().flat_map(|dims| Grade::all(dims).map(move |grade| (dims, grade))) {
+        for (dims, precision) in
+            LENGTHS.into_iter().flat_map(|dims| Precision::all(dims).map(move |precision| (dims, precision)))
+        {
             let value = |seed: u64, i: usize| f32::from(mix(seed << 32 | i as u64) as i16) + 0.5;
             let dense = |seed, size: f32| (0..dims).map(|i| value(seed, i) * size).collect::<Vec<_>>();
             let spike = |at: usize| (0..dims).map(|i| if i == at { 3e4 } else { 0.0 }).collect::<Vec<_>>();
@@ -130,23 +134,25 @@ fn true_distances_lie_within_the_bounds_of_their_keys() {
                 spike(dims - 1),
             ];
             let scale = if metric == Metric::Cosine { 1.0 } else { 1e-5 };
-            let codec = Codec::new(metric, grade, Frame { centre: vec![0.0; dims], scale });
-            let (mut point, mut probe) = (Point::default(), Probe::default());
+            let codec = Codec::new(metric, precision, Normalization { centre: vec![0.0; dims], scale });
+            let mut point = Point::default();
+            let mut probe = Probe::default();
             for (query, stored) in
                 vectors.iter().flat_map(|a| vectors.iter().map(move |b| (Vector::F32(a), Vector::F32(b))))
             {
                 probe.aim(&codec, query);
                 point.place(&codec, stored);
                 let truth = probe.key_at(metric, distance(metric, query, stored));
-                for &plane in codec.planes().iter().filter(|_| !probe.is_blind()) {
-                    let (code, mut keys) = (point.encode(&codec, plane), Vec::new());
-                    Isa::chosen().score_slice(&probe.scorer(&codec, plane), code, &[0], &mut keys);
+                for &kind in codec.code_kinds().iter().filter(|_| !probe.is_out_of_range()) {
+                    let code = point.encode(&codec, kind);
+                    let mut keys = Vec::new();
+                    Isa::chosen().score_slice(&probe.scorer(&codec, kind), code, &[0], &mut keys);
                     let least = f64::from(probe.at_least(keys[0], Trailer::of(code), 1.0));
                     let most = f64::from(probe.at_most(keys[0], Trailer::of(code), 1.0));
                     let slack = 1e-4 * truth.abs() + 1e-36;
                     assert!(
                         least <= truth + slack && truth - slack <= most,
-                        "{metric:?} {grade:?} {dims}: {truth} not in {least}..{most}"
+                        "{metric:?} {precision:?} {dims}: {truth} not in {least}..{most}"
                     );
                 }
             }
@@ -157,14 +163,18 @@ fn true_distances_lie_within_the_bounds_of_their_keys() {
 #[test]
 fn the_rotation_spreads_a_single_value_evenly() {
     for dims in [97, 385, 777, 1281, 4099] {
-        let codec =
-            Codec::new(Metric::L2, Grade::whole(Bits::Four, dims), Frame { centre: vec![0.0; dims], scale: 1.0 });
+        let codec = Codec::new(
+            Metric::L2,
+            Precision::whole(Bits::Four, dims),
+            Normalization { centre: vec![0.0; dims], scale: 1.0 },
+        );
         for at in (0..dims).step_by(dims / 40) {
-            let (mut spike, mut point) = (vec![0.0; dims], Point::default());
+            let mut spike = vec![0.0; dims];
+            let mut point = Point::default();
             spike[at] = 1.0;
             point.place(&codec, Vector::F32(&spike));
-            let error = Trailer::of(point.encode(&codec, crate::codes::Plane::Walk)).error;
-            assert!(error < 2.0 * codec.grade().usual_error(dims), "{dims} at {at}: {error}");
+            let error = Trailer::of(point.encode(&codec, crate::codes::CodeKind::Walk)).error;
+            assert!(error < 2.0 * codec.precision().usual_error(dims), "{dims} at {at}: {error}");
         }
     }
 }
@@ -191,7 +201,8 @@ fn the_bits_of_at_most_name_the_keys_within_the_bound() {
 
 #[test]
 fn a_sorted_array_behaves_like_a_vec_at_short_and_long_lengths() {
-    let (mut sorted, mut plain) = (Sorted::default(), Vec::new());
+    let mut sorted = Sorted::default();
+    let mut plain = Vec::new();
     for step in 0..4000 {
         // Few distinct high halves, on both sides of the sign bit, make ties.
         let number = mix(step) & 0xF000_0000_0000_FFFF;
@@ -214,14 +225,16 @@ fn a_sorted_array_behaves_like_a_vec_at_short_and_long_lengths() {
 fn the_bytes_of_codes_are_those_of_image_version_1() {
     let hashes = [20, 100, 784].map(|dims| {
         let vector: Vec<f32> = (0..dims as u64).map(|i| f32::from(mix(i) as i16) / 64.0).collect();
-        let (mut point, mut hash) = (Point::default(), 0);
-        for (metric, grade) in
-            [Metric::L2, Metric::Cosine].into_iter().flat_map(|it| Grade::all(dims).map(move |grade| (it, grade)))
+        let mut point = Point::default();
+        let mut hash = 0;
+        for (metric, precision) in [Metric::L2, Metric::Cosine]
+            .into_iter()
+            .flat_map(|it| Precision::all(dims).map(move |precision| (it, precision)))
         {
-            let codec = Codec::new(metric, grade, Frame { centre: vec![0.01; dims], scale: 0.5 });
+            let codec = Codec::new(metric, precision, Normalization { centre: vec![0.01; dims], scale: 0.5 });
             point.place(&codec, Vector::F32(&vector));
-            for &plane in codec.planes() {
-                hash = point.encode(&codec, plane).iter().fold(hash, |hash, &byte| mix(hash ^ u64::from(byte)));
+            for &kind in codec.code_kinds() {
+                hash = point.encode(&codec, kind).iter().fold(hash, |hash, &byte| mix(hash ^ u64::from(byte)));
             }
         }
         hash

@@ -4,8 +4,8 @@ use std::arch::x86_64::*;
 use std::convert::identity;
 use std::mem::MaybeUninit;
 
-use super::sorted::Four;
-use super::{Bits, LAST_LINE, LINE, Scorer, Stretch, Terms, prefetch_address};
+use super::cache::prefetch_address;
+use super::layout::{Batch, Bits, Four, LAST_LINE, LINE, Scorer, Terms};
 
 /// How many codes ahead to prefetch, by the lines in a code: some 30 lines, a little more than can be under way, and
 /// at least the next four.
@@ -35,19 +35,20 @@ macro_rules! kernel {
             scorer: &Scorer<'_>,
             table: *const u8,
             slots: &[u32],
-            stretch: Stretch,
+            batch: Batch,
             out: &mut [MaybeUninit<f32>],
         ) {
-            /// Scores the stretch. `BITS` is 0 for the float product and 32 for the float difference.
+            /// Scores the batch. `BITS` is 0 for the float product and 32 for the float difference.
             #[target_feature(enable = $features)]
             unsafe fn run<const BITS: usize>(
                 scorer: &Scorer<'_>,
                 table: *const u8,
                 slots: &[u32],
-                Stretch { fetched, count }: Stretch,
+                Batch { fetched, count }: Batch,
                 out: &mut [MaybeUninit<f32>],
             ) {
-                let (lines, size) = (scorer.lines, scorer.lines * LINE);
+                let lines = scorer.lines;
+                let size = scorer.lines * LINE;
                 let ahead = usize::from(CODES_AHEAD[lines.min(CODES_AHEAD.len() - 1)]);
                 // The first lines start all the address translations at once.
                 let unfetched = slots.get(fetched..ahead.min(slots.len())).unwrap_or_default();
@@ -58,10 +59,12 @@ macro_rules! kernel {
                 }
                 // Four codes share each load of the weights, and the work of finishing their keys.
                 for first in (0..count).step_by(4) {
-                    let (codes, later) =
-                        (addresses(table, size, slots, first), addresses(table, size, slots, first + ahead));
-                    let (mut weights, mut line) = (scorer.weights.as_ptr().cast::<u8>(), 0);
-                    let (mut sums, mut float_sums) = ([$zero(); 4], [$as_float($zero()); 4]);
+                    let codes = addresses(table, size, slots, first);
+                    let later = addresses(table, size, slots, first + ahead);
+                    let mut weights = scorer.weights.as_ptr().cast::<u8>();
+                    let mut line = 0;
+                    let mut sums = [$zero(); 4];
+                    let mut float_sums = [$as_float($zero()); 4];
                     // Adds one line of each code, which has `$used` bytes of values.
                     macro_rules! add_line {
                         ($used:expr) => {
@@ -92,7 +95,8 @@ macro_rules! kernel {
                                             sums[i] = $add(sums[i], $mul_words(levels, weights));
                                         }
                                     } else {
-                                        let (x, w) = ($as_float(levels), $as_float($load(weights.add(at).cast())));
+                                        let x = $as_float(levels);
+                                        let w = $as_float($load(weights.add(at).cast()));
                                         let gap = $sub_float(x, w);
                                         let (a, b) = if BITS == 0 { (x, w) } else { (gap, gap) };
                                         float_sums[i] = $fma(a, b, float_sums[i]);
@@ -117,7 +121,8 @@ macro_rules! kernel {
                             });
                         }
                         add_line!(LAST_LINE);
-                        let (mut lanes, mut ends) = ([_mm256_setzero_ps(); 4], [_mm_setzero_ps(); 4]);
+                        let mut lanes = [_mm256_setzero_ps(); 4];
+                        let mut ends = [_mm_setzero_ps(); 4];
                         for i in 0..4 {
                             lanes[i] = $fold(if BITS == 0 || BITS == 32 { float_sums[i] } else { $to_float(sums[i]) });
                             ends[i] = _mm_loadu_ps(codes[i].add(size - 16).cast());
@@ -130,11 +135,11 @@ macro_rules! kernel {
             // SAFETY: the caller's promises are passed on.
             unsafe {
                 match scorer.bits {
-                    Bits::Two => run::<2>(scorer, table, slots, stretch, out),
-                    Bits::Four => run::<4>(scorer, table, slots, stretch, out),
-                    Bits::Eight => run::<8>(scorer, table, slots, stretch, out),
-                    Bits::Float if scorer.terms.square == 0.0 => run::<0>(scorer, table, slots, stretch, out),
-                    Bits::Float => run::<32>(scorer, table, slots, stretch, out),
+                    Bits::Two => run::<2>(scorer, table, slots, batch, out),
+                    Bits::Four => run::<4>(scorer, table, slots, batch, out),
+                    Bits::Eight => run::<8>(scorer, table, slots, batch, out),
+                    Bits::Float if scorer.terms.square == 0.0 => run::<0>(scorer, table, slots, batch, out),
+                    Bits::Float => run::<32>(scorer, table, slots, batch, out),
                 }
             }
         }
@@ -189,8 +194,10 @@ fn keys<const BITS: usize>(lanes: [__m256; 4], [a, b, c, d]: [__m128; 4], terms:
         0 => _mm_sub_ps(_mm_setzero_ps(), sums),
         32 => sums,
         _ => {
-            let (front, back) = (_mm_unpackhi_ps(a, b), _mm_unpackhi_ps(c, d));
-            let (steps, squares) = (_mm_movelh_ps(front, back), _mm_movehl_ps(back, front));
+            let front = _mm_unpackhi_ps(a, b);
+            let back = _mm_unpackhi_ps(c, d);
+            let steps = _mm_movelh_ps(front, back);
+            let squares = _mm_movehl_ps(back, front);
             let product = _mm_fmadd_ps(sums, _mm_set1_ps(terms.gain), _mm_set1_ps(terms.shift));
             _mm_fmadd_ps(steps, product, _mm_fmadd_ps(squares, _mm_set1_ps(terms.square), _mm_set1_ps(terms.base)))
         }
@@ -206,7 +213,8 @@ pub(super) fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
 /// The lengths are equal, a power of two and at least 16.
 #[target_feature(enable = "avx2,fma")]
 pub(super) unsafe fn hadamard(values: &mut [f32], factors: &[f32]) {
-    let (len, x) = (values.len(), values.as_mut_ptr());
+    let len = values.len();
+    let x = values.as_mut_ptr();
     let signs = [
         _mm256_setr_ps(1., -1., 1., -1., 1., -1., 1., -1.),
         _mm256_setr_ps(1., 1., -1., -1., 1., 1., -1., -1.),
@@ -222,9 +230,10 @@ pub(super) unsafe fn hadamard(values: &mut [f32], factors: &[f32]) {
             _mm256_fmadd_ps(v, signs[2], _mm256_permute2f128_ps::<1>(v, v))
         };
         // The passes below take two stages each, so an odd stage joins the first pass.
-        let odd = len.ilog2() % 2 == 0;
+        let odd = len.ilog2().is_multiple_of(2);
         for at in (0..len / 16).map(|i| i * 16) {
-            let (a, b) = (within_register(at), within_register(at + 8));
+            let a = within_register(at);
+            let b = within_register(at + 8);
             let (a, b) = if odd { butterfly(a, b) } else { (a, b) };
             _mm256_storeu_ps(x.add(at), a);
             _mm256_storeu_ps(x.add(at + 8), b);
@@ -235,7 +244,8 @@ pub(super) unsafe fn hadamard(values: &mut [f32], factors: &[f32]) {
                 let p = x.add((i & !(gap - 1)) * 4 + (i & (gap - 1)));
                 let (a, b) = butterfly(_mm256_loadu_ps(p), _mm256_loadu_ps(p.add(gap)));
                 let (c, d) = butterfly(_mm256_loadu_ps(p.add(2 * gap)), _mm256_loadu_ps(p.add(3 * gap)));
-                let ((a, c), (b, d)) = (butterfly(a, c), butterfly(b, d));
+                let (a, c) = butterfly(a, c);
+                let (b, d) = butterfly(b, d);
                 _mm256_storeu_ps(p, a);
                 _mm256_storeu_ps(p.add(gap), b);
                 _mm256_storeu_ps(p.add(2 * gap), c);
@@ -259,7 +269,8 @@ pub(super) fn insert(blocks: &mut [Four], number: u64, limit: u64) -> usize {
     // The comparison is a signed one.
     let sign = _mm256_set1_epi64x(i64::MIN);
     let limit = _mm256_xor_si256(_mm256_set1_epi64x(limit as i64), sign);
-    let (mut carried, mut above) = (_mm256_set1_epi64x(number as i64), _mm256_setzero_si256());
+    let mut carried = _mm256_set1_epi64x(number as i64);
+    let mut above = _mm256_setzero_si256();
     let number = carried;
     for block in &mut *blocks {
         let old: __m256i = bytemuck::cast(*block);
@@ -267,7 +278,8 @@ pub(super) fn insert(blocks: &mut [Four], number: u64, limit: u64) -> usize {
         // Each place offers the next one its own number if that moves, and the new number if not.
         let offered = _mm256_permute4x64_epi64::<0b10_01_00_11>(_mm256_blendv_epi8(number, old, moves));
         *block = bytemuck::cast(_mm256_blendv_epi8(old, _mm256_blend_epi32::<0b11>(offered, carried), moves));
-        (carried, above) = (offered, _mm256_sub_epi64(above, moves));
+        carried = offered;
+        above = _mm256_sub_epi64(above, moves);
     }
     4 * blocks.len() - bytemuck::cast::<_, [u64; 4]>(above).iter().sum::<u64>() as usize
 }
@@ -277,7 +289,8 @@ pub(super) fn insert(blocks: &mut [Four], number: u64, limit: u64) -> usize {
 pub(super) fn sums<const GAP: bool>(a: &[f32], b: &[f32], mut next: *const u8) -> [f64; 2] {
     let mut sums = [[_mm256_setzero_ps(); 4]; 2];
     let mut add = |lane: usize, a: [f32; 8], b: [f32; 8]| {
-        let (a, b) = (bytemuck::cast(a), bytemuck::cast(b));
+        let a = bytemuck::cast(a);
+        let b = bytemuck::cast(b);
         if GAP {
             sums[0][lane] = _mm256_fmadd_ps(_mm256_sub_ps(a, b), _mm256_sub_ps(a, b), sums[0][lane]);
         } else {
@@ -285,8 +298,10 @@ pub(super) fn sums<const GAP: bool>(a: &[f32], b: &[f32], mut next: *const u8) -
             sums[1][lane] = _mm256_fmadd_ps(b, b, sums[1][lane]);
         }
     };
-    let ((a, a_odd), (b, b_odd)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let (a, a_odd) = a.as_chunks::<8>();
+    let (b, b_odd) = b.as_chunks::<8>();
+    let (a, a_rest) = a.as_chunks::<4>();
+    let (b, b_rest) = b.as_chunks::<4>();
     for (a, b) in a.iter().zip(b) {
         prefetch_address(next);
         prefetch_address(next.wrapping_add(LINE));

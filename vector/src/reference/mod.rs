@@ -9,8 +9,9 @@ use std::sync::Arc;
 use crate::error::{Result, ensure};
 use crate::graph::{Horizon, Ledger, Record, TARGET, too_many_vectors};
 use crate::search::{Nearest, Selection};
+use crate::settings::{Effort, Metric, Settings};
+use crate::source::{Source, Vector};
 use crate::workers::{Job, STRIDE};
-use crate::{Effort, Metric, Settings, Source, Vector};
 use shared::{LAYERS, SharedGraph};
 
 /// The settings that `hnsw_rs` and hnswlib are usually compared at.
@@ -65,13 +66,14 @@ pub(crate) fn apply(
         Some(before) => before,
         None if added.is_empty() => return Ok(None),
         None => {
-            let (m, ef) =
-                (settings.m.unwrap_or(DEFAULT_M), settings.ef_construction.unwrap_or(DEFAULT_EF_CONSTRUCTION));
+            let m = settings.m.unwrap_or(DEFAULT_M);
+            let ef = settings.ef_construction.unwrap_or(DEFAULT_EF_CONSTRUCTION);
             let graph = Arc::new(SharedGraph::new(settings.metric, m, ef, added.len()));
             Reference { graph, ledger: Arc::new(Ledger::new(0)?), horizon: Horizon::default() }
         }
     };
-    let (first, slots) = (next.horizon.slots, next.horizon.slots as usize + added.len());
+    let first = next.horizon.slots;
+    let slots = next.horizon.slots as usize + added.len();
     if slots > TARGET as usize {
         return Err(too_many_vectors());
     }
@@ -120,7 +122,8 @@ impl Reference {
     }
 
     pub fn search(&self, effort: Effort, among: Option<&Selection>, nearest: &mut Nearest<'_>) -> Result<()> {
-        let (matches, k) = (among.map_or(self.horizon.live as usize, Selection::len), nearest.k);
+        let matches = among.map_or(self.horizon.live as usize, Selection::len);
+        let k = nearest.k;
         let id = |slot| self.ledger.record(slot).id;
         if !self.would_scan(matches, k, effort) {
             // Filtering afterwards, because the filtered search of `hnsw_rs` can run out of results and panic.

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use hnsw_rs::prelude::{Distance, Hnsw, Neighbour, Point};
 
 use super::phases::{Phase, PhaseLock};
-use crate::{Metric, Vector, distance};
+use crate::exact::distance;
+use crate::settings::Metric;
+use crate::source::Vector;
 
 /// The most layers that `hnsw_rs` supports.
 pub(super) const LAYERS: usize = 16;

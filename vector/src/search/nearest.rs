@@ -3,19 +3,29 @@
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crate::error::Result;
-use crate::exact::{Gauge, fetch};
-use crate::graph::View;
+use crate::exact::{ExactDistances, fetch};
 use crate::kernel::prefetch;
-use crate::{Hit, Metric, Source, Vector};
+use crate::settings::Metric;
+use crate::source::{Source, Vector};
+use crate::view::View;
 
 /// How many vectors are looked up together: enough to overlap the look-ups, few enough to stay in the cache.
 pub(crate) const BATCH: usize = 32;
+
+/// One result of a search.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Hit {
+    /// The vector's id.
+    pub id: u64,
+    /// Its exact [`distance`](crate::distance) from the query.
+    pub distance: f64,
+}
 
 pub(crate) struct Nearest<'a> {
     pub metric: Metric,
     pub query: Vector<'a>,
     pub k: usize,
-    gauge: Gauge<'a>,
+    exact: ExactDistances<'a>,
     source: &'a dyn Source,
     vectors: Vec<Vector<'a>>,
     hits: Vec<Hit>,
@@ -34,7 +44,7 @@ impl<'a> Nearest<'a> {
             metric,
             query,
             k,
-            gauge: Gauge::new(metric, query),
+            exact: ExactDistances::new(metric, query),
             source,
             vectors: Vec::with_capacity(BATCH),
             hits: Vec::with_capacity(k + 8),
@@ -58,7 +68,8 @@ impl<'a> Nearest<'a> {
     pub fn measure_nodes(&mut self, view: &View<'_>, slots: &[u32], ids: &[u64]) -> Result<()> {
         for (slots, ids) in slots.chunks(BATCH).zip(ids.chunks(BATCH)) {
             self.vectors.clear();
-            let (source, dims) = (self.source, self.query.len());
+            let source = self.source;
+            let dims = self.query.len();
             let marked = |&slot: &u32| source.at_bookmark(view.bookmark(slot)?.load(Acquire), dims);
             self.vectors.extend(slots.iter().map_while(marked));
             if self.vectors.len() < slots.len() {
@@ -77,7 +88,7 @@ impl<'a> Nearest<'a> {
         // The first line of each starts its address translation.
         self.vectors.iter().for_each(|vector| prefetch(vector.bytes()));
         for (i, (&id, &vector)) in ids.iter().zip(&self.vectors).enumerate() {
-            let distance = self.gauge.distance(vector, *self.vectors.get(i + 1).unwrap_or(&vector));
+            let distance = self.exact.distance(vector, *self.vectors.get(i + 1).unwrap_or(&vector));
             if distance <= self.radius || self.hits.len() < self.k {
                 self.hits.push(Hit { id, distance });
             }

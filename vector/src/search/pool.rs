@@ -20,24 +20,24 @@ const HIDDEN: u64 = 2;
 
 /// Which nodes a walk goes on from.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Reach {
+pub(crate) struct Beam {
     /// Always the best `ef` visible nodes, and the hidden ones among them.
     pub ef: usize,
     /// The number of results wanted, at most `ef`. No more than this many copies of one vector are kept, so that
     /// they cannot crowd out everything else.
     pub k: usize,
-    /// Also any node whose key is within `stretch * key` of the `k`-th key, or within half that plus the codes' doubt,
+    /// Also any node whose key is within `margin * key` of the `k`-th key, or within half that plus the codes' error,
     /// `slope * sqrt(key) + floor`.
-    pub stretch: f32,
+    pub margin: f32,
     pub slope: f32,
     pub floor: f32,
     /// The margin never grows the pool beyond this.
     pub most: usize,
 }
 
-impl Reach {
-    pub fn fixed(ef: usize, k: usize) -> Reach {
-        Reach { ef, k, ..Reach::default() }
+impl Beam {
+    pub fn fixed(ef: usize, k: usize) -> Beam {
+        Beam { ef, k, ..Beam::default() }
     }
 }
 
@@ -48,7 +48,7 @@ pub(crate) struct Pool {
     /// The entries before this are expanded.
     cursor: usize,
     visible: usize,
-    reach: Reach,
+    beam: Beam,
     /// A node is worth offering only if its key is below this.
     pub bound: f32,
     /// The key of a perfect match, from which the margin is measured.
@@ -58,11 +58,14 @@ pub(crate) struct Pool {
 }
 
 impl Pool {
-    pub fn reset(&mut self, reach: Reach) {
+    pub fn reset(&mut self, beam: Beam) {
         self.entries.clear();
         self.origin = 0.0;
         self.surplus_key = None;
-        (self.cursor, self.visible, self.reach, self.bound) = (0, 0, reach, f32::INFINITY);
+        self.cursor = 0;
+        self.visible = 0;
+        self.beam = beam;
+        self.bound = f32::INFINITY;
     }
 
     /// `is_copy` is asked about a slot with the same key: far from the query, different nodes can round to one key.
@@ -72,8 +75,9 @@ impl Pool {
         // Among equal keys, hidden entries go first and visible ones last.
         let limit = if visible { entry | u64::from(u32::MAX - 1) } else { (entry >> 32 << 32).saturating_sub(1) };
         let at = self.entries.insert(entry, limit);
-        let twin = |other: u64| other >> 32 == entry >> 32 && other & HIDDEN == 0 && is_copy(other as u32 >> 2);
-        if self.entries.get(at.wrapping_sub(self.reach.k)).is_some_and(|&other| twin(other)) {
+        let is_same_vector =
+            |other: u64| other >> 32 == entry >> 32 && other & HIDDEN == 0 && is_copy(other as u32 >> 2);
+        if self.entries.get(at.wrapping_sub(self.beam.k)).is_some_and(|&other| is_same_vector(other)) {
             self.surplus_key = Some(self.surplus_key.map_or(key, |least| least.min(key)));
             return self.entries.remove(at);
         }
@@ -84,11 +88,11 @@ impl Pool {
     /// Drops what is out of reach, and updates the bound.
     #[inline(always)]
     pub fn trim(&mut self) {
-        let Reach { ef, k, stretch, slope, floor, most } = self.reach;
+        let Beam { ef, k, margin, slope, floor, most } = self.beam;
         if self.visible < ef {
             return;
         }
-        let mut margin = f32::NEG_INFINITY;
+        let mut farthest = f32::NEG_INFINITY;
         if most > ef {
             let kth = if self.visible == self.entries.len() {
                 Some(key_of(self.entries[k - 1]))
@@ -96,14 +100,15 @@ impl Pool {
                 self.visible().nth(k - 1).map(|(key, _)| key)
             };
             if let Some(key) = kth {
-                let stretched = stretch * (key - self.origin).abs();
-                margin = key + stretched.max(stretched / 2.0 + slope * key.abs().sqrt() + floor);
+                let extra = margin * (key - self.origin).abs();
+                farthest = key + extra.max(extra / 2.0 + slope * key.abs().sqrt() + floor);
             }
         }
         while let Some(&last) = self.entries.last() {
-            let (key, visible) = (key_of(last), last & HIDDEN == 0);
-            if (key <= margin && self.visible <= most) || (visible && self.visible == ef) {
-                self.bound = if self.visible >= most { key } else { key.max(margin) };
+            let key = key_of(last);
+            let visible = last & HIDDEN == 0;
+            if (key <= farthest && self.visible <= most) || (visible && self.visible == ef) {
+                self.bound = if self.visible >= most { key } else { key.max(farthest) };
                 return;
             }
             self.visible -= usize::from(visible);

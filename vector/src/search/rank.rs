@@ -3,7 +3,7 @@
 use super::nearest::{BATCH, Nearest};
 use super::pool::{key_of, pack};
 use super::walk::Goal;
-use crate::codes::Plane;
+use crate::codes::CodeKind;
 use crate::error::Result;
 use crate::kernel::{at_most, set_bits};
 
@@ -14,7 +14,7 @@ const DISTANCE_ERROR: f64 = 1e-3;
 /// What `f32` sums usually differ by. Without this allowance, rounding would decide between vectors that tie.
 pub(super) const SUM_ROUNDING: f64 = 1e-5;
 
-/// The shortlist allows for the doubt of the leaders only, so it is wider by this much for that of the others.
+/// The shortlist allows for the error of the leaders only, so it is wider by this much for that of the others.
 const SHORTLIST_WIDTH: f32 = 1.2;
 
 /// Says whether an id may be among the results.
@@ -62,12 +62,14 @@ impl Ranker {
         &mut self,
         goal: &Goal<'_>,
         best: &mut dyn Iterator<Item = (f32, u32)>,
-        (slots, keys): (&[u32], &[f32]),
+        slots: &[u32],
+        keys: &[f32],
         rerank: RerankBound,
     ) -> Result<()> {
-        let (share, mut limit) = (rerank.share(goal) * SHORTLIST_WIDTH, f32::NEG_INFINITY);
+        let share = rerank.share(goal) * SHORTLIST_WIDTH;
+        let mut limit = f32::NEG_INFINITY;
         for (key, slot) in best {
-            limit = limit.max(key).max(goal.probe.at_most(key, goal.view.trailer(Plane::Walk, slot)?, share));
+            limit = limit.max(key).max(goal.probe.at_most(key, goal.view.trailer(CodeKind::Walk, slot)?, share));
         }
         limit += SUM_ROUNDING as f32 * limit.abs();
         self.slots.clear();
@@ -83,10 +85,11 @@ impl Ranker {
 
     /// Scores all of `slots` by their walk codes and shortlists them.
     pub fn scan(&mut self, goal: &Goal<'_>, slots: &[u32], k: usize, rerank: RerankBound) -> Result<()> {
-        let (mut keys, mut best) = (std::mem::take(&mut self.keys), std::mem::take(&mut self.order));
+        let mut keys = std::mem::take(&mut self.keys);
+        let mut best = std::mem::take(&mut self.order);
         keys.clear();
         best.clear();
-        goal.score(Plane::Walk, slots, &mut keys)?;
+        goal.score(CodeKind::Walk, slots, &mut keys)?;
         let mut bound = f32::INFINITY;
         for (&slot, &key) in slots.iter().zip(&keys) {
             if key < bound {
@@ -98,8 +101,9 @@ impl Ranker {
             }
         }
         keep_smallest(&mut best, k);
-        self.shortlist(goal, &mut best.iter().map(|&packed| (key_of(packed), packed as u32)), (slots, &keys), rerank)?;
-        (self.keys, self.order) = (keys, best);
+        self.shortlist(goal, &mut best.iter().map(|&packed| (key_of(packed), packed as u32)), slots, &keys, rerank)?;
+        self.keys = keys;
+        self.order = best;
         Ok(())
     }
 
@@ -112,32 +116,35 @@ impl Ranker {
         nearest: &mut Nearest<'_>,
         accept: Accept<'_>,
     ) -> Result<()> {
-        let (share, k) = (rerank.share(goal), nearest.k);
+        let share = rerank.share(goal);
+        let k = nearest.k;
         self.order.clear();
         self.ranked.clear();
         for slots in self.slots.chunks(if self.slots.len() > 4 * BLOCK { BLOCK } else { 4 * BLOCK }) {
             self.keys.clear();
-            goal.score(Plane::Fine, slots, &mut self.keys)?;
+            goal.score(CodeKind::Fine, slots, &mut self.keys)?;
             for (&slot, &key) in slots.iter().zip(&self.keys) {
-                self.order.push(pack(goal.probe.at_least(key, goal.view.trailer(Plane::Fine, slot)?, share), slot));
+                self.order.push(pack(goal.probe.at_least(key, goal.view.trailer(CodeKind::Fine, slot)?, share), slot));
             }
         }
         // Most of a long list is out of the question once its front is measured, so only the front is sorted at first.
         let mut sorted = bring_forward(&mut self.order, 4 * k + BATCH);
         self.order.iter().take(k + k / 4 + 2).for_each(|&packed| goal.view.prefetch_record(packed as u32));
-        let (mut next, mut measured) = (0, 0);
+        let mut next = 0;
+        let mut measured = 0;
         let slack = if matches!(rerank, RerankBound::WorstCase) { DISTANCE_ERROR } else { SUM_ROUNDING };
         let mut last_key = f32::NEG_INFINITY;
         loop {
             // Copies share their key, so once one is measured the others are too, even if that key is too high.
             let limit = goal.probe.key_at(nearest.metric, nearest.radius + slack * nearest.radius.abs());
             let limit = limit.max(last_key.into());
-            let beyond = |packed: u64| f64::from(key_of(packed)) > limit && !goal.probe.is_blind();
+            let beyond = |packed: u64| f64::from(key_of(packed)) > limit && !goal.probe.is_out_of_range();
             if next == sorted {
                 self.order.drain(..next);
                 self.order.retain(|&packed| !beyond(packed));
                 self.order.sort_unstable();
-                (next, sorted) = (0, self.order.len());
+                next = 0;
+                sorted = self.order.len();
             }
             self.ids.clear();
             self.slots.clear();
@@ -167,7 +174,8 @@ impl Ranker {
 fn bring_forward(packed: &mut [u64], count: usize) -> usize {
     let mut front = packed.len();
     if packed.len() > 8 * count {
-        let (mut best, mut bound) = (Vec::with_capacity(2 * count), u64::MAX);
+        let mut best = Vec::with_capacity(2 * count);
+        let mut bound = u64::MAX;
         for &entry in packed.iter() {
             if entry < bound {
                 best.push(entry);

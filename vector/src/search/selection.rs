@@ -3,12 +3,13 @@
 use std::sync::Weak;
 
 use crate::error::Result;
-use crate::graph::{Horizon, Ledger, Nodes, TARGET, View};
-use crate::reader::Snapshot;
+use crate::graph::{Horizon, Ledger, TARGET};
+use crate::view::{Nodes, View};
 
 /// The matches of a filter, prepared for one [`Reader`](crate::Reader) and its clones.
 pub struct Selection {
-    pub(crate) snapshot: Weak<Snapshot>,
+    /// Only names the snapshot.
+    pub(crate) snapshot: Weak<dyn Send + Sync>,
     bits: Vec<u32>,
     /// The same set, ascending.
     pub(crate) slots: Vec<u32>,
@@ -16,7 +17,7 @@ pub struct Selection {
 
 impl Selection {
     pub(crate) fn empty() -> Selection {
-        Selection { snapshot: Weak::new(), bits: Vec::new(), slots: Vec::new() }
+        Selection { snapshot: Weak::<()>::new(), bits: Vec::new(), slots: Vec::new() }
     }
 
     fn of(horizon: Horizon, found: impl Iterator<Item = u32>) -> Selection {
@@ -29,7 +30,7 @@ impl Selection {
                 word &= word - 1;
             }
         }
-        Selection { snapshot: Weak::new(), bits, slots }
+        Selection { snapshot: Weak::<()>::new(), bits, slots }
     }
 
     pub(crate) fn in_ledger(ledger: &Ledger, horizon: Horizon, ids: &[u64]) -> Selection {

@@ -7,9 +7,10 @@ use super::nearest::Nearest;
 use super::rank::{Accept, RerankBound, SUM_ROUNDING};
 use super::visited::Visited;
 use super::walk::Goal;
-use crate::codes::Plane;
+use crate::codes::CodeKind;
 use crate::error::Result;
-use crate::graph::{Ledger, Nodes, TARGET};
+use crate::graph::{Ledger, TARGET};
+use crate::view::Nodes;
 
 /// Thousands of different vectors can tie, so the bound has to hold for nearly every code.
 const BOUND: RerankBound = RerankBound::Deviations(5.0);
@@ -102,11 +103,11 @@ impl TieBreaker<'_, '_> {
         let radius = self.nearest.radius;
         let limit = probe.key_at(self.nearest.metric, radius + SUM_ROUNDING * radius.abs());
         let mut keys = Vec::new();
-        self.goal.score(Plane::Fine, slots, &mut keys)?;
+        self.goal.score(CodeKind::Fine, slots, &mut keys)?;
         let mut rivals = Vec::new();
         let mut rival_ids = Vec::new();
         for (slot, key) in std::mem::take(slots).into_iter().zip(keys) {
-            if f64::from(probe.at_least(key, view.trailer(Plane::Fine, slot)?, share)) > limit {
+            if f64::from(probe.at_least(key, view.trailer(CodeKind::Fine, slot)?, share)) > limit {
                 continue;
             }
             slots.push(slot);

@@ -1,13 +1,13 @@
 //! The set of nodes that a search has met.
 
 use crate::error::Result;
-use crate::graph::Table;
+use crate::graph::FlatTable;
 
 /// The slots that bear the current stamp. Testing a byte takes half the work of testing a bit.
 #[derive(Default)]
 pub(super) struct Visited {
     /// A table takes memory only where it is touched, so a larger one costs no pass over it.
-    pub stamps: Table,
+    pub stamps: FlatTable,
     pub stamp: u8,
 }
 
@@ -15,7 +15,7 @@ impl Visited {
     /// Forgets everything, and makes room for `slots`.
     pub fn clear(&mut self, slots: usize) -> Result<()> {
         if self.stamps.capacity() < slots {
-            self.stamps = Table::new(1, slots)?;
+            self.stamps = FlatTable::new(1, slots)?;
         } else if self.stamp == u8::MAX {
             self.stamps.bytes_mut().fill(0);
         }

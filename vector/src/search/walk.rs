@@ -1,13 +1,14 @@
 //! Best-first walks over the graph, for searches and for insertions.
 
-use super::pool::{Pool, Reach, pack};
+use super::pool::{Beam, Pool, pack};
 use super::selection::Selection;
 use super::visited::Visited;
-use crate::Metric;
-use crate::codes::{Plane, Probe};
+use crate::codes::{CodeKind, Probe};
 use crate::error::Result;
-use crate::graph::{COPY, TARGET, View};
-use crate::kernel::{Stretch, at_most, set_bits};
+use crate::graph::{COPY, TARGET};
+use crate::kernel::{Batch, at_most, set_bits};
+use crate::settings::Metric;
+use crate::view::View;
 
 /// Room for the new links of a full row (at most 256) on top of a batch.
 const FRESH: usize = 512;
@@ -60,7 +61,7 @@ impl Goal<'_> {
         if self.view.codec.metric == Metric::Dot {
             let best = pool.visible().next();
             if let Some((_, best)) = best {
-                pool.origin = -self.view.trailer(Plane::Walk, best)?.square.sqrt();
+                pool.origin = -self.view.trailer(CodeKind::Walk, best)?.square.sqrt();
             }
         }
         pool.trim();
@@ -69,18 +70,19 @@ impl Goal<'_> {
 
     /// Appends the key of each slot to `keys`.
     #[inline]
-    pub fn score(&self, plane: Plane, slots: &[u32], keys: &mut Vec<f32>) -> Result<()> {
-        self.score_front(plane, slots, Stretch::all(slots), keys)
+    pub fn score(&self, kind: CodeKind, slots: &[u32], keys: &mut Vec<f32>) -> Result<()> {
+        self.score_front(kind, slots, Batch::all(slots), keys)
     }
 
-    /// Appends the keys of the `slots` in `stretch` to `keys`.
+    /// Appends the keys of the `slots` in `batch` to `keys`.
     #[inline]
-    fn score_front(&self, plane: Plane, slots: &[u32], stretch: Stretch, keys: &mut Vec<f32>) -> Result<()> {
+    fn score_front(&self, kind: CodeKind, slots: &[u32], batch: Batch, keys: &mut Vec<f32>) -> Result<()> {
         let start = keys.len();
-        self.view.score(self.probe, plane, slots, stretch, keys)?;
+        self.view.score(self.probe, kind, slots, batch, keys)?;
         if self.measure != Measure::Keys {
             for (key, &slot) in keys[start..].iter_mut().zip(slots) {
-                let (a, b) = (self.probe.square(), self.view.trailer(plane, slot)?.square);
+                let a = self.probe.square();
+                let b = self.view.trailer(kind, slot)?.square;
                 *key = match self.measure {
                     Measure::Angle => {
                         (*key - (a.sqrt() - b.sqrt()).powi(2)) / (a.sqrt() * b.sqrt()).max(f32::MIN_POSITIVE)
@@ -93,19 +95,19 @@ impl Goal<'_> {
     }
 }
 
-/// When a walk gives up.
+/// How much a walk may do before it gives up.
 #[derive(Clone, Copy)]
-pub(crate) struct Patience {
+pub(crate) struct Budget {
     /// After scoring this many nodes.
     pub scored: usize,
     /// When this many hidden nodes stand among the best.
     pub hidden: usize,
     /// On meeting this slot.
-    pub meeting: Option<u32>,
+    pub target: Option<u32>,
 }
 
-impl Patience {
-    pub const ENDLESS: Patience = Patience { scored: usize::MAX, hidden: usize::MAX, meeting: None };
+impl Budget {
+    pub const UNLIMITED: Budget = Budget { scored: usize::MAX, hidden: usize::MAX, target: None };
 }
 
 /// The memory of a walk, reused from one to the next.
@@ -136,7 +138,7 @@ impl Walker {
         for slot in [0, entry, except.unwrap_or(0)] {
             self.visited.insert(slot);
         }
-        goal.score(Plane::Walk, &[entry], &mut self.keys)?;
+        goal.score(CodeKind::Walk, &[entry], &mut self.keys)?;
         Ok(goal.view.record(entry)?.level())
     }
 
@@ -147,14 +149,18 @@ impl Walker {
     /// Adds the unseen neighbours of `slot` to the first `count` fresh nodes, and returns the new count.
     #[inline(always)]
     fn gather(&mut self, view: &View<'_>, slot: u32, layer: usize, mut count: usize) -> Result<usize> {
-        let (stamps, stamp, fresh) = (self.visited.stamps.bytes_mut(), self.visited.stamp, &mut self.fresh[..]);
+        let stamps = self.visited.stamps.bytes_mut();
+        let stamp = self.visited.stamp;
+        let fresh = &mut self.fresh[..];
         view.for_links(
             slot,
             layer,
             #[inline(always)]
             |links| {
                 // Every link is written, and an unseen one then keeps its place. That needs no branch.
-                let (room, mut kept, mut places) = (&mut fresh[count..count + 8], 0, [0; 8]);
+                let room = &mut fresh[count..count + 8];
+                let mut kept = 0;
+                let mut places = [0; 8];
                 for i in 0..8 {
                     places[i] = kept;
                     kept += usize::from(std::mem::replace(&mut stamps[(links[i] & TARGET) as usize], stamp) != stamp);
@@ -173,11 +179,12 @@ impl Walker {
         let mut best = pack(self.keys[0], 0);
         for layer in (bottom + 1..=top).rev() {
             loop {
-                let (from, start) = (best, self.trail.len());
+                let from = best;
+                let start = self.trail.len();
                 let count = self.gather(goal.view, self.trail[best as u32 as usize], layer, 0)?;
                 goal.view.prefetch_codes(&self.fresh[..count]);
                 self.trail.extend_from_slice(&self.fresh[..count]);
-                goal.score(Plane::Walk, &self.trail[start..], &mut self.keys)?;
+                goal.score(CodeKind::Walk, &self.trail[start..], &mut self.keys)?;
                 best =
                     self.keys[start..].iter().zip(start as u32..).fold(best, |best, (&key, i)| best.min(pack(key, i)));
                 if best == from {
@@ -189,12 +196,12 @@ impl Walker {
     }
 
     /// Fills the pool from the nodes met so far. On the bottom layer, the root of the spanning tree joins them.
-    pub fn seed(&mut self, goal: &Goal<'_>, layer: usize, reach: Reach) -> Result<()> {
+    pub fn seed(&mut self, goal: &Goal<'_>, layer: usize, beam: Beam) -> Result<()> {
         if layer == 0 && goal.view.state.entry != 0 {
             self.trail.push(0);
-            goal.score(Plane::Walk, &[0], &mut self.keys)?;
+            goal.score(CodeKind::Walk, &[0], &mut self.keys)?;
         }
-        self.pool.reset(reach);
+        self.pool.reset(beam);
         // The latest are the nearest, and tighten the bound soonest.
         for (&slot, &key) in self.trail.iter().zip(&self.keys).rev() {
             if key <= self.pool.bound {
@@ -205,11 +212,11 @@ impl Walker {
         Ok(())
     }
 
-    /// Scores a stretch of the trail's unscored part, and offers it to the pool.
+    /// Scores a batch of the trail's unscored part, and offers it to the pool.
     #[inline(always)]
-    fn offer(&mut self, goal: &Goal<'_>, stretch: Stretch) -> Result<()> {
+    fn offer(&mut self, goal: &Goal<'_>, batch: Batch) -> Result<()> {
         let start = self.keys.len();
-        goal.score_front(Plane::Walk, &self.trail[start..], stretch, &mut self.keys)?;
+        goal.score_front(CodeKind::Walk, &self.trail[start..], batch, &mut self.keys)?;
         for (slots, keys) in self.trail[start..].chunks(64).zip(self.keys[start..].chunks(64)) {
             let soon = self.pool.upcoming().map_or(f32::INFINITY, |(key, _)| key);
             for i in set_bits(at_most(keys, self.pool.bound)) {
@@ -235,7 +242,7 @@ impl Walker {
     }
 
     /// Expands the pool on one layer until nothing in reach is left. Returns false if it gave up.
-    pub fn explore(&mut self, goal: &Goal<'_>, layer: usize, patience: Patience) -> Result<bool> {
+    pub fn explore(&mut self, goal: &Goal<'_>, layer: usize, budget: Budget) -> Result<bool> {
         loop {
             let start = self.keys.len();
             let fetched = self.trail.len() - start;
@@ -250,22 +257,22 @@ impl Walker {
             if self.pool.settled() >= SETTLED {
                 self.advance(goal.view, layer)?;
             }
-            if start > patience.scored
-                || self.pool.hidden() > patience.hidden
-                || patience.meeting.is_some_and(|slot| self.has_met(slot))
+            if start > budget.scored
+                || self.pool.hidden() > budget.hidden
+                || budget.target.is_some_and(|slot| self.has_met(slot))
             {
                 return Ok(false);
             }
             // The kernels score four codes at a time.
             let count = (end - start).next_multiple_of(4).min(self.trail.len() - start);
-            self.offer(goal, Stretch { count, fetched })?;
+            self.offer(goal, Batch { count, fetched })?;
         }
     }
 
-    /// Refills the pool after an unfiltered walk: with the matches on the trail, and the best few others to set out from.
-    pub fn reseed_for_leap(&mut self, goal: &Goal<'_>, reach: Reach) -> Result<()> {
+    /// Refills the pool after an unfiltered walk with the matches on the trail, and the best others to start from.
+    pub fn reseed_for_two_hop(&mut self, goal: &Goal<'_>, beam: Beam) -> Result<()> {
         let near = self.pool.bound;
-        self.pool.reset(reach);
+        self.pool.reset(beam);
         for (&slot, &key) in self.trail.iter().zip(&self.keys).rev() {
             if goal.sees(slot)? || key <= near {
                 goal.admit(&mut self.pool, key, slot)?;
@@ -278,7 +285,7 @@ impl Walker {
     }
 
     /// Like [`Walker::explore`] on the bottom layer, but steps over the nodes outside `among` without scoring them.
-    pub fn leap(&mut self, goal: &Goal<'_>, among: &Selection, k: usize, most_scored: usize) -> Result<bool> {
+    pub fn walk_two_hop(&mut self, goal: &Goal<'_>, among: &Selection, k: usize, most_scored: usize) -> Result<bool> {
         loop {
             if self.keys.len() > most_scored {
                 return Ok(false);
@@ -286,12 +293,12 @@ impl Walker {
             // As in `explore`, a walk that has arrived goes one node ahead. That node's rows load during the scoring.
             let is_ahead = self.pool.settled() >= SETTLED && self.pool.upcoming().is_some();
             if !is_ahead {
-                self.offer(goal, Stretch::all(&self.trail[self.keys.len()..]))?;
+                self.offer(goal, Batch::all(&self.trail[self.keys.len()..]))?;
             }
             let Some(slot) = self.pool.next() else { return Ok(true) };
             let count = self.gather(goal.view, slot, 0, 0)?;
             self.bridges.clear();
-            let unscored = Stretch::all(&self.trail[self.keys.len()..]);
+            let unscored = Batch::all(&self.trail[self.keys.len()..]);
             for &next in &self.fresh[..count] {
                 goal.view.prefetch_row(next);
                 if among.contains(next) { self.trail.push(next) } else { self.bridges.push(next) }

@@ -21,7 +21,8 @@ impl Random {
 
     /// Like an embedding: twelve hidden factors, and a little noise in every dimension.
     pub fn embedding(&mut self, dims: usize) -> Vec<f32> {
-        let (factors, mut mixer) = (self.noise(12), Random(1));
+        let factors = self.noise(12);
+        let mut mixer = Random(1);
         let mut value = || factors.iter().map(|f| f * (mixer.below(2001) as f32 / 2000.0 - 0.5)).sum::<f32>();
         (0..dims).map(|_| value() + 0.1 * self.normal()).collect()
     }

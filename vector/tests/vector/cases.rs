@@ -90,7 +90,8 @@ fn recall_holds_after_a_fifth_is_removed() {
 fn replacing_everything_again_and_again_costs_neither_recall_nor_memory() {
     let (rows, queries) = plain(2000, 200, 32);
     let mut store = Store::with(settings(32, Metric::L2, Engine::Tuned), &rows, 2000);
-    let (fresh, mut random) = (store.snapshot(), Random(9));
+    let fresh = store.snapshot();
+    let mut random = Random(9);
     for _ in 0..200 {
         let chosen = (0..40).map(|_| random.below(2000));
         store.commit(&[], chosen.map(|row| (row as u64 + 1, rows[row].clone())).collect());

@@ -26,9 +26,11 @@ fn readers_see_their_own_snapshots_while_the_writer_churns() {
                 };
                 (0..60).map(recall).sum::<f64>() / 60.0
             };
-            let (readers, mut random) = ([scope.spawn(read), scope.spawn(read)], Random(8));
+            let readers = [scope.spawn(read), scope.spawn(read)];
+            let mut random = Random(8);
             while !readers.iter().all(|reader| reader.is_finished()) {
-                let (size, removed) = ([1, 10, 200][random.below(3)], [random.below(2000) as u64]);
+                let size = [1, 10, 200][random.below(3)];
+                let removed = [random.below(2000) as u64];
                 store.commit(
                     &removed,
                     (0..size).map(|_| (1 + random.below(2000) as u64, random.embedding(24))).collect(),
@@ -44,7 +46,8 @@ fn readers_see_their_own_snapshots_while_the_writer_churns() {
 #[test]
 fn a_commit_on_a_rayon_thread_runs_none_of_that_pools_jobs() {
     let (rows, _) = plain(1000, 0, 16);
-    let (pool, committing) = (rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap(), AtomicBool::new(true));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let committing = AtomicBool::new(true);
     pool.scope(|scope| {
         scope.spawn(|_| assert!(!committing.load(SeqCst)));
         Store::with(settings(16, Metric::L2, Engine::Tuned), &rows, 1000);
@@ -55,10 +58,11 @@ fn a_commit_on_a_rayon_thread_runs_none_of_that_pools_jobs() {
 #[test]
 fn progress_rises_to_the_total_on_the_calling_thread_and_can_cancel() {
     let (rows, _) = plain(1000, 0, 16);
-    let (vectors, ids) =
-        (Store::with(settings(16, Metric::L2, Engine::Tuned), &rows, 1000).vectors, Vec::from_iter(1..=1000));
+    let vectors = Store::with(settings(16, Metric::L2, Engine::Tuned), &rows, 1000).vectors;
+    let ids = Vec::from_iter(1..=1000);
     for &engine in ENGINES {
-        let (mut index, mut reports) = (Index::new(settings(16, Metric::L2, engine)).unwrap(), Vec::new());
+        let mut index = Index::new(settings(16, Metric::L2, engine)).unwrap();
+        let mut reports = Vec::new();
         let mut report = |done, total| {
             reports.push((done, total, std::thread::current().id()));
             true

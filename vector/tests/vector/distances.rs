@@ -15,7 +15,8 @@ fn distances_match_the_formulas_at_any_magnitude() {
             let [a, b] = [p, q].map(|size| random.noise(dims).iter().map(|x| x * size).collect::<Vec<f32>>());
             let sum =
                 |term: fn(f64, f64) -> f64| a.iter().zip(&b).map(|(&x, &y)| term(x.into(), y.into())).sum::<f64>();
-            let (product, lengths) = (sum(|x, y| x * y), (sum(|x, _| x * x) * sum(|_, y| y * y)).sqrt());
+            let product = sum(|x, y| x * y);
+            let lengths = (sum(|x, _| x * x) * sum(|_, y| y * y)).sqrt();
             for (metric, expected) in
                 [(L2, sum(|x, y| (x - y).powi(2)).sqrt()), (Cosine, 1.0 - product / lengths), (Dot, -product)]
             {

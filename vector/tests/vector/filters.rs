@@ -36,7 +36,8 @@ fn a_test_is_asked_seldom_and_never_twice() {
     let (rows, queries) = plain(6000, 40, 24);
     let snapshot = Store::with(settings(24, Metric::L2, Engine::Tuned), &rows, 6000).snapshot();
     let search = |query: &[f32], every: u64, budget: usize| {
-        let (part, mut asked) = (snapshot.only(|id| id % every == 0), BTreeSet::new());
+        let part = snapshot.only(|id| id % every == 0);
+        let mut asked = BTreeSet::new();
         let mut test = |id| {
             assert!(asked.insert(id) && asked.len() <= budget);
             Ok(id % every == 0)

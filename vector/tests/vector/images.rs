@@ -83,7 +83,8 @@ fn changes_are_small_and_accumulate_across_reopening() {
 
 #[test]
 fn mismatched_images_and_vectors_are_refused() {
-    let ((store, _), (other, _)) = (with_changes(300), with_changes(299));
+    let (store, _) = with_changes(300);
+    let (other, _) = with_changes(299);
     let refused = |settings, base: &[u8], changes: Option<&[u8]>, word: &str| {
         assert!(matches!(open(settings, base, changes), Err(Error::Malformed(why)) if why.contains(word)), "{word}");
     };
@@ -116,7 +117,9 @@ fn damaged_images_give_errors_or_answers_but_never_panic() {
     store.save();
     store.commit(&[60], [(900, queries[0].clone())].into());
     store.save();
-    let (source, query, mut random) = (Lenient(store.vectors.clone()), Vector::F32(&queries[0]), Random(4));
+    let source = Lenient(store.vectors.clone());
+    let query = Vector::F32(&queries[0]);
+    let mut random = Random(4);
     let exercise = |base: &[u8], changes: &[u8]| -> Result<(), Error> {
         let mut index = open(narrow, base, Some(changes))?;
         let reader = index.reader();

@@ -8,6 +8,7 @@ mod concurrency;
 mod distances;
 mod filters;
 mod images;
+mod imports;
 mod model;
 mod readiness;
 mod store;

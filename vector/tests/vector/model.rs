@@ -8,8 +8,11 @@ use crate::awkward_data::Random;
 use crate::store::{ENGINES, Snapshot, Store, settings};
 
 fn run(settings: Settings, seed: u64, steps: usize) {
-    let (mut random, mut store) = (Random(seed), Store::new(settings));
-    let (mut held, mut recalls, mut offset) = (Vec::<Snapshot>::new(), Vec::new(), 0.0);
+    let mut random = Random(seed);
+    let mut store = Store::new(settings);
+    let mut held = Vec::<Snapshot>::new();
+    let mut recalls = Vec::new();
+    let mut offset = 0.0;
     for step in 0..steps {
         let vector = |random: &mut Random| random.embedding(settings.dims).iter().map(|x| x + offset).collect();
         // Dense ids, and sparse ones that agree in their low bits.
@@ -30,7 +33,8 @@ fn run(settings: Settings, seed: u64, steps: usize) {
             }
             17 if store.index.can_save() => {
                 store.save();
-                let (ids, mut calls) = (before.ids(), random.below(12));
+                let ids = before.ids();
+                let mut calls = random.below(12);
                 let ids = &ids[..ids.len().min(size)];
                 let result = store.index.apply(ids, ids, &store.vectors, &mut |done, total| {
                     assert!(done <= total);
@@ -75,7 +79,8 @@ fn the_index_agrees_with_a_plain_map() {
 fn an_old_reader_keeps_its_recall_after_all_its_vectors_are_gone() {
     let (rows, queries) = crate::awkward_data::plain(2000, 50, 24);
     let mut store = Store::with(settings(24, Metric::L2, Engine::Tuned), &rows, 2000);
-    let (old, mut random) = (store.snapshot(), Random(6));
+    let old = store.snapshot();
+    let mut random = Random(6);
     for first in (1..=2000).step_by(50) {
         store.commit(&[], (first..first + 50).map(|id| (id, random.embedding(24))).collect());
     }

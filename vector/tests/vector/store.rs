@@ -124,7 +124,8 @@ impl Store {
 
     /// A store with these vectors under the ids from 1, added `batch` at a time.
     pub fn with(settings: Settings, rows: &[Vec<f32>], batch: usize) -> Store {
-        let (mut store, mut ids) = (Store::new(settings), 1..);
+        let mut store = Store::new(settings);
+        let mut ids = 1..;
         for rows in rows.chunks(batch) {
             store.commit(&[], rows.iter().cloned().zip(&mut ids).map(|(row, id)| (id, row)).collect());
         }
@@ -147,7 +148,9 @@ impl Store {
 
     /// Saves the changes if the index can, or else a base.
     pub fn save(&mut self) {
-        let (mut bytes, changed, whole) = (Vec::new(), self.index.changed_bytes(), self.index.base_bytes());
+        let mut bytes = Vec::new();
+        let changed = self.index.changed_bytes();
+        let whole = self.index.base_bytes();
         let mut out = |piece: &[u8]| {
             bytes.extend_from_slice(piece);
             Ok(())
@@ -159,7 +162,8 @@ impl Store {
         } else {
             self.index.save_base(&mut out).unwrap();
             assert!(bytes.len() <= whole && bytes.len() == self.index.base_bytes());
-            (self.base, self.changes) = (bytes, None);
+            self.base = bytes;
+            self.changes = None;
         }
     }
 

@@ -3,11 +3,11 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Acquire;
 
-use super::{Graph, Part, Record, State};
-use crate::codes::{Codec, Plane, Probe};
+use crate::codes::{CodeKind, Codec, Probe};
 use crate::error::Result;
+use crate::graph::{Graph, GraphState, Part, Record};
 use crate::image::Saved;
-use crate::kernel::{Isa, Stretch, Trailer};
+use crate::kernel::{Batch, Isa, Trailer};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Nodes<'a> {
@@ -20,11 +20,11 @@ pub(crate) enum Nodes<'a> {
 pub(crate) struct View<'a> {
     pub nodes: Nodes<'a>,
     pub codec: &'a Codec,
-    pub state: State,
+    pub state: GraphState,
 }
 
 impl<'a> View<'a> {
-    pub fn of(graph: &'a Graph, state: State) -> View<'a> {
+    pub fn of(graph: &'a Graph, state: GraphState) -> View<'a> {
         View { nodes: Nodes::Memory(graph), codec: &graph.codec, state }
     }
 
@@ -132,38 +132,32 @@ impl<'a> View<'a> {
     }
 
     #[inline(always)]
-    pub fn code(&self, plane: Plane, slot: u32) -> Result<&'a [u8]> {
+    pub fn code(&self, kind: CodeKind, slot: u32) -> Result<&'a [u8]> {
         match self.nodes {
-            Nodes::Memory(graph) => Ok(graph.code(plane, slot)),
-            Nodes::Saved(saved) => saved.item(Part::codes(self.codec, plane), slot as usize),
+            Nodes::Memory(graph) => Ok(graph.code(kind, slot)),
+            Nodes::Saved(saved) => saved.item(Part::codes(self.codec, kind), slot as usize),
         }
     }
 
     /// Whether two nodes have the same code, and so almost surely the same vector.
     #[inline(never)]
     pub fn is_copy(&self, a: u32, b: u32) -> bool {
-        matches!((self.code(Plane::Fine, a), self.code(Plane::Fine, b)), (Ok(a), Ok(b)) if a == b)
+        matches!((self.code(CodeKind::Fine, a), self.code(CodeKind::Fine, b)), (Ok(a), Ok(b)) if a == b)
     }
 
     #[inline(always)]
-    pub fn trailer(&self, plane: Plane, slot: u32) -> Result<Trailer> {
-        self.code(plane, slot).map(Trailer::of)
+    pub fn trailer(&self, kind: CodeKind, slot: u32) -> Result<Trailer> {
+        self.code(kind, slot).map(Trailer::of)
     }
 
-    /// Appends the keys of the `slots` in `stretch` to `keys`.
+    /// Appends the keys of the `slots` in `batch` to `keys`.
     #[inline]
-    pub fn score(
-        &self,
-        probe: &Probe,
-        plane: Plane,
-        slots: &[u32],
-        stretch: Stretch,
-        keys: &mut Vec<f32>,
-    ) -> Result<()> {
-        let (isa, scorer) = (Isa::chosen(), probe.scorer(self.codec, plane));
+    pub fn score(&self, probe: &Probe, kind: CodeKind, slots: &[u32], batch: Batch, keys: &mut Vec<f32>) -> Result<()> {
+        let isa = Isa::chosen();
+        let scorer = probe.scorer(self.codec, kind);
         match self.nodes {
             Nodes::Memory(graph) => {
-                let table = graph.table(Part::codes(self.codec, plane));
+                let table = graph.table(Part::codes(self.codec, kind));
                 assert!(
                     slots
                         .iter()
@@ -172,11 +166,11 @@ impl<'a> View<'a> {
                 );
                 // SAFETY: the slots are in the table, whose items have the scorer's layout, and a code is written
                 // once, before any state or link names its slot.
-                unsafe { isa.score(&scorer, table.start(), slots, stretch, keys) };
+                unsafe { isa.score(&scorer, table.start(), slots, batch, keys) };
             }
             Nodes::Saved(_) => {
-                for &slot in &slots[..stretch.count] {
-                    isa.score_slice(&scorer, self.code(plane, slot)?, &[0], keys);
+                for &slot in &slots[..batch.count] {
+                    isa.score_slice(&scorer, self.code(kind, slot)?, &[0], keys);
                 }
             }
         }

@@ -1,16 +1,18 @@
 //! Checks that a snapshot is sound and agrees with the real vectors.
 
-use super::{TARGET, View};
-use crate::Source;
 use crate::codes::Point;
 use crate::error::{Error, Result, ensure};
+use crate::graph::TARGET;
+use crate::source::Source;
+use crate::view::View;
 
 impl View<'_> {
     pub fn verify(&self, source: &dyn Source) -> Result<()> {
         let slots = self.live_slots()?;
         ensure(slots.len() == self.state.horizon.live as usize, "the count of live vectors is wrong")?;
         let mut reached = vec![false; self.slot_limit()];
-        let (mut point, mut ids) = (Point::default(), Vec::with_capacity(slots.len()));
+        let mut point = Point::default();
+        let mut ids = Vec::with_capacity(slots.len());
         // A writer that rewrites a row can hide a link from one pass over it, so a miss is looked for again.
         for _ in 0..3 {
             if slots.iter().any(|&slot| !reached[slot as usize]) {
@@ -27,9 +29,9 @@ impl View<'_> {
                 self.for_links(slot, layer, drop)?;
             }
             point.place(self.codec, source.vector(record.id)?.of_length(self.codec.dims())?);
-            for &plane in self.codec.planes() {
+            for &kind in self.codec.code_kinds() {
                 // Encoding gives the same bits on every processor: it adds in a fixed order and never fuses.
-                if point.encode(self.codec, plane) != self.code(plane, slot)? {
+                if point.encode(self.codec, kind) != self.code(kind, slot)? {
                     return fault("does not agree with its code");
                 }
             }
