@@ -6,7 +6,7 @@ use std::io::{self, BufRead, BufReader, Read};
 use anyhow::{Result, bail, ensure};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::{Input, signature};
+use super::{Input, MAX_RECORD_BYTES, signature};
 
 const BUFFER_BYTES: usize = 64 << 10;
 /// Enough to hold a title, a header and several rows with the longest vectors.
@@ -75,6 +75,22 @@ pub fn detect(input: &Input, notes: &mut Vec<String>) -> Result<&'static Encodin
         Some(line) => {
             notes.push(format!("line {line} is not UTF-8, so the file was read as Windows-1252 (see --encoding)"));
             Ok(WINDOWS_1252)
+        }
+    }
+}
+
+/// The text up to and with the next of `ends`, or else the rest of it.
+pub fn read_through(text: &mut Text, ends: &[u8]) -> Result<String> {
+    let mut piece = Vec::new();
+    loop {
+        let bytes = text.fill_buf()?;
+        let end = bytes.iter().position(|byte| ends.contains(byte));
+        let taken = end.map_or(bytes.len(), |end| end + 1);
+        piece.extend_from_slice(&bytes[..taken]);
+        text.consume(taken);
+        ensure!(piece.len() < MAX_RECORD_BYTES, "the vector is longer than {} MiB", MAX_RECORD_BYTES >> 20);
+        if end.is_some() || taken == 0 {
+            return Ok(String::from_utf8(piece)?);
         }
     }
 }

@@ -79,9 +79,13 @@ impl Objects {
                 Some(b',') => {}
                 None if self.in_list => bail!("the list is never closed; the file may have been cut short"),
                 None => return Ok(None),
+                Some(other) if other == b'[' || (self.in_list && self.format == Format::Jsonl) => bail!(
+                    "each record must be a JSON object, and this is a list; pass --orient values if each row is a list \
+                     of cells (a file of nothing but vectors goes with --vectors)"
+                ),
                 Some(other) => bail!(
-                    "each record must be a JSON object, and this starts with '{}'; pass --orient values if each row is \
-                     a list of cells (a file of nothing but vectors goes with --vectors)",
+                    "each record must be a JSON object, and this starts with '{}'; remove what is not a record (a file \
+                     of nothing but vectors goes with --vectors)",
                     other.escape_ascii()
                 ),
             }

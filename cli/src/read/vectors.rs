@@ -8,7 +8,7 @@ use encoding_rs::Encoding;
 use super::decode::{self, Text};
 use super::matrix::{self, Matrix};
 use super::word_vectors::WordLayout;
-use super::{Hints, Input, MAX_RECORD_BYTES, RecordFile};
+use super::{Hints, Input, RecordFile};
 use crate::cells::Decimal;
 use crate::cells::vector::{self, Vector};
 use crate::format::extension;
@@ -110,25 +110,9 @@ impl PrintedVectors {
         })
     }
 
-    /// The text up to and with the next closing bracket or line end.
-    fn piece(&mut self) -> Result<String> {
-        let (mut piece, ends) = (Vec::new(), if self.bracketed { *b"]]" } else { *b"\r\n" });
-        loop {
-            let bytes = self.text.fill_buf()?;
-            let end = bytes.iter().position(|byte| ends.contains(byte));
-            let taken = end.map_or(bytes.len(), |end| end + 1);
-            piece.extend_from_slice(&bytes[..taken]);
-            self.text.consume(taken);
-            ensure!(piece.len() < MAX_RECORD_BYTES, "the vector is longer than {} MiB", MAX_RECORD_BYTES >> 20);
-            if end.is_some() || taken == 0 {
-                return Ok(String::from_utf8(piece)?);
-            }
-        }
-    }
-
     fn printed(&mut self) -> Result<Option<String>> {
         loop {
-            let piece = self.piece()?;
+            let piece = decode::read_through(&mut self.text, if self.bracketed { b"]" } else { b"\r\n" })?;
             if !self.bracketed && !piece.is_empty() {
                 let is_blank = piece.chars().all(|c| c.is_whitespace() || ",;".contains(c));
                 if is_blank || piece.starts_with("# ") || std::mem::take(&mut self.has_header) {

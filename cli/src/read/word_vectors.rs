@@ -1,11 +1,9 @@
 //! The text format of word2vec, fastText and GloVe: on each line a word, and then its numbers.
 
-use std::io::{BufRead, Read};
-
 use anyhow::{Context, Result, ensure};
 
-use super::decode::{Head, Text};
-use super::{MAX_RECORD_BYTES, Records};
+use super::Records;
+use super::decode::{self, Head, Lines, Text};
 use crate::cells::Cell;
 use crate::selecting::EMBEDDING;
 
@@ -37,7 +35,7 @@ impl WordLayout {
     /// `None` if the file is something else.
     pub fn detect(head: &Head) -> Option<WordLayout> {
         let mut lines: Vec<&str> =
-            head.text.lines().filter(|line| !line.trim_ascii().is_empty()).take(SAMPLE_LINES).collect();
+            head.text.split(['\n', '\r']).filter(|line| !line.trim_ascii().is_empty()).take(SAMPLE_LINES).collect();
         if !head.is_whole && lines.len() < SAMPLE_LINES {
             lines.pop();
         }
@@ -90,6 +88,7 @@ pub struct WordVectors {
     text: Text,
     layout: WordLayout,
     columns: [String; 2],
+    lines: Lines,
     line: u64,
     words: u64,
 }
@@ -97,7 +96,7 @@ pub struct WordVectors {
 impl WordVectors {
     pub fn new(text: Text, layout: WordLayout) -> Result<WordVectors> {
         let columns = ["word", EMBEDDING].map(str::to_owned);
-        let mut file = WordVectors { text, layout, columns, line: 0, words: 0 };
+        let mut file = WordVectors { text, layout, columns, lines: Lines::default(), line: 0, words: 0 };
         if layout.announced.is_some() {
             file.next_line()?;
         }
@@ -107,11 +106,10 @@ impl WordVectors {
     /// The next line that is not blank.
     fn next_line(&mut self) -> Result<Option<String>> {
         loop {
-            let mut line = String::new();
-            self.line += 1;
-            let length = self.text.by_ref().take(MAX_RECORD_BYTES as u64).read_line(&mut line)?;
-            ensure!(length < MAX_RECORD_BYTES, "the line is longer than {} MiB", MAX_RECORD_BYTES >> 20);
-            if length == 0 {
+            self.line = self.lines.current();
+            let line = decode::read_through(&mut self.text, b"\r\n")?;
+            self.lines.pass(line.as_bytes());
+            if line.is_empty() {
                 return Ok(None);
             }
             if !line.trim_ascii().is_empty() {

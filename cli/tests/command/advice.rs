@@ -246,3 +246,26 @@ fn a_row_whose_id_belongs_to_another_key_is_added_with_new_ids() {
     desk.run("import s c b.csv --key sku --new-ids");
     assert_eq!(desk.column("sku"), json!(["a", "b"]));
 }
+
+#[test]
+fn an_option_that_does_not_apply_is_named() {
+    for (name, content, option, advice) in [
+        ("b.json", r#"[{"n": 2}]"#, "--orient columns", "leave it out"),
+        ("b.json", r#"{"n": 2}"#, "--orient columns", "leave --orient out"),
+        ("b.csv", "n,embedding\n2,[0 1]\n", "--metric dot", "leave --metric out"),
+    ] {
+        let desk = imported("a.csv", "n,embedding\n1,[1 0]\n", "");
+        desk.write(name, content);
+        desk.refuses(&format!("import s c {name} {option}"), &[advice]);
+        desk.run(&format!("import s c {name}"));
+        assert_eq!(desk.column("n"), json!([1, 2]));
+    }
+}
+
+#[test]
+fn an_export_to_any_name_takes_the_advised_format() {
+    let desk = imported("a.csv", "n\n7\n", "");
+    desk.refuses("export s c out.dat", &["--format"]);
+    desk.run("export s c out.dat --format csv");
+    assert_eq!(fs::read_to_string(desk.path("out.dat")).unwrap(), "id,n\n1,7\n");
+}

@@ -44,6 +44,7 @@ fn broken_json_is_refused_with_its_place() {
     refused("a.jsonl", "{\"a\":1}\n{\"a\":\"cut", &["row 2"]);
     refused("a.json", "[{\"a\":1},\n", &["cut short"]);
     refused("a.json", "[[1,2]]", &["--vectors"]);
+    refused("a.json", "// exported\n[{}]", &["line 1", "remove what is not a record"]);
     refused("a.jsonl", "{\"a\":1,\"a\":2}", &["`a` appears twice"]);
     refused("a.json", r#"{"0":{"a":1},"1":{"a":2}}"#, &["orient"]);
     refused("a.jsonl", format!("{{\"a\":{}", "[".repeat(100_000)), &["nest"]);

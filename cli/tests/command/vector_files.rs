@@ -94,6 +94,7 @@ fn word_vectors_give_words_and_vectors() {
     for (name, text) in [
         ("word2vec.txt", "2 3\ncat 0.5 0.25 1\n\" 1 0.25 0.5\n"),
         ("fasttext.vec", "2 3\r\ncat 0.5 0.25 1 \r\n\" 1 0.25 0.5 \r\n"),
+        ("old-mac.txt", "2 3\rcat 0.5 0.25 1\r\" 1 0.25 0.5\r"),
         ("glove.txt", "cat 0.5 0.25 1\n\" 1 0.25 0.5"),
     ] {
         for option in ["", "--vectors"] {
