@@ -31,6 +31,9 @@ pub const BYTES_PREFIX: &str = "base64:";
 /// How deep lists and objects may nest in a cell. With an `Option` at each level this is what a store allows.
 pub const MAX_NESTING: usize = 15;
 
+/// A store's limit on the bytes of a name.
+pub const MAX_NAME: usize = 255;
+
 /// How many values the lists and objects of one record may hold. Each takes about 150 bytes on its way to the store,
 /// however short its text is.
 pub const MAX_VALUES: usize = 1 << 22;

@@ -4,12 +4,10 @@ use nearbox::dynamic::{FieldSchema, Kind, Value};
 
 use super::number::{self, Decimal, EXACT_IN_FLOAT};
 use super::time::{self, DateOrder};
-use super::{Cell, MAX_NESTING, boolean, bytes};
+use super::{Cell, MAX_NAME, MAX_NESTING, boolean, bytes};
 
 /// Objects with more different keys than this are maps, not structs.
 const MAX_MEMBERS: usize = 256;
-/// A store's limit on the bytes of a name.
-const MAX_NAME: usize = 255;
 
 /// What the cells seen so far have in common.
 #[derive(Clone, Debug, Default)]

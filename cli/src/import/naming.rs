@@ -7,6 +7,7 @@ use nearbox::dynamic::{EntitySchema, FieldSchema};
 
 use super::Options;
 use super::survey::Survey;
+use crate::cells::MAX_NAME;
 use crate::read::unused_name;
 
 /// The field that keeps a column `id` whose values cannot be the objects' ids.
@@ -37,6 +38,12 @@ impl<'a> Naming<'a> {
     /// `id` for the objects' own ids, and `None` for a column that has neither a name nor values.
     pub fn field_for(&mut self, at: usize, notes: &mut Vec<String>) -> Result<Option<String>> {
         let column = &self.survey.columns[at];
+        ensure!(
+            column.name.len() <= MAX_NAME,
+            "the name of column {}, `{:.40}...`, is longer than {MAX_NAME} bytes; shorten it",
+            at + 1,
+            column.name
+        );
         let unused = |base: &str| unused_name(base, |name| self.columns.contains(name));
         // This also finds a field by a name that it had before.
         let stored_as = |name: &str| self.stored?.field(name).map(FieldSchema::name);

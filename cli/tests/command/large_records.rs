@@ -35,3 +35,9 @@ fn four_thousand_columns_go_in_and_out() {
         assert_eq!(desk.lines(&format!("query s {format} --json")), rows, "{format}");
     }
 }
+
+#[test]
+fn a_name_that_is_too_long_is_not_printed_whole() {
+    let desk = Desk::with("a.csv", format!("n,{}\n1,2\n", "x".repeat(100_000)));
+    assert!(desk.refuses("import s c a.csv", &["column 2", "255 bytes"]).len() < 200);
+}
