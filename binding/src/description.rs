@@ -1,0 +1,275 @@
+//! An entity as a class of another language describes it. It says less than a schema, because a plain integer or
+//! float has no width, and more, because it knows dates and defaults that are computed.
+
+use std::iter::once;
+use std::sync::Arc;
+
+use nearbox::ErrorKind;
+use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, OnRemove, Schema, Value, VectorIndex};
+
+use crate::error::{Error, Result};
+use crate::kinds;
+
+/// The metric of a vector index that names none. It suits most embedding models.
+pub const DEFAULT_METRIC: Metric = Metric::Cosine;
+
+const NANOS_PER_DAY: i128 = 86_400 * 1_000_000_000;
+
+/// One entity.
+#[derive(Clone, Default)]
+pub struct EntityDescription {
+    /// The name of the collection.
+    pub name: String,
+    /// Earlier names, whose objects it takes over.
+    pub renamed_from: Vec<String>,
+    /// The fields besides the id.
+    pub fields: Vec<FieldDescription>,
+    /// The ordered indexes, each as the names of its fields.
+    pub indexes: Vec<Vec<String>>,
+    /// The unique indexes, likewise.
+    pub unique: Vec<Vec<String>>,
+}
+
+/// One field of an entity or of an embedded struct.
+#[derive(Clone)]
+pub struct FieldDescription {
+    /// The stored name.
+    pub name: String,
+    /// Earlier names, whose values it takes over.
+    pub renamed_from: Vec<String>,
+    /// The type.
+    pub of: Type,
+    /// What a new object gets if it leaves the field out.
+    pub default: Option<DefaultValue>,
+    /// What removing the target of a reference does.
+    pub on_remove: Option<OnRemove>,
+    /// The vector index.
+    pub vector: Option<VectorDescription>,
+}
+
+/// Makes one new object's value for a field of the given stored type.
+pub type Factory = Arc<dyn Fn(&Kind) -> Result<Value<'static>> + Send + Sync>;
+
+/// The default of a field.
+#[derive(Clone)]
+pub enum DefaultValue {
+    /// One value for all. Objects from before the field existed read as it too.
+    Fixed(Value<'static>),
+    /// A value for each new object, such as the present time.
+    Computed(Factory),
+}
+
+/// The settings of a vector index. Those that are left out take their defaults.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct VectorDescription {
+    /// The number of elements.
+    pub dims: usize,
+    /// How distances are measured.
+    pub metric: Option<Metric>,
+    /// The links per node.
+    pub m: Option<usize>,
+    /// The candidates weighed per link.
+    pub ef_construction: Option<usize>,
+}
+
+/// The type of a field.
+#[derive(Clone)]
+pub enum Type {
+    /// An integer of the width that is stored already, or else of 64 bits. Widening the field would lock out a Rust
+    /// program that shares the store.
+    Integer,
+    /// A float, by the same rule.
+    Float,
+    /// A day, stored as its midnight in UTC.
+    Date,
+    /// Exactly this stored type.
+    Exact(Kind),
+    /// A value or null.
+    Optional(Box<Type>),
+    /// A list.
+    List(Box<Type>),
+    /// A set.
+    Set(Box<Type>),
+    /// A map from text.
+    Map(Box<Type>),
+    /// An embedded struct.
+    Struct(Vec<FieldDescription>),
+}
+
+impl EntityDescription {
+    /// The stored entity that this one stands for, under its present name or an earlier one.
+    pub fn find_in<'s>(&self, schema: &'s Schema) -> Option<&'s EntitySchema> {
+        once(&self.name).chain(&self.renamed_from).find_map(|name| schema.entity(name))
+    }
+
+    /// The schema to declare to a store that has `schema`.
+    pub fn resolve(&self, schema: &Schema) -> EntitySchema {
+        let stored = self.find_in(schema);
+        let mut entity = EntitySchema::new(&self.name);
+        for former in &self.renamed_from {
+            entity = entity.renamed_from(former);
+        }
+        for field in &self.fields {
+            entity = entity.with_field(field.resolve(field.find_by(|name| stored?.field(name))));
+        }
+        for fields in &self.indexes {
+            entity = entity.with_index(&Vec::from_iter(fields.iter().map(String::as_str)));
+        }
+        for fields in &self.unique {
+            entity = entity.with_unique(&Vec::from_iter(fields.iter().map(String::as_str)));
+        }
+        entity
+    }
+}
+
+impl FieldDescription {
+    /// A field with no default and no index.
+    pub fn new(name: impl Into<String>, of: Type) -> FieldDescription {
+        let name = name.into();
+        FieldDescription { name, renamed_from: Vec::new(), of, default: None, on_remove: None, vector: None }
+    }
+
+    /// The stored field that `named` gives for this one's name, or for an earlier one.
+    pub(crate) fn find_by<'s>(&self, named: impl Fn(&str) -> Option<&'s FieldSchema>) -> Option<&'s FieldSchema> {
+        once(&self.name).chain(&self.renamed_from).find_map(|name| named(name))
+    }
+
+    fn resolve(&self, stored: Option<&FieldSchema>) -> FieldSchema {
+        let mut field = FieldSchema::new(&self.name, self.of.resolve(stored.map(FieldSchema::kind)));
+        for former in &self.renamed_from {
+            field = field.renamed_from(former);
+        }
+        if let Some(DefaultValue::Fixed(value)) = &self.default
+            && !value.is_null()
+        {
+            field = field.with_default(value.clone());
+        }
+        if let Some(action) = self.on_remove {
+            field = field.with_on_remove(action);
+        }
+        if let Some(vector) = self.vector {
+            field = field.with_vector_index(vector.index());
+        }
+        field
+    }
+}
+
+impl VectorDescription {
+    /// The index with these settings.
+    pub fn index(self) -> VectorIndex {
+        let mut index = VectorIndex::new(self.dims, self.metric.unwrap_or(DEFAULT_METRIC));
+        if let Some(m) = self.m {
+            index = index.with_m(m);
+        }
+        if let Some(ef_construction) = self.ef_construction {
+            index = index.with_ef_construction(ef_construction);
+        }
+        index
+    }
+}
+
+impl Type {
+    /// The type of single values that has this name, such as `text`, `int` or `float32`.
+    pub fn named(name: &str) -> Result<Type> {
+        Ok(Type::Exact(match name {
+            "int" => return Ok(Type::Integer),
+            "float" => return Ok(Type::Float),
+            "date" => return Ok(Type::Date),
+            "bool" => Kind::Bool,
+            "int8" => Kind::I8,
+            "int16" => Kind::I16,
+            "int32" => Kind::I32,
+            "int64" => Kind::I64,
+            "uint8" => Kind::U8,
+            "uint16" => Kind::U16,
+            "uint32" => Kind::U32,
+            "uint64" => Kind::U64,
+            "float32" => Kind::F32,
+            "float64" => Kind::F64,
+            "text" => Kind::Text,
+            "bytes" => Kind::Bytes,
+            "timestamp" => Kind::Timestamp,
+            "duration" => Kind::Duration,
+            _ => return Err(Error::refused(ErrorKind::Schema, format!("Nearbox cannot store a {name}"))),
+        }))
+    }
+
+    /// The type to declare for a field that is stored as `stored`, if at all.
+    pub fn resolve(&self, stored: Option<&Kind>) -> Kind {
+        let stored = stored.map(Kind::required);
+        let contents = |inner: &Type| Box::new(inner.resolve(stored.and_then(kinds::contents)));
+        match self {
+            Type::Integer => stored.filter(|kind| kinds::is_integer(kind)).cloned().unwrap_or(Kind::I64),
+            Type::Float if stored == Some(&Kind::F32) => Kind::F32,
+            Type::Float => Kind::F64,
+            Type::Date => Kind::Timestamp,
+            Type::Exact(kind) => kind.clone(),
+            Type::Optional(inner) => inner.resolve(stored).optional(),
+            Type::List(inner) => Kind::List(contents(inner)),
+            Type::Set(inner) => Kind::Set(contents(inner)),
+            Type::Map(inner) => Kind::Map(contents(inner)),
+            Type::Struct(fields) => {
+                let named = |name: &str| kinds::member(stored?, name);
+                Kind::Struct(fields.iter().map(|field| field.resolve(field.find_by(named))).collect())
+            }
+        }
+    }
+
+    /// Whether [`Type::check`] could refuse a value.
+    pub fn needs_check(&self) -> bool {
+        match self {
+            Type::Date => true,
+            Type::Optional(inner) | Type::List(inner) | Type::Set(inner) | Type::Map(inner) => inner.needs_check(),
+            Type::Struct(fields) => fields.iter().any(|field| field.of.needs_check()),
+            _ => false,
+        }
+    }
+
+    /// Refuses a value that the engine would take and this type could not give back: a time of day in a date.
+    pub fn check(&self, value: &Value<'_>, stored: &Kind) -> Result<()> {
+        let contents = kinds::contents(stored).unwrap_or(stored);
+        match (self, value) {
+            (Type::Date, Value::Timestamp(time)) if time.unix_nanos() % NANOS_PER_DAY != 0 => {
+                let message = format!("a date has no time of day, and {time} has one; give only its date");
+                Err(Error::refused(ErrorKind::InvalidValue, message))
+            }
+            (Type::Optional(inner), _) => inner.check(value, stored),
+            (Type::List(inner) | Type::Set(inner), Value::List(items)) => {
+                items.iter().try_for_each(|item| inner.check(item, contents))
+            }
+            (Type::Map(inner), Value::Map(entries)) => {
+                entries.iter().try_for_each(|(_, value)| inner.check(value, contents))
+            }
+            (Type::Struct(fields), Value::Map(entries)) => {
+                for field in fields {
+                    if let Some(member) = field.find_by(|name| kinds::member(stored, name))
+                        && let Some((_, value)) = entries.iter().find(|(name, _)| name == member.name())
+                    {
+                        field.of.check(value, member.kind())?;
+                    }
+                }
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The fields of the struct that this is, or that it holds in options, lists and maps.
+    pub(crate) fn embedded_fields(&self) -> &[FieldDescription] {
+        match self {
+            Type::Optional(inner) | Type::List(inner) | Type::Set(inner) | Type::Map(inner) => inner.embedded_fields(),
+            Type::Struct(fields) => fields,
+            _ => &[],
+        }
+    }
+}
+
+/// The action that is spelled `clear`, `cascade` or `refuse`.
+pub fn on_remove_named(name: &str) -> Result<OnRemove> {
+    match name {
+        "clear" => Ok(OnRemove::Clear),
+        "cascade" => Ok(OnRemove::Cascade),
+        "refuse" => Ok(OnRemove::Refuse),
+        _ => Err(Error::refused(ErrorKind::Schema, format!("on_remove is clear, cascade or refuse, not `{name}`"))),
+    }
+}

@@ -1,0 +1,47 @@
+//! What every face of Nearbox needs on top of the dynamic API, written once: the Python package and the command build
+//! on it. A binding is left with converting its language's values and errors.
+//!
+//! | Need | Start at |
+//! |---|---|
+//! | Schemas from a language's classes, and their defaults | [`EntityDescription`], [`Defaults`] |
+//! | Handles without lifetimes, which retry after a repair | [`Store`], [`Snapshot`], [`Transaction`], [`Scope`] |
+//! | Putting one object or many | [`Put`] |
+//! | Filters, sorting and searches | [`Selection`], [`Order`], [`Operands`], [`Search`] |
+//!
+//! This crate changes with each release. Rust programs use `nearbox` itself.
+#![deny(missing_docs, unsafe_code)]
+#![deny(clippy::unwrap_used, clippy::undocumented_unsafe_blocks, clippy::print_stdout, clippy::print_stderr)]
+
+mod declarations;
+mod defaults;
+mod description;
+mod error;
+mod host;
+mod keys;
+pub mod kinds;
+mod lock;
+mod operands;
+mod put;
+mod scope;
+mod search;
+mod selection;
+mod snapshot;
+mod store;
+mod transaction;
+
+pub use defaults::Defaults;
+pub use description::{
+    DEFAULT_METRIC, DefaultValue, EntityDescription, Factory, FieldDescription, Type, VectorDescription,
+    on_remove_named,
+};
+pub use error::{Error, Result};
+pub use host::{Host, INTERRUPT_INTERVAL, Native};
+pub use lock::lock;
+pub use operands::{Operands, Placeholder};
+pub use put::{Mode, Put};
+pub use scope::{Reading, Scope};
+pub use search::{NoVectorField, Search, only_vector_field};
+pub use selection::{Order, Selection};
+pub use snapshot::Snapshot;
+pub use store::{Hook, OpenOptions, Store};
+pub use transaction::{Holder, Transaction};
