@@ -59,7 +59,8 @@ class Collection(Generic[T]):
     From a `Snapshot` or a `Transaction`, it works on that.
 
     `where` is a filter such as `"label = ? AND year > 2020"`. `params` holds its values: a list for `?`, or a dict for
-    `:name`. `order_by` is a field's name or a list of them, with `-` in front for highest first; ties go by id.
+    `:name`. `order_by` is a field's name or a list of them, as `"-year"` or `"year:desc"` for highest first; ties go
+    by id.
     """
 
     def __init__(self, native: "_native.Collection[T]", entity: EntitySpec | None) -> None:
@@ -92,7 +93,10 @@ class Collection(Generic[T]):
         self._native.update(obj)
 
     def put_many(self, objects: Iterable[T | Mapping[str, Any]], *, by: str | None = None) -> list[int]:
-        """Puts all objects or none, and returns their ids. In a `Transaction`, those before a failure stay in it."""
+        """Puts all objects or none, and returns their ids. In a `Transaction`, those before a failure stay in it.
+
+        An id that was issued to an earlier object of the batch is refused. Ids counted from 0 lead to that.
+        """
         return self._native.put_many(objects, by)
 
     def load(
@@ -101,10 +105,12 @@ class Collection(Generic[T]):
         """Like `put_many`, with an object for each row of a 2-D array and of columns of the same length.
 
         `vectors` goes to the vector field, or to `field` if there are several. `columns` is a dict of lists or arrays
-        by stored name, a pandas data frame or an Arrow table; it may hold `id`, and further vectors. The ids come back
-        as int64, or as uint64 if one of them needs it.
+        by stored name, a pandas or polars data frame or an Arrow table; it may hold `id`, and further vectors. A pandas
+        index that is named after a field is a column too. The ids come back as int64, or as uint64 if one needs it.
         """
         given = _columns.named(columns)
+        if _columns.has_named_index(columns):
+            given = _columns.index_levels(columns, ["id", *(info.name for info in self.fields)]) | given
         if vectors is not None:
             field = field or self._native.vector_field()
             if field in given:
@@ -113,10 +119,9 @@ class Collection(Generic[T]):
                 raise InvalidValueError(f"vectors must be 2-D, with a row for each object; got {np.shape(vectors)}")
             given[field] = vectors
         rows = _columns.length(given)
-        values = {name: _columns.values(column) for name, column in given.items()}
         if self._entity and by is None and "id" not in given:
-            values |= _columns.defaults(self._entity, given)
-        ids = self._native.load(list(values.items()), rows, by)
+            _columns.check_complete(self._entity, given)
+        ids = self._native.load([_columns.column(name, column) for name, column in given.items()], rows, by)
         return ids.view(np.int64) if ids.max(initial=0) < 2**63 else ids  # type: ignore[return-value]
 
     def get(self, id: SupportsIndex) -> T | None:

@@ -1,16 +1,24 @@
-"""Brings the columns of a batch (sequences, arrays, pandas or Arrow) into a form that the native module walks."""
+"""Brings the columns of a batch (sequences, arrays, pandas, polars or Arrow) into a form for the native module."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sized
-from typing import Any
+from collections.abc import Container, Iterable, Iterator, Mapping, Sized
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nearbox._model import EntitySpec, default_of, has_default
+from nearbox._model import EntitySpec, has_default
 from nearbox.errors import InvalidValueError
 
 # Converting this many values at a time is as quick as converting all, and keeps memory small.
 STEP = 16384
+
+
+class Column(NamedTuple):
+    """One column, as `src/input.rs` reads it."""
+
+    name: str
+    values: Iterator[Any]
+    nan_may_be_gap: bool
 
 
 def named(table: Any) -> dict[str, Any]:
@@ -30,6 +38,16 @@ def named(table: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
+def has_named_index(table: Any) -> bool:
+    """Whether this is a pandas frame whose index has a name, as after `set_index`."""
+    return any(name is not None for name in getattr(getattr(table, "index", None), "names", ()))
+
+
+def index_levels(frame: Any, fields: Container[str]) -> dict[str, Any]:
+    """The parts of a pandas frame's index that are named after fields."""
+    return {name: frame.index.get_level_values(name) for name in frame.index.names if name in fields}
+
+
 def length(columns: dict[str, Any]) -> int:
     """The number of rows, which all columns must agree on."""
     for name, column in columns.items():
@@ -42,13 +60,19 @@ def length(columns: dict[str, Any]) -> int:
     return max(lengths.values())
 
 
+def column(name: str, source: Any) -> Column:
+    is_pandas_float = hasattr(source, "notna") and getattr(getattr(source, "dtype", None), "kind", None) == "f"
+    return Column(name, iter(values(source)), is_pandas_float)
+
+
 def values(column: Any) -> Iterable[Any]:
-    """A column's values: as Python's own types, which convert fastest, or as the rows of an array."""
+    """A column's values: as Python's own types, which convert fastest, or as the rows of an array. A gap is `None`."""
     if hasattr(column, "to_pylist"):
-        is_nested = "list" in str(column.type).partition("<")[0] and "float" in str(column.type)
-        return list(column.to_numpy(zero_copy_only=False)) if is_nested else list(column.to_pylist())
+        return arrow_values(column)
+    if hasattr(column, "null_count") and hasattr(column, "to_list"):
+        return polars_values(column)
     if hasattr(column, "notna") and column.ndim == 1:
-        # pandas marks a gap with NaN, NaT or NA. Only in a column of numpy floats is NaN a value.
+        # pandas marks a gap with NaN, NaT or NA. Only in a column of numpy floats may NaN be a value.
         if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
             return values(column.to_numpy())
         return list(column.astype(object).where(column.notna(), None))
@@ -61,9 +85,38 @@ def values(column: Any) -> Iterable[Any]:
     return itertools.chain.from_iterable(array[at : at + STEP].tolist() for at in range(0, len(array), STEP))
 
 
-def defaults(entity: EntitySpec, given: Iterable[str]) -> dict[str, Iterable[Any]]:
-    """Columns for the fields that a batch of new objects leaves out, as the class's constructor would fill them."""
-    missing = [field for field in entity.fields if field.name not in given]
+def arrow_values(column: Any) -> Iterable[Any]:
+    """numpy keeps nanoseconds and is quicker for vectors, but would turn a gap among floats into NaN."""
+    if getattr(column.type, "unit", None) == "ns" and not str(column.type).startswith("time64"):
+        return itertools.chain(column.to_numpy(zero_copy_only=False))
+    if "list" in str(column.type).partition("<")[0] and str(getattr(column.type, "value_type", "")) == "float":
+        if not any(chunk.flatten().null_count for chunk in getattr(column, "chunks", [column])):
+            return itertools.chain(column.to_numpy(zero_copy_only=False))
+    return list(column.to_pylist())
+
+
+def polars_values(series: Any) -> Iterable[Any]:
+    """As for Arrow; and polars's own lists would cut times to the microsecond."""
+    dtype = series.dtype
+    if getattr(dtype, "time_unit", None) == "ns":
+        return itertools.chain(series.to_numpy())
+    if not dtype.is_nested():
+        return list(series.to_list())
+    if hasattr(dtype, "fields"):
+        members = {field.name: polars_values(series.struct.field(field.name)) for field in dtype.fields}
+        rows = zip(series.is_null(), *members.values(), strict=True)
+        return (None if is_gap else dict(zip(members, row, strict=True)) for is_gap, *row in rows)
+    if dtype.inner.is_float():
+        lists = series.arr if hasattr(dtype, "size") else series.list
+        if not series.null_count() and not lists.contains(None).any():
+            return itertools.chain(series.to_numpy())
+    if "time_unit='ns'" in str(dtype):
+        return (None if items is None else list(polars_values(items)) for items in series)
+    return list(series.to_list())
+
+
+def check_complete(entity: EntitySpec, given: Container[str]) -> None:
+    """Refuses columns that the class's constructor could not make objects from."""
+    missing = [field for field in entity.fields if not any(name in given for name in [field.name, *field.renamed_from])]
     if required := [field.name for field in missing if not has_default(field.source)]:
         raise InvalidValueError(f"{entity.name} has no default for {', '.join(required)}; give a column for each")
-    return {field.name: map(default_of, itertools.repeat(field.source)) for field in missing}

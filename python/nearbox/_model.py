@@ -1,4 +1,4 @@
-"""Reads a dataclass into the description that `src/schema.rs` gives the engine, and into decoders for its values."""
+"""Reads a dataclass into the description that `src/description.rs` takes, and into decoders for its values."""
 
 import dataclasses
 import enum
@@ -16,12 +16,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nearbox._markers import Index, Marker, Ref, Skip, Stored, Unique, Vector, collection_name, options_of
-from nearbox.errors import SchemaError, _note
+from nearbox.errors import InvalidValueError, SchemaError, _note
 
 M = TypeVar("M")
 Decoder = Callable[[Any], Any]
 Kind = tuple[str, Any]
-Binding = tuple[type, list[tuple[str | None, str, Decoder | None]]]
 
 SCALARS: dict[Any, str] = {
     bool: "bool",
@@ -42,6 +41,14 @@ class Form(NamedTuple):
     decode: Decoder | None = None
 
 
+class Binding(NamedTuple):
+    """How the native module makes instances: the stored attributes with decoders, the others with defaults."""
+
+    cls: type
+    stored: list[tuple[str, Decoder | None]]
+    skipped: list[tuple[str, Callable[[], Any]]]
+
+
 @dataclass(frozen=True)
 class FieldSpec:
     """One stored field. The native module reads the attributes down to `vector`."""
@@ -50,8 +57,9 @@ class FieldSpec:
     renamed_from: list[str]
     kind: Kind
     default: list[Any]
+    factory: Callable[[], Any] | None
     on_remove: str | None
-    vector: tuple[int, str, int | None, int | None] | None
+    vector: Vector | None
     source: dataclasses.Field[Any]
     markers: list[Marker]
     decode: Decoder | None
@@ -59,7 +67,7 @@ class FieldSpec:
 
 @dataclass(frozen=True)
 class EntitySpec:
-    """One entity. The native module reads the attributes down to `unique`."""
+    """One entity. The native module reads the attributes down to `binding`."""
 
     name: str
     renamed_from: list[str]
@@ -71,16 +79,21 @@ class EntitySpec:
 
 
 def entities(classes: Iterable[type]) -> list[EntitySpec]:
-    """The descriptions of these classes, and of all that they refer to."""
-    found: dict[type, EntitySpec] = {}
-    waiting = list(classes)
+    """The descriptions of these classes, and of those that they refer to, unless one of these has that collection."""
+    found = {cls: describe(cls) for cls in map(checked, classes)}
+    waiting = [target for spec in found.values() for target in spec.targets]
     while waiting:
-        if not is_dataclass(cls := waiting.pop(0)):
-            raise SchemaError(f"{reprlib.repr(cls)} is not a dataclass; decorate the class with @dataclass")
-        if cls not in found:
-            found[cls] = describe(cls)
-            waiting += found[cls].targets
+        target = checked(waiting.pop(0))
+        if all(spec.name != collection_name(target) for spec in found.values()):
+            found[target] = describe(target)
+            waiting += found[target].targets
     return list(found.values())
+
+
+def checked(cls: type) -> type:
+    if not is_dataclass(cls):
+        raise SchemaError(f"{reprlib.repr(cls)} is not a dataclass; decorate the class with @dataclass")
+    return cls
 
 
 def is_dataclass(hint: object) -> bool:
@@ -96,9 +109,8 @@ def describe(cls: type) -> EntitySpec:
     def marked(marker: type) -> list[list[str]]:
         return [[field.name] for field in fields if find(field.markers, marker)]
 
-    readers: list[tuple[str | None, str, Decoder | None]]
-    readers = [(field.name, field.source.name, field.decode) for field in fields]
-    readers += [(None, field.name, functools.partial(default_of, field)) for field in skipped]
+    stored = [(field.source.name, field.decode) for field in fields]
+    defaults: list[tuple[str, Callable[[], Any]]] = [(it.name, functools.partial(default_of, it)) for it in skipped]
     references = [ref for field in fields if (ref := find(field.markers, Ref))]
     return EntitySpec(
         name=collection_name(cls),
@@ -106,7 +118,7 @@ def describe(cls: type) -> EntitySpec:
         fields=fields,
         indexes=marked(Index) + [names(index) for index in options.indexes],
         unique=marked(Unique) + [names(index) for index in options.unique],
-        binding=(cls, readers),
+        binding=Binding(cls, stored, defaults),
         targets=[ref.target for ref in references if isinstance(ref.target, type)],
     )
 
@@ -115,6 +127,24 @@ def stored_values(value: Any) -> dict[str, Any]:
     """An embedded dataclass's values by their stored names. The native module calls this."""
     cls: type = type(value)
     return {field.name: getattr(value, field.source.name) for field in members(cls, ())[0]}
+
+
+def check_redefined(cls: type, other: type) -> None:
+    """Fails unless `other` is `cls` over again, as when a notebook's cell runs twice. The native module calls this."""
+    if not is_dataclass(other) or (other.__module__, other.__qualname__) != (cls.__module__, cls.__qualname__):
+        wanted, found = (f"{it.__module__}.{it.__qualname__}" for it in (cls, other))
+        if cls.__name__ != other.__name__:
+            wanted, found = cls.__name__, other.__name__
+        raise InvalidValueError(f"expected a dict or an instance of {wanted}, got a value of type {found}")
+
+    def stored_names(of: type) -> dict[str, str]:
+        return {field.source.name: field.name for field in describe(of).fields}
+
+    if stored_names(cls) != stored_names(other):
+        raise InvalidValueError(
+            f"{cls.__name__} has been defined twice with different fields, and this object is not of the class that "
+            f"the collection was opened with; call store.collection({cls.__name__}) again, and make the object anew"
+        )
 
 
 def has_default(field: dataclasses.Field[Any]) -> bool:
@@ -190,15 +220,19 @@ def member(field: dataclasses.Field[Any], hint: Any, markers: list[Marker], oute
     if len(outer) > 1 and any(isinstance(marker, Index | Unique) for marker in markers):
         raise SchemaError("only a field of the entity itself can have an index")
     form = vector_form(hint, vector) if vector else Reader(stored.dtype, ref, outer).form(hint)
-    # A factory's result belongs to one object, so it cannot stand for all that were stored before the field existed.
-    is_fixed = field.default is not MISSING and field.default is not None
+    default = [] if field.default is MISSING else [field.default]
+    factory = None if field.default_factory is MISSING else field.default_factory
+    # An empty container is what the engine gives anyway, so a put need not find out whether its object is new.
+    if factory in (list, set, dict) and form.kind[0] in ("list", "set", "map"):
+        default, factory = [{} if form.kind[0] == "map" else []], None
     return FieldSpec(
         name=stored.name or field.name,
         renamed_from=names(stored.renamed_from),
         kind=form.kind,
-        default=[field.default] if is_fixed else [],
+        default=default,
+        factory=factory,
         on_remove=ref.on_remove if ref else None,
-        vector=(vector.dims, vector.metric, vector.m, vector.ef_construction) if vector else None,
+        vector=vector,
         source=field,
         markers=markers,
         decode=form.decode,
@@ -267,7 +301,7 @@ class Reader:
         if get_origin(hint) is Literal and all(isinstance(choice, str) for choice in get_args(hint)):
             return Form(("enum", list(get_args(hint))))
         if hint is date:
-            return Form(("timestamp", None), datetime.date)
+            return Form(("date", None), datetime.date)
         if is_dataclass(hint):
             return struct_form(hint, *members(hint, self.outer))
         if isinstance(hint, type):
@@ -311,6 +345,8 @@ def struct_form(cls: type, fields: list[FieldSpec], skipped: list[dataclasses.Fi
     def decode(values: dict[str, Any]) -> Any:
         instance: object = object.__new__(cls)
         for field in fields:
+            if field.name not in values:
+                raise SchemaError(f"{cls.__name__}.{field.name} is no longer stored; open the collection again")
             value = values[field.name]
             object.__setattr__(instance, field.source.name, field.decode(value) if field.decode else value)
         for source in skipped:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self, TypeVar, overload
 
-from nearbox import _model
+from nearbox import _block, _model
 from nearbox import _native as engine
 from nearbox._collection import Collection
 from nearbox._markers import collection_name
@@ -33,10 +33,9 @@ class _Scope:
         store, its fields must be stored already.
         """
         if isinstance(entity, str):
-            return Collection(self._native.collection(entity, None), None)
+            return Collection(self._native.collection(entity, []), None)
         specs = _model.entities([entity])
-        self._native.declare(specs)
-        return Collection(self._native.collection(specs[0].name, specs[0].binding), specs[0])
+        return Collection(self._native.collection(specs[0].name, specs), specs[0])
 
 
 class Snapshot(_Scope):
@@ -82,6 +81,10 @@ class Transaction(_Scope):
         self._native.drop_field(collection_name(entity), field)
         self._collections.clear()
 
+    def drop_index(self, entity: type | str, *fields: str) -> None:
+        """Drops the ordered index over these fields, and with it `Unique`. No class in use may still declare it."""
+        self._native.drop_index(collection_name(entity), list(fields))
+
     def drop_collection(self, entity: type | str) -> None:
         """Deletes a collection and its objects for good."""
         self._native.drop_collection(collection_name(entity))
@@ -113,9 +116,10 @@ class Store(_Scope):
     def write(self) -> Iterator[Transaction]:
         """A transaction for a `with` block: committed and durable at its end, and undone if it raises.
 
-        It waits for any other writer. Inside the block, write through the transaction's own collections.
+        It waits for any other writer. Inside the block, write through the transaction's own collections: a write
+        through the store raises `NestedWriteError`. The transaction may be handed to another thread.
         """
-        native = self._native.begin()
+        native = self._native.begin(_block.being_entered())
         try:
             yield Transaction(native)
             native.commit()

@@ -53,7 +53,7 @@ class NeedsReopenError(NearboxError):
 
 
 class NestedWriteError(NearboxError):
-    """The thread that holds the write transaction asked for something that waits for it."""
+    """Code inside a write transaction asked for something that waits for it."""
 
 
 class UnknownCollectionError(NearboxError, LookupError):
@@ -92,8 +92,24 @@ class LimitError(NearboxError, ValueError):
     """A documented limit was exceeded."""
 
 
+# The engine's advice names what a Rust program would call.
+_PYTHON_WORDING = {
+    "use put_by to replace": "pass by= to replace",
+    "put_by needs": "by= needs",
+    "make it an Option": "let it be None",
+    "must be an Option": "must be `int | None`",
+}
+
+
 def _from_engine(kind: str, message: str, path: Path | None, offset: int | None, errno: int | None) -> NearboxError:
     """The exception for one of the engine's `ErrorKind`s, which all but `Io` share their names with."""
+    if kind == "Locked":
+        message = (
+            f"{path} is already open for writing, in this process or another; go on with the store that is open, or "
+            "call its close() first (in a notebook, before the cell runs again), or open with read_only=True"
+        )
+    for rust, python in _PYTHON_WORDING.items():
+        message = message.replace(rust, python)
     if kind == "Io":
         refusal = StorageError(message)
         refusal.errno = errno

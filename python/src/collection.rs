@@ -2,55 +2,113 @@
 
 use std::sync::Arc;
 
-use nearbox::dynamic::Object;
-use nearbox::{Id, Query, Snapshot};
+use nearbox::dynamic::{FieldSchema, Object, VectorIndex};
+use nearbox::{CollectionMut, Id, Query, Snapshot};
+use nearbox_binding::{Defaults, Mode, Put, Reading, Scope, Selection};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
+use crate::description::{self, EntitySpec};
 use crate::error::{LimitError, QueryError, Result};
+use crate::fork::ProcessBound;
 use crate::from_python::sought_id;
-use crate::layout::{Binding, Layout};
-use crate::schema::{self, FieldInfo};
-use crate::scope::Scope;
+use crate::host::Interpreter;
+use crate::input::{Column, Input};
+use crate::layout::Layout;
 use crate::search::{self, Search};
-use crate::selection::{self, Selection};
+use crate::selection::{self, Arguments};
 use crate::watch::{Subject, Watch};
-use crate::writing::{Columns, Mode, put_all};
 
 /// Half a GiB of ids, which stops an endless iterator before memory does.
 const MOST_IDS: usize = 1 << 26;
 
+/// The parts of a `nearbox.FieldInfo`.
+type FieldInfo = (String, String, bool, bool, Option<usize>, Option<String>);
+
 #[pyclass(frozen, module = "nearbox._native")]
 pub struct Collection {
-    scope: Scope,
+    scope: ProcessBound<Scope>,
     layout: Arc<Layout>,
 }
 
 impl Collection {
-    pub fn new(py: Python<'_>, scope: Scope, name: &str, binding: Option<Binding<'_>>) -> Result<Collection> {
-        let schema = scope.read(py, name, |reading| Ok(reading.objects.schema()?))?;
-        Ok(Collection { scope, layout: Arc::new(Layout::new(py, schema, binding)) })
+    /// `classes` is empty for a collection of dicts. Otherwise the first is its own, and the others it refers to.
+    pub fn open(py: Python<'_>, scope: Scope, name: &str, classes: Vec<EntitySpec<'_>>) -> Result<Collection> {
+        let host = Interpreter(py);
+        let model = description::model(&classes)?;
+        let layout = if let Some(class) = classes.into_iter().next() {
+            scope.declare(host, &model)?;
+            Layout::of_class(scope.schema(host, name)?, model[0].clone(), class.binding)
+        } else {
+            let is_migration = matches!(&scope, Scope::Transaction(tx) if tx.is_migration());
+            Layout::of_dicts(py, scope.schema(host, name)?, is_migration)
+        };
+        Ok(Collection { scope: ProcessBound::new(scope), layout: Arc::new(layout) })
+    }
+
+    fn read<R>(&self, py: Python<'_>, read: impl Fn(&Reading<'_>) -> Result<R>) -> Result<R> {
+        self.scope.get()?.read(Interpreter(py), self.name(), read)
+    }
+
+    fn write<R: Send>(
+        &self,
+        py: Python<'_>,
+        write: impl Fn(&mut CollectionMut<'_, Object>) -> nearbox::Result<R> + Sync,
+    ) -> Result<R> {
+        self.scope.get()?.write(Interpreter(py), |tx| Ok(write(&mut tx.dynamic(self.name())?)?))
+    }
+
+    /// Calls `put` with what reads this call's objects, and what stores them with their defaults.
+    fn putting<R>(
+        &self,
+        py: Python<'_>,
+        mode: &Mode,
+        put: impl FnOnce(&Input<'_>, &Put<'_>) -> Result<R>,
+    ) -> Result<R> {
+        let scope = self.scope.get()?;
+        let schema = scope.schema(Interpreter(py), self.name())?;
+        let model = self.layout.model().cloned().or_else(|| scope.model_of(&schema));
+        let defaults = model.as_ref().map(|model| Defaults::new(model, &schema)).unwrap_or_default();
+        let input = Input { layout: &self.layout, schema: &schema };
+        put(&input, &Put { scope, collection: self.name(), mode, defaults: &defaults })
     }
 
     fn store(&self, source: &Bound<'_, PyAny>, mode: &Mode) -> Result<u64> {
-        let object = self.layout.object(source)?;
-        self.scope.write(source.py(), |tx| Ok(mode.store(&mut tx.dynamic(self.name())?, &object)?))
+        let host = Interpreter(source.py());
+        if !self.layout.is_instance(source)? {
+            return self.putting(source.py(), mode, |input, put| put.one(host, input.object(source)?));
+        }
+        // An instance has every field, so it needs neither defaults nor a look at the present schema.
+        let object = Input { layout: &self.layout, schema: &self.layout.schema }.instance(source)?;
+        Put { scope: self.scope.get()?, collection: self.name(), mode, defaults: &Defaults::default() }
+            .one(host, object)
+    }
+
+    fn selection(&self, py: Python<'_>, arguments: &Arguments<'_>) -> Result<Selection> {
+        self.read(py, |reading| arguments.selection(reading.schema, self.name()))
     }
 
     /// Runs a query whose result borrows nothing.
     fn ask<R: Send>(
         &self,
-        arguments: &selection::Arguments<'_>,
+        py: Python<'_>,
+        arguments: &Arguments<'_>,
         ask: impl Fn(Query<Object, &Snapshot>) -> nearbox::Result<R> + Sync,
     ) -> Result<R> {
-        let (py, selection) = (arguments.0.py(), Selection::new(arguments)?);
-        self.scope.read(py, self.name(), |reading| Ok(py.detach(|| ask(selection.apply(reading.objects.query())))?))
+        self.read(py, |reading| {
+            let selection = arguments.selection(reading.schema, self.name())?;
+            Ok(py.detach(|| ask(selection.apply(reading.objects.query())))?)
+        })
     }
 
     fn watching(&self, subject: impl FnOnce(nearbox::Collection<Object>) -> Subject) -> Result<Watch> {
-        Ok(Watch::new(subject(self.scope.watchable()?.dynamic(self.name())?), self.layout.clone()))
+        Ok(Watch::new(subject(self.scope.get()?.watchable(self.name())?), self.layout.clone()))
     }
+}
+
+fn put_by(key: Option<String>) -> Mode {
+    key.map_or(Mode::Put, Mode::By)
 }
 
 fn sought_ids(ids: &Bound<'_, PyAny>) -> PyResult<Vec<Id<Object>>> {
@@ -73,7 +131,19 @@ impl Collection {
     }
 
     fn fields(&self, py: Python<'_>) -> Result<Vec<FieldInfo>> {
-        self.scope.read(py, self.name(), |reading| Ok(schema::describe(&reading.objects.schema()?)))
+        let entity = self.read(py, |reading| Ok(reading.objects.schema()?))?;
+        let describe = |field: &FieldSchema| {
+            let index = entity.indexes().find(|index| index.fields() == [field.name()]);
+            (
+                field.name().to_owned(),
+                field.kind().to_string(),
+                index.is_some(),
+                index.is_some_and(|index| index.is_unique()),
+                field.vector_index().map(VectorIndex::dims),
+                field.vector_index().map(|vector| vector.metric().to_string()),
+            )
+        };
+        Ok(entity.fields().map(describe).collect())
     }
 
     fn vector_field(&self) -> PyResult<String> {
@@ -82,11 +152,14 @@ impl Collection {
 
     /// The same collection, in a state that no longer changes.
     fn frozen(&self, py: Python<'_>) -> Result<Collection> {
-        Ok(Collection { scope: self.scope.frozen(py)?, layout: self.layout.clone() })
+        Ok(Collection {
+            scope: ProcessBound::new(self.scope.get()?.frozen(Interpreter(py))?),
+            layout: self.layout.clone(),
+        })
     }
 
     fn put(&self, object: &Bound<'_, PyAny>, by: Option<String>) -> Result<u64> {
-        self.store(object, &Mode::by(by))
+        self.store(object, &put_by(by))
     }
 
     fn insert(&self, object: &Bound<'_, PyAny>) -> Result<u64> {
@@ -98,55 +171,47 @@ impl Collection {
     }
 
     fn put_many(&self, objects: &Bound<'_, PyAny>, by: Option<String>) -> Result<Vec<u64>> {
-        let mut sources = objects.try_iter()?;
-        put_all(objects.py(), &self.scope, self.name(), &Mode::by(by), |object| {
-            let Some(source) = sources.next() else { return Ok(false) };
-            *object = self.layout.object(&source?)?;
-            Ok(true)
-        })
+        let py = objects.py();
+        let sources = objects.try_iter()?;
+        self.putting(py, &put_by(by), |input, put| put.many(Interpreter(py), sources.map(|it| input.object(&it?))))
     }
 
     fn load<'py>(
         &self,
         py: Python<'py>,
-        columns: Vec<(String, Bound<'py, PyAny>)>,
+        columns: Vec<Column<'py>>,
         rows: usize,
         by: Option<String>,
     ) -> Result<Bound<'py, PyArray1<u64>>> {
-        let (name, mut columns) = (self.name(), Columns::new(&self.layout, columns, rows)?);
-        let ids = put_all(py, &self.scope, name, &Mode::by(by), |object| columns.next_into(object, name))?;
+        let ids = self.putting(py, &put_by(by), |input, put| put.many(Interpreter(py), input.rows(columns, rows)?))?;
         Ok(PyArray1::from_vec(py, ids))
     }
 
     fn remove_many(&self, ids: &Bound<'_, PyAny>) -> Result<u64> {
         let sought = sought_ids(ids)?;
-        self.scope.write(ids.py(), |tx| Ok(tx.dynamic(self.name())?.remove_many(&sought)?))
+        self.write(ids.py(), |objects| objects.remove_many(&sought))
     }
 
-    fn remove_where(&self, arguments: selection::Arguments<'_>) -> Result<u64> {
-        let selection = Selection::new(&arguments)?;
-        self.scope.write(arguments.0.py(), |tx| {
-            let mut objects = tx.dynamic(self.name())?;
+    fn remove_where(&self, py: Python<'_>, arguments: Arguments<'_>) -> Result<u64> {
+        let selection = self.selection(py, &arguments)?;
+        self.write(py, |objects| {
             let ids = selection.apply(objects.query()?).ids()?;
-            Ok(objects.remove_many(ids)?)
+            objects.remove_many(ids)
         })
     }
 
     fn remove_all(&self, py: Python<'_>) -> Result<u64> {
-        self.scope.write(py, |tx| Ok(tx.dynamic(self.name())?.remove_all()?))
+        self.write(py, |objects| objects.remove_all())
     }
 
     fn get_many<'py>(&self, ids: &Bound<'py, PyAny>) -> Result<Vec<Option<Bound<'py, PyAny>>>> {
         let (py, ids) = (ids.py(), sought_ids(ids)?);
         // A snapshot of a transaction has to flush it, which is too dear for a loop of gets and puts.
-        if let Scope::Transaction(tx) = &self.scope {
-            let found = tx.get().run(py, |tx| {
-                let mut objects = tx.dynamic(self.name())?;
-                Ok(ids.iter().map(|&id| objects.get(id)).collect::<nearbox::Result<Vec<_>>>()?)
-            })?;
+        if let Scope::Transaction(_) = self.scope.get()? {
+            let found: Vec<_> = self.write(py, |objects| ids.iter().map(|&id| objects.get(id)).collect())?;
             return found.iter().map(|found| found.as_ref().map(|it| self.layout.copied(py, it)).transpose()).collect();
         }
-        self.scope.read(py, self.name(), |reading| {
+        self.read(py, |reading| {
             let views =
                 py.detach(|| ids.iter().map(|&id| reading.objects.view(id)).collect::<nearbox::Result<Vec<_>>>())?;
             // SAFETY: the views come from this reading.
@@ -157,15 +222,15 @@ impl Collection {
 
     fn contains(&self, id: &Bound<'_, PyAny>) -> Result<bool> {
         let (py, id) = (id.py(), sought_id(id)?);
-        match &self.scope {
-            Scope::Transaction(tx) => tx.get().run(py, |tx| Ok(tx.dynamic(self.name())?.contains(id)?)),
-            scope => scope.read(py, self.name(), |reading| Ok(reading.objects.contains(id)?)),
+        if let Scope::Transaction(_) = self.scope.get()? {
+            return self.write(py, |objects| objects.contains(id));
         }
+        self.read(py, |reading| Ok(reading.objects.contains(id)?))
     }
 
-    fn find<'py>(&self, arguments: selection::Arguments<'py>) -> Result<Vec<Bound<'py, PyAny>>> {
-        let (py, selection) = (arguments.0.py(), Selection::new(&arguments)?);
-        self.scope.read(py, self.name(), |reading| {
+    fn find<'py>(&self, py: Python<'py>, arguments: Arguments<'py>) -> Result<Vec<Bound<'py, PyAny>>> {
+        self.read(py, |reading| {
+            let selection = arguments.selection(reading.schema, self.name())?;
             let query = selection.apply(reading.objects.query());
             let views = py.detach(|| query.views()?.collect::<nearbox::Result<Vec<_>>>())?;
             let object = |view| {
@@ -177,26 +242,26 @@ impl Collection {
         })
     }
 
-    fn ids(&self, arguments: selection::Arguments<'_>) -> Result<Vec<u64>> {
-        self.ask(&arguments, |query| Ok(query.ids()?.into_iter().map(Id::get).collect()))
+    fn ids(&self, py: Python<'_>, arguments: Arguments<'_>) -> Result<Vec<u64>> {
+        self.ask(py, &arguments, |query| Ok(query.ids()?.into_iter().map(Id::get).collect()))
     }
 
-    fn count(&self, arguments: selection::Arguments<'_>) -> Result<u64> {
-        self.ask(&arguments, |query| query.count())
+    fn count(&self, py: Python<'_>, arguments: Arguments<'_>) -> Result<u64> {
+        self.ask(py, &arguments, |query| query.count())
     }
 
-    fn explain(&self, arguments: selection::Arguments<'_>) -> Result<String> {
-        self.ask(&arguments, |query| query.explain())
+    fn explain(&self, py: Python<'_>, arguments: Arguments<'_>) -> Result<String> {
+        self.ask(py, &arguments, |query| query.explain())
     }
 
     fn nearest<'py>(&self, vector: &Bound<'py, PyAny>, how: search::Arguments<'py>) -> Result<Bound<'py, PyList>> {
-        let search = Search::new(&self.layout, how)?;
-        self.scope.read(vector.py(), self.name(), |reading| search.near_vector(&self.layout, reading, vector))
+        self.read(vector.py(), |reading| {
+            Search::new(&self.layout, reading, &how)?.near_vector(&self.layout, reading, vector)
+        })
     }
 
     fn nearest_to<'py>(&self, id: &Bound<'py, PyAny>, how: search::Arguments<'py>) -> Result<Bound<'py, PyList>> {
-        let search = Search::new(&self.layout, how)?;
-        self.scope.read(id.py(), self.name(), |reading| search.near_object(&self.layout, reading, id))
+        self.read(id.py(), |reading| Search::new(&self.layout, reading, &how)?.near_object(&self.layout, reading, id))
     }
 
     fn nearest_many<'py>(
@@ -205,15 +270,17 @@ impl Collection {
         how: search::Arguments<'py>,
         threads: &Bound<'py, PyAny>,
     ) -> Result<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
-        let (search, threads) = (Search::new(&self.layout, how)?, selection::optional_count("threads", threads)?);
+        let threads = selection::optional_count("threads", threads)?;
         if threads == Some(0) {
             return Err(QueryError::new_err("threads must be at least 1, or None for all cores").into());
         }
-        self.scope.read(queries.py(), self.name(), |reading| search.near_each(reading, queries, threads))
+        self.read(queries.py(), |reading| {
+            Search::new(&self.layout, reading, &how)?.near_each(reading, queries, threads)
+        })
     }
 
-    fn watch(&self, arguments: selection::Arguments<'_>) -> Result<Watch> {
-        let selection = Selection::new(&arguments)?;
+    fn watch(&self, py: Python<'_>, arguments: Arguments<'_>) -> Result<Watch> {
+        let selection = self.selection(py, &arguments)?;
         self.watching(|objects| Subject::Results(selection.apply(objects.query()).watch()))
     }
 

@@ -5,8 +5,9 @@
 
 use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
+use nearbox_binding::lock;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -67,7 +68,7 @@ impl<T> Drop for ProcessBound<T> {
 /// Holding the GIL means that Python cannot fork while the lock is taken.
 pub fn search_pool(_attached: Python<'_>) -> PyResult<Arc<ThreadPool>> {
     static POOL: Mutex<Option<ProcessBound<Arc<ThreadPool>>>> = Mutex::new(None);
-    let mut slot = POOL.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut slot = lock(&POOL);
     if let Some(pool) = slot.as_ref().and_then(ProcessBound::if_ours) {
         return Ok(pool.clone());
     }

@@ -1,23 +1,25 @@
 //! Python values as the engine's values. The engine checks them against the schema.
+//!
+//! There is one conversion for fields, entries of dicts, cells of columns, defaults and the parameters of filters.
 
 use std::borrow::Cow;
-use std::time::Duration;
 
 use nearbox::Timestamp;
 use nearbox::dynamic::{Kind, Value};
+use nearbox_binding::kinds;
 use numpy::PyUntypedArray;
 use numpy::prelude::*;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{
-    PyBool, PyByteArray, PyBytes, PyDate, PyDateTime, PyDelta, PyDict, PyFloat, PyFrozenSet, PyInt, PyList, PyMapping,
-    PyRange, PySet, PyString, PyTuple, PyType,
+    PyBool, PyByteArray, PyBytes, PyDate, PyDelta, PyDict, PyFloat, PyFrozenSet, PyInt, PyList, PyMapping, PyRange,
+    PySet, PyString, PyTuple, PyType,
 };
 
 use crate::arrays::{elements, is_masked, numbers};
 use crate::error::{InvalidValueError, LimitError, unexpected};
-use crate::to_python::epoch;
+use crate::time;
 
 /// The engine's limit. It is applied here too, because a list can contain itself.
 const MOST_LEVELS: usize = 32;
@@ -25,9 +27,21 @@ const MOST_LEVELS: usize = 32;
 /// values than memory holds.
 const MOST_VALUES: usize = 16 << 20;
 
-/// `kind` only chooses between readings, such as a vector or a list. A filter's parameters have none.
+/// A value to store. `kind` only chooses between meanings, such as the name or the value of an enum's member.
 pub fn value(source: &Bound<'_, PyAny>, kind: Option<&Kind>) -> PyResult<Value<'static>> {
-    Conversion { values: 0 }.any(source, kind, 0)
+    Conversion { values: 0, is_parameter: false }.any(source, kind, 0)
+}
+
+/// A value to compare with a field of type `kind`. It may also be one element of the field, or a list of choices.
+pub fn parameter(source: &Bound<'_, PyAny>, kind: Option<&Kind>) -> PyResult<Value<'static>> {
+    Conversion { values: 0, is_parameter: true }.any(source, kind, 0)
+}
+
+/// Whether this is one of the commonest values, which convert alike for every field that takes them.
+pub fn has_one_meaning(source: &Bound<'_, PyAny>) -> bool {
+    source.is_exact_instance_of::<PyString>()
+        || source.is_exact_instance_of::<PyInt>()
+        || source.is_exact_instance_of::<PyFloat>()
 }
 
 /// An id to store an object under; `None` and 0 ask for a new one.
@@ -57,6 +71,7 @@ pub fn text(source: &Bound<'_, PyAny>) -> PyResult<String> {
 
 struct Conversion {
     values: usize,
+    is_parameter: bool,
 }
 
 impl Conversion {
@@ -67,24 +82,19 @@ impl Conversion {
         if level > MOST_LEVELS || self.values > MOST_VALUES {
             return Err(too_large());
         }
-        let (py, kind) = (source.py(), kind.map(Kind::required));
+        let py = source.py();
+        let kind = kind.map(if self.is_parameter { kinds::innermost } else { Kind::required });
         match kind {
             _ if source.is_none() => return Ok(Value::Null),
-            Some(Kind::List(element)) if **element == Kind::F32 => {
-                return Ok(elements::<f32>(&numbers(source, 1)?)?.into());
-            }
-            Some(Kind::List(element)) if **element == Kind::I32 => {
-                return Ok(elements::<i32>(&numbers(source, 1)?)?.into());
-            }
+            Some(Kind::List(element)) if matches!(**element, Kind::F32 | Kind::I32) => return vector(source, element),
+            _ if has_one_meaning(source) => {}
             Some(Kind::Ref(_)) if source.hasattr(intern!(py, "id"))? => {
                 return match id(&source.getattr(intern!(py, "id"))?)? {
                     0 => Err(InvalidValueError::new_err("the object has no id; put it first, and refer to its id")),
                     id => Ok(id.into()),
                 };
             }
-            None | Some(Kind::Enum(_)) if source.is_instance(ENUM.import(py, "enum", "Enum")?)? => {
-                return Ok(text(&source.getattr(intern!(py, "name"))?)?.into());
-            }
+            _ if source.is_instance(ENUM.import(py, "enum", "Enum")?)? => return self.enum_member(source, kind),
             _ => {}
         }
         if let Some(plain) = plain(source)? {
@@ -98,30 +108,85 @@ impl Conversion {
         }
     }
 
+    /// An enum's field stores the name. In any other, a member that is also a `str` or a number is just that.
+    fn enum_member(&self, source: &Bound<'_, PyAny>, kind: Option<&Kind>) -> PyResult<Value<'static>> {
+        let name = || text(&source.getattr(intern!(source.py(), "name"))?);
+        match (kind, plain(source)?) {
+            // A `Literal` of the members' values has those as its variants.
+            (Some(Kind::Enum(variants)), Some(Value::Text(value)))
+                if variants.iter().any(|variant| *variant == value) && !variants.contains(&name()?) =>
+            {
+                Ok(Value::Text(value))
+            }
+            (Some(Kind::Enum(_)), _) | (None, None) => Ok(name()?.into()),
+            // Text can be compared with a member that it cannot store: by its name.
+            (Some(Kind::Text), value) if self.is_parameter && !matches!(value, Some(Value::Text(_))) => {
+                Ok(name()?.into())
+            }
+            (_, Some(value)) => Ok(value),
+            (Some(_), None) if self.is_parameter => Ok(name()?.into()),
+            (Some(kind), None) => Err(InvalidValueError::new_err(format!(
+                "expected {kind}, got {source}; pass its name or its value, or declare the field with its Enum"
+            ))),
+        }
+    }
+
     fn container(&mut self, source: &Bound<'_, PyAny>, kind: Option<&Kind>, level: usize) -> PyResult<Value<'static>> {
         let py = source.py();
-        if is_list(source) {
+        if is_list(source) || is_series(source)? {
             if !source.len().is_ok_and(|length| length <= MOST_VALUES) {
                 return Err(too_large());
             }
-            let element = kind.and_then(Kind::element);
-            let items = source.try_iter()?.map(|item| self.any(&item?, element, level));
-            return Ok(Value::List(items.collect::<PyResult<_>>()?));
+            let element = if self.is_parameter { kind } else { kind.and_then(Kind::element) };
+            let items = if is_list(source) {
+                source.try_iter()?
+            } else {
+                py.import("nearbox._columns")?.call_method1("values", (source,))?.try_iter()?
+            };
+            return Ok(Value::List(items.map(|item| self.any(&item?, element, level)).collect::<PyResult<_>>()?));
         }
         let entries = if let Ok(mapping) = source.cast::<PyMapping>() {
             mapping.items()?
         } else if source.get_type().hasattr(intern!(py, "__dataclass_fields__"))? {
             py.import("nearbox._model")?.call_method1("stored_values", (source,))?.cast_into::<PyDict>()?.items()
+        } else if is_pandas_gap(source)? {
+            return Ok(Value::Null);
         } else {
             return Err(unexpected("a value that Nearbox can store", source));
         };
-        let entry = |entry: Bound<'_, PyAny>| {
-            let key = text(&entry.get_item(0)?)?;
-            let inner = kind.and_then(|kind| kind.member(&key));
-            Ok((Cow::Owned(key), self.any(&entry.get_item(1)?, inner, level)?))
-        };
-        Ok(Value::Map(entries.iter().map(entry).collect::<PyResult<_>>()?))
+        let mut converted: Vec<(Cow<'static, str>, Value<'static>)> = Vec::new();
+        for entry in entries {
+            let mut key = text(&entry.get_item(0)?)?;
+            let value = self.any(&entry.get_item(1)?, kind.and_then(|kind| kinds::entry(kind, &key)), level)?;
+            // A member's former name and its present one are one key, so the later entry counts.
+            if let Some(member) = kind.and_then(|kind| kinds::member(kind, &key)) {
+                member.name().clone_into(&mut key);
+                converted.retain(|(earlier, _)| *earlier != key);
+            }
+            converted.push((key.into(), value));
+        }
+        Ok(Value::Map(converted))
     }
+}
+
+/// A list of `f32` or `i32`, which comes from an array without a Python object for each element.
+fn vector(source: &Bound<'_, PyAny>, element: &Kind) -> PyResult<Value<'static>> {
+    let array = match numbers(source, 1) {
+        Ok(array) => array,
+        Err(_) if is_pandas_gap(source)? => return Ok(Value::Null),
+        Err(misfit) => return Err(misfit),
+    };
+    Ok(if *element == Kind::F32 { elements::<f32>(&array)?.into() } else { elements::<i32>(&array)?.into() })
+}
+
+/// Whether this is `pandas.NA`. Asking pandas would mean importing it.
+fn is_pandas_gap(source: &Bound<'_, PyAny>) -> PyResult<bool> {
+    Ok(source.get_type().name()? == "NAType")
+}
+
+/// Whether this is a column of pandas, polars or Arrow, or another library's array.
+fn is_series(source: &Bound<'_, PyAny>) -> PyResult<bool> {
+    Ok(source.get_type().hasattr(intern!(source.py(), "__array__"))? && source.len().is_ok())
 }
 
 fn too_large() -> PyErr {
@@ -139,7 +204,6 @@ fn is_list(source: &Bound<'_, PyAny>) -> bool {
 
 /// A value of one of Python's own scalar types.
 fn plain(source: &Bound<'_, PyAny>) -> PyResult<Option<Value<'static>>> {
-    let py = source.py();
     Ok(Some(if source.is_instance_of::<PyString>() {
         text(source)?.into()
     } else if let Ok(flag) = source.cast::<PyBool>() {
@@ -155,32 +219,12 @@ fn plain(source: &Bound<'_, PyAny>) -> PyResult<Option<Value<'static>>> {
     } else if let Ok(bytes) = source.cast::<PyByteArray>() {
         bytes.to_vec().into()
     } else if source.is_instance_of::<PyDate>() {
-        let start = if !source.is_instance_of::<PyDateTime>() {
-            epoch(py)?.date.as_any()
-        } else if source.call_method0(intern!(py, "utcoffset"))?.is_none() {
-            epoch(py)?.naive.as_any()
-        } else {
-            epoch(py)?.aware.as_any()
-        };
-        Timestamp::from_unix_nanos(nanoseconds(&source.sub(start)?)?).into()
+        time::instant_from(source)?
     } else if source.is_instance_of::<PyDelta>() {
-        duration(nanoseconds(source)?)?
+        time::duration_from(source)?
     } else {
         return Ok(None);
     }))
-}
-
-fn nanoseconds(delta: &Bound<'_, PyAny>) -> PyResult<i128> {
-    let py = delta.py();
-    let part = |name| delta.getattr(name)?.extract::<i64>().map(i128::from);
-    let seconds = part(intern!(py, "days"))? * 86_400 + part(intern!(py, "seconds"))?;
-    Ok(seconds * 1_000_000_000 + part(intern!(py, "microseconds"))? * 1000)
-}
-
-fn duration(nanos: i128) -> PyResult<Value<'static>> {
-    let seconds = u64::try_from(nanos.div_euclid(1_000_000_000));
-    let seconds = seconds.map_err(|_| InvalidValueError::new_err("a duration cannot be negative"))?;
-    Ok(Duration::new(seconds, nanos.rem_euclid(1_000_000_000) as u32).into())
 }
 
 fn numpy_scalar(source: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
@@ -195,7 +239,11 @@ fn numpy_scalar(source: &Bound<'_, PyAny>) -> PyResult<Value<'static>> {
             )));
         }
         let nanos = item.extract()?;
-        return if dtype.kind() == b'M' { Ok(Timestamp::from_unix_nanos(nanos).into()) } else { duration(nanos) };
+        return if dtype.kind() == b'M' {
+            Ok(Timestamp::from_unix_nanos(nanos).into())
+        } else {
+            time::duration_of_nanos(nanos)
+        };
     }
     if item.is_none() || is_masked(source)? {
         return Ok(Value::Null);

@@ -4,114 +4,116 @@ use std::sync::Arc;
 
 use nearbox::Id;
 use nearbox::dynamic::{EntitySchema, Kind, Object, ObjectView};
+use nearbox_binding::{EntityDescription, Reading, Type, kinds};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyMapping, PyString, PyTuple, PyType};
+use pyo3::types::{PyDict, PyString, PyTuple, PyType};
 use pyo3::{IntoPyObjectExt, ffi, intern};
 
-use crate::error::{Failure, Result, SchemaError, unexpected};
-use crate::from_python;
-use crate::scope::Reading;
+use crate::error::{Failure, Result, SchemaError};
+use crate::renamed;
 use crate::to_python::Converter;
 
-/// A dataclass, and for each field its stored name, its attribute and what turns a plain value into its type.
-/// A skipped field has no stored name, and its decoder makes its default.
-pub type Binding<'py> = (Bound<'py, PyType>, Vec<(Option<String>, String, Option<Py<PyAny>>)>);
+/// How a dataclass is made from stored values.
+#[derive(FromPyObject)]
+pub struct Binding<'py> {
+    #[pyo3(attribute("cls"))]
+    pub class: Bound<'py, PyType>,
+    /// For each stored field in turn, its attribute and what turns a plain value into its type.
+    stored: Vec<(String, Option<Py<PyAny>>)>,
+    /// The attributes that are not stored, each with what makes its default.
+    skipped: Vec<(String, Py<PyAny>)>,
+}
 
 pub struct Layout {
     /// The schema when the collection was opened. It guides conversions; the engine has the last word.
-    pub schema: EntitySchema,
-    class: Option<Py<PyType>>,
+    pub schema: Arc<EntitySchema>,
+    form: Form,
     members: Vec<Member>,
-    /// The attributes that are not stored, each with what makes its default.
-    skipped: Vec<(Py<PyString>, Py<PyAny>)>,
+}
+
+enum Form {
+    Instances {
+        class: Py<PyType>,
+        model: Arc<EntityDescription>,
+        skipped: Vec<(Py<PyString>, Py<PyAny>)>,
+    },
+    Dicts,
+    /// The dicts of a migration hook, which may have been written before a field was renamed.
+    RenamedDicts,
 }
 
 /// One field, as Python names it.
 pub struct Member {
-    stored: Arc<str>,
-    key: Py<PyString>,
-    kind: Option<Kind>,
+    pub stored: Arc<str>,
+    pub key: Py<PyString>,
+    pub kind: Option<Kind>,
+    /// The class's own type, if it holds less than the stored one.
+    pub narrower: Option<Type>,
     decoder: Option<Py<PyAny>>,
+    /// Whether the decoder may know a field of an embedded class by a former name.
+    has_renamed_member: bool,
 }
 
 impl Member {
-    fn new(py: Python<'_>, schema: &EntitySchema, stored: &str, key: &str, decoder: Option<Py<PyAny>>) -> Member {
-        let kind = schema.field(stored).map(|field| field.kind().clone());
-        Member { stored: stored.into(), key: PyString::intern(py, key).unbind(), kind, decoder }
-    }
-
-    /// Sets this field of `object`.
-    pub fn fill(&self, object: &mut Object, source: &Bound<'_, PyAny>, entity: &str) -> Result<()> {
-        let value = from_python::value(source, self.kind.as_ref())
-            .map_err(|error| Failure::from(error).noting(source.py(), &format!("in {entity}.{}", self.stored)))?;
-        object.set(self.stored.clone(), value);
-        Ok(())
+    fn new(py: Python<'_>, schema: &EntitySchema, name: &str, key: &str) -> Member {
+        let field = schema.field(name);
+        Member {
+            stored: field.map_or(name, |field| field.name()).into(),
+            key: PyString::intern(py, key).unbind(),
+            kind: field.map(|field| field.kind().clone()),
+            narrower: None,
+            decoder: None,
+            has_renamed_member: field.is_some_and(|field| kinds::has_renamed_member(field.kind())),
+        }
     }
 }
 
 impl Layout {
-    pub fn new(py: Python<'_>, schema: EntitySchema, binding: Option<Binding<'_>>) -> Layout {
-        let (class, fields) = binding.unzip();
-        let as_stored = |name: &str| (Some(name.to_owned()), name.to_owned(), None);
-        let fields = fields.unwrap_or_else(|| schema.fields().map(|field| as_stored(field.name())).collect());
-        let (mut members, mut skipped) = (Vec::new(), Vec::new());
-        for (stored, key, decoder) in fields {
-            match stored {
-                Some(stored) => members.push(Member::new(py, &schema, &stored, &key, decoder)),
-                None => skipped.extend(decoder.map(|default| (PyString::intern(py, &key).unbind(), default))),
-            }
+    pub fn of_class(schema: Arc<EntitySchema>, model: Arc<EntityDescription>, binding: Binding<'_>) -> Layout {
+        let py = binding.class.py();
+        let mut members = Vec::new();
+        for (field, (key, decoder)) in model.fields.iter().zip(binding.stored) {
+            let narrower = field.of.needs_check().then(|| field.of.clone());
+            members.push(Member { narrower, decoder, ..Member::new(py, &schema, &field.name, &key) });
         }
-        Layout { schema, class: class.map(Bound::unbind), members, skipped }
+        let skipped = binding.skipped.into_iter().map(|(key, default)| (PyString::intern(py, &key).unbind(), default));
+        let form = Form::Instances { class: binding.class.unbind(), model, skipped: skipped.collect() };
+        Layout { schema, form, members }
+    }
+
+    pub fn of_dicts(py: Python<'_>, schema: Arc<EntitySchema>, is_migration: bool) -> Layout {
+        let members = schema.fields().map(|field| Member::new(py, &schema, field.name(), field.name())).collect();
+        Layout { schema, form: if is_migration { Form::RenamedDicts } else { Form::Dicts }, members }
     }
 
     pub fn name(&self) -> &str {
         self.schema.name()
     }
 
-    /// The field that a dict's key or a column's name stands for.
-    pub fn member(&self, py: Python<'_>, stored: &str) -> Member {
-        Member::new(py, &self.schema, stored, stored, None)
+    pub fn members(&self) -> &[Member] {
+        &self.members
     }
 
-    /// Reads an instance of the class, or a mapping, which may leave fields out.
-    pub fn object(&self, source: &Bound<'_, PyAny>) -> Result<Object> {
-        let py = source.py();
-        if let Some(class) = &self.class
-            && source.is_instance(class.bind(py))?
-        {
-            let mut object = Object::new().with_id(from_python::id(&source.getattr(intern!(py, "id"))?)?);
-            for member in &self.members {
-                member.fill(&mut object, &source.getattr(&member.key)?, self.name())?;
-            }
-            return Ok(object);
-        }
-        let Ok(mapping) = source.cast::<PyMapping>() else {
-            let wanted = self
-                .class
-                .as_ref()
-                .map_or("a dict".to_owned(), |_| format!("a dict or an instance of {}", self.name()));
-            return Err(unexpected(&wanted, source).into());
-        };
-        let mut object = Object::new();
-        for entry in mapping.items()? {
-            let (key, value) = (from_python::text(&entry.get_item(0)?)?, entry.get_item(1)?);
-            match self.members.iter().find(|member| *member.stored == key) {
-                Some(member) => member.fill(&mut object, &value, self.name())?,
-                None if key == "id" => object = object.with_id(from_python::id(&value)?),
-                None => self.member(py, &key).fill(&mut object, &value, self.name())?,
-            }
-        }
-        Ok(object)
+    pub fn class(&self) -> Option<&Py<PyType>> {
+        if let Form::Instances { class, .. } = &self.form { Some(class) } else { None }
+    }
+
+    pub fn model(&self) -> Option<&Arc<EntityDescription>> {
+        if let Form::Instances { model, .. } = &self.form { Some(model) } else { None }
+    }
+
+    pub fn is_instance(&self, source: &Bound<'_, PyAny>) -> PyResult<bool> {
+        self.class().map_or(Ok(false), |class| source.is_instance(class.bind(source.py())))
     }
 
     /// The Python form of an object that the engine has copied out.
     pub fn copied<'py>(&self, py: Python<'py>, object: &Object) -> Result<Bound<'py, PyAny>> {
         let converter = Converter::copying(py);
-        match &self.class {
-            Some(class) => self.instance(class.bind(py), object.id(), |name| {
+        match &self.form {
+            Form::Instances { class, skipped, .. } => self.instance(class.bind(py), skipped, object.id(), |name| {
                 converter.convert(object.get(name).ok_or_else(|| self.lacks(name))?)
             }),
-            None => self.dict(py, object.id(), object.iter().map(|(name, value)| (name, converter.convert(value)))),
+            _ => self.dict(py, object.id(), object.iter().map(|(name, value)| (name, converter.convert(value)))),
         }
     }
 
@@ -126,17 +128,23 @@ impl Layout {
         reading: &Reading<'_>,
         view: ObjectView<'_>,
     ) -> Result<Bound<'py, PyAny>> {
-        let converter = match reading.is_committed {
+        let converter = if reading.is_committed {
             // SAFETY: only this view's values are converted, and the caller vouches for where it comes from.
-            true => unsafe { Converter::lending(py, &reading.objects, view.id()) },
-            false => Converter::copying(py),
+            unsafe { Converter::lending(py, &reading.objects, view.id()) }
+        } else {
+            Converter::copying(py)
         };
-        match &self.class {
-            Some(class) => self.instance(class.bind(py), view.id(), |name| {
+        match &self.form {
+            Form::Instances { class, skipped, .. } => self.instance(class.bind(py), skipped, view.id(), |name| {
                 converter.convert(&view.get(name).ok_or_else(|| self.lacks(name))?)
             }),
-            None => self.dict(py, view.id(), view.iter().map(|(name, value)| (name, converter.convert(&value)))),
+            _ => self.dict(py, view.id(), view.iter().map(|(name, value)| (name, converter.convert(&value)))),
         }
+    }
+
+    #[cold]
+    fn in_field(&self, py: Python<'_>, failure: Failure, id: Id<Object>, field: &str) -> Failure {
+        failure.noting(py, &format!("in {}.{field} of object {id}", self.name()))
     }
 
     #[cold]
@@ -148,6 +156,7 @@ impl Layout {
     fn instance<'py>(
         &self,
         class: &Bound<'py, PyType>,
+        skipped: &[(Py<PyString>, Py<PyAny>)],
         id: Id<Object>,
         read: impl Fn(&str) -> Result<Bound<'py, PyAny>>,
     ) -> Result<Bound<'py, PyAny>> {
@@ -162,13 +171,16 @@ impl Layout {
         };
         set(intern!(py, "id"), id.get().into_bound_py_any(py)?)?;
         for member in &self.members {
-            let value = read(&member.stored)?;
+            let mut value = read(&member.stored).map_err(|failure| self.in_field(py, failure, id, &member.stored))?;
+            if let Some(kind) = member.kind.as_ref().filter(|_| member.has_renamed_member) {
+                value = renamed::value(value, kind)?;
+            }
             match &member.decoder {
                 Some(decoder) => set(member.key.bind(py), decoder.bind(py).call1((value,))?)?,
                 None => set(member.key.bind(py), value)?,
             }
         }
-        for (key, default) in &self.skipped {
+        for (key, default) in skipped {
             set(key.bind(py), default.bind(py).call0()?)?;
         }
         Ok(instance)
@@ -183,11 +195,15 @@ impl Layout {
         let dict = PyDict::new(py);
         dict.set_item(intern!(py, "id"), id.get())?;
         for (at, (name, value)) in values.enumerate() {
+            let value = value.map_err(|failure| self.in_field(py, failure, id, name))?;
             // The schema may have changed since the keys were made.
             match self.members.get(at).filter(|member| *member.stored == *name) {
-                Some(member) => dict.set_item(&member.key, value?)?,
-                None => dict.set_item(name, value?)?,
+                Some(member) => dict.set_item(&member.key, value)?,
+                None => dict.set_item(name, value)?,
             }
+        }
+        if matches!(self.form, Form::RenamedDicts) {
+            return Ok(renamed::record(dict, self.schema.fields())?);
         }
         Ok(dict.into_any())
     }

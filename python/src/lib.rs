@@ -1,4 +1,4 @@
-//! The native half of the Python package: it carries values between Python and the engine's dynamic API.
+//! The native half of the Python package: it carries values between Python and the binding layer.
 //!
 //! The public classes, with their documentation, are in `nearbox/`. `nearbox/_native.pyi` describes this module.
 //!
@@ -6,22 +6,25 @@
 #![deny(clippy::unwrap_used, clippy::undocumented_unsafe_blocks)]
 
 mod arrays;
+mod block;
 mod collection;
+mod description;
 mod error;
 mod fork;
 mod from_python;
 mod hit;
-mod interrupt;
+mod host;
+mod input;
 mod layout;
-mod schema;
-mod scope;
+mod renamed;
 mod search;
 mod selection;
+mod snapshot;
 mod store;
+mod time;
 mod to_python;
 mod transaction;
 mod watch;
-mod writing;
 
 use pyo3::prelude::*;
 
@@ -31,7 +34,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("Hit", hit::class(module.py())?)?;
     module.add_class::<collection::Collection>()?;
-    module.add_class::<scope::Snapshot>()?;
+    module.add_class::<snapshot::Snapshot>()?;
     module.add_class::<store::Store>()?;
     module.add_class::<transaction::Transaction>()?;
     module.add_class::<watch::Watch>()?;

@@ -2,7 +2,8 @@
 
 use nearbox::bounds::Targets;
 use nearbox::dynamic::{Kind, Object, Value};
-use nearbox::{Field, Filter, Hit, Nearest, Query, Snapshot};
+use nearbox::{Field, Hit, Nearest, Query, Snapshot};
+use nearbox_binding::{NoVectorField, Reading};
 use numpy::prelude::*;
 use numpy::{PyArray1, PyUntypedArray};
 use pyo3::prelude::*;
@@ -11,7 +12,6 @@ use pyo3::types::{PyList, PySlice};
 use crate::arrays::{numbers, with_elements};
 use crate::error::{Failure, LimitError, QueryError, Result};
 use crate::layout::Layout;
-use crate::scope::Reading;
 use crate::{fork, from_python, hit, selection};
 
 /// Queries between two looks for Ctrl-C: a fraction of a second, and enough to keep many threads busy.
@@ -29,26 +29,26 @@ pub struct Search {
     field: Field<Object, Value<'static>>,
     takes_integers: bool,
     k: usize,
-    filter: Option<Filter<Object>>,
-    ef: Option<usize>,
-    exact: bool,
-    max_distance: Option<f64>,
+    options: nearbox_binding::Search,
 }
 
 type Prepared<'s, Q = nearbox::bounds::One> = Nearest<Object, &'s Snapshot, Q>;
 
 impl Search {
-    pub fn new(layout: &Layout, (k, text, params, ef, field, exact, max_distance): Arguments<'_>) -> Result<Search> {
-        let field = field.map_or_else(|| only_vector_field(layout), Ok)?;
+    pub fn new(layout: &Layout, reading: &Reading<'_>, arguments: &Arguments<'_>) -> Result<Search> {
+        let (k, text, params, ef, field, exact, max_distance) = arguments;
+        let field = field.clone().map_or_else(|| only_vector_field(layout), Ok)?;
         let element = layout.schema.field(&field).and_then(|field| field.kind().element());
         Ok(Search {
             takes_integers: element == Some(&Kind::I32),
             field: Object::field(field),
-            k: selection::count("k", &k)?,
-            filter: selection::filter(&text, &params)?,
-            ef: selection::optional_count("ef", &ef)?,
-            exact,
-            max_distance,
+            k: selection::count("k", k)?,
+            options: nearbox_binding::Search {
+                filter: selection::filter(text, params, reading.schema, layout.name())?,
+                ef: selection::optional_count("ef", ef)?,
+                exact: *exact,
+                max_distance: *max_distance,
+            },
         })
     }
 
@@ -57,10 +57,7 @@ impl Search {
         reading: &Reading<'s>,
         start: impl FnOnce(Query<Object, &'s Snapshot>, Field<Object, Value<'static>>) -> Prepared<'s, Q>,
     ) -> Prepared<'s, Q> {
-        let search = start(reading.objects.query(), self.field.clone());
-        let search = self.filter.iter().cloned().fold(search, Nearest::filter);
-        let search = self.max_distance.into_iter().fold(search, Nearest::max_distance);
-        if self.exact { search.exact() } else { self.ef.into_iter().fold(search, Nearest::ef) }
+        self.options.apply(start(reading.objects.query(), self.field.clone()))
     }
 
     pub fn near_vector<'py>(
@@ -106,7 +103,7 @@ impl Search {
             return Err(LimitError::new_err(message).into());
         }
         let (mut ids, mut distances) = (vec![-1_i64; rows * k], vec![f32::INFINITY; rows * k]);
-        let stride = if self.exact { EXACT_QUERIES_PER_STEP } else { QUERIES_PER_STEP };
+        let stride = if self.options.exact { EXACT_QUERIES_PER_STEP } else { QUERIES_PER_STEP };
         for start in (0..rows.max(1)).step_by(stride) {
             py.check_signals()?;
             let step = queries.get_item(PySlice::new(py, start as isize, (start + stride) as isize, 1))?;
@@ -159,14 +156,15 @@ fn too_wide(id: u64) -> PyErr {
 }
 
 pub fn only_vector_field(layout: &Layout) -> PyResult<String> {
-    let names = || layout.schema.fields().filter(|field| field.vector_index().is_some()).map(|field| field.name());
-    let (entity, mut found) = (layout.name(), names());
-    match (found.next(), found.next()) {
-        (Some(only), None) => Ok(only.to_owned()),
-        (None, _) => Err(QueryError::new_err(format!("{entity} has no vector index; declare one to search it"))),
-        _ => Err(QueryError::new_err(format!(
+    let entity = layout.name();
+    match nearbox_binding::only_vector_field(&layout.schema) {
+        Ok(only) => Ok(only.name().to_owned()),
+        Err(NoVectorField::Missing) => {
+            Err(QueryError::new_err(format!("{entity} has no vector index; declare one to search it")))
+        }
+        Err(NoVectorField::Several(names)) => Err(QueryError::new_err(format!(
             "{entity} has several vector fields; choose one of {} with field=",
-            Vec::from_iter(names()).join(", ")
+            names.join(", ")
         ))),
     }
 }

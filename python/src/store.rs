@@ -2,39 +2,45 @@
 
 use std::path::PathBuf;
 
-use nearbox::bounds::Source;
+use nearbox_binding::{Error, Hook, OpenOptions, Scope};
 use pyo3::prelude::*;
 
+use crate::block::Block;
 use crate::collection::Collection;
+use crate::description::{self, EntitySpec};
 use crate::error::Result;
 use crate::fork::ProcessBound;
-use crate::layout::Binding;
-use crate::schema::{self, EntitySpec};
-use crate::scope::{Scope, Snapshot};
+use crate::snapshot::Snapshot;
 use crate::transaction::Transaction;
 
 #[pyclass(frozen, module = "nearbox._native")]
-pub struct Store(ProcessBound<nearbox::Store>);
+pub struct Store(ProcessBound<nearbox_binding::Store>);
 
 /// The parts of a `nearbox.CollectionStats`, after its name.
 type CollectionStats = (String, (u64, u64, u64, u64));
 
 impl Store {
-    /// The store, unless it is closed or the parent's.
-    pub fn open(&self) -> Result<&nearbox::Store> {
-        let store = self.0.get()?;
-        store.with_state(|_| Ok(()))?;
-        Ok(store)
-    }
-
+    /// Runs a call of the engine that can be made inside a transaction.
     fn run<R: Send>(
         &self,
         py: Python<'_>,
         work: impl FnOnce(&nearbox::Store) -> nearbox::Result<R> + Send,
     ) -> Result<R> {
-        let store = self.open()?;
-        Ok(py.detach(|| work(store))?)
+        let engine = self.0.get()?.engine()?;
+        Ok(py.detach(|| work(engine))?)
     }
+
+    /// Runs a call of the engine that waits for the writer.
+    fn run_as_writer(&self, py: Python<'_>, work: fn(&nearbox::Store) -> nearbox::Result<()>) -> Result<()> {
+        let engine = self.0.get()?.engine_for_writing()?;
+        Ok(py.detach(|| work(engine))?)
+    }
+}
+
+fn hook(step: Py<PyAny>) -> Hook {
+    Box::new(move |tx| {
+        Python::attach(|py| step.call1(py, (Transaction(ProcessBound::new(tx)),)).map(drop).map_err(Error::host))
+    })
 }
 
 #[pymethods]
@@ -43,57 +49,30 @@ impl Store {
     fn new(
         py: Python<'_>,
         path: Option<PathBuf>,
-        entities: Vec<EntitySpec<'_>>,
+        classes: Vec<EntitySpec<'_>>,
         migrations: Vec<(u32, Py<PyAny>)>,
         read_only: bool,
         create: bool,
         relaxed: bool,
     ) -> Result<Store> {
-        // Where this finds no schema, the real opening below creates the store or says what is wrong with it.
-        let stored = path.as_ref().filter(|_| !entities.is_empty()).and_then(|path| {
-            py.detach(|| Some(nearbox::Store::builder().read_only().open(path).ok()?.read().schema().clone()))
-        });
-        let mut builder = schema::entities(&entities, stored.as_ref())?
-            .into_iter()
-            .fold(nearbox::Store::builder(), nearbox::Builder::declare);
-        for (version, hook) in migrations {
-            builder = builder.migration(version, move |tx| {
-                Python::attach(|py| Transaction::lend(py, tx, &hook)).map_err(nearbox::Error::custom)
-            });
-        }
-        builder = if read_only { builder.read_only() } else { builder };
-        builder = if create { builder } else { builder.must_exist() };
-        builder = if relaxed { builder.relaxed() } else { builder };
-        let store = py.detach(|| match path {
-            Some(path) => builder.open(path),
-            None => builder.in_memory(),
-        })?;
-        Ok(Store(ProcessBound::new(store)))
+        let model = description::model(&classes)?;
+        let migrations = migrations.into_iter().map(|(version, step)| (version, hook(step))).collect();
+        let options = OpenOptions { path, model, migrations, read_only, must_exist: !create, relaxed };
+        Ok(Store(ProcessBound::new(py.detach(|| nearbox_binding::Store::open(options))?)))
     }
 
-    fn collection(this: Py<Self>, py: Python<'_>, name: &str, binding: Option<Binding<'_>>) -> Result<Collection> {
-        Collection::new(py, Scope::Store(this), name, binding)
+    fn collection(&self, py: Python<'_>, name: &str, classes: Vec<EntitySpec<'_>>) -> Result<Collection> {
+        Collection::open(py, Scope::Store(self.0.get()?.clone()), name, classes)
     }
 
-    /// Brings the stored schema up to these entities. It waits for the writer only if there is something to change.
-    fn declare(this: Py<Self>, py: Python<'_>, entities: Vec<EntitySpec<'_>>) -> Result<()> {
-        let store = this.get().open()?;
-        let entities = schema::entities(&entities, Some(store.read().schema()))?;
-        if store.is_read_only() {
-            return Ok(store.read().schema().check_readable_as(&entities)?);
-        }
-        if !store.read().schema().is_behind(&entities)? {
-            return Ok(());
-        }
-        Scope::Store(this).write(py, |tx| Ok(tx.declare(&entities)?))
-    }
-
-    pub fn begin(&self, py: Python<'_>) -> Result<Transaction> {
-        self.run(py, nearbox::Store::begin).map(Transaction::new)
+    fn begin(&self, py: Python<'_>, block: Block) -> Result<Transaction> {
+        let store = self.0.get()?;
+        let holder = block.holder();
+        Ok(Transaction(ProcessBound::new(py.detach(|| store.begin(holder))?)))
     }
 
     fn read(&self) -> Result<Snapshot> {
-        Ok(Snapshot::new(self.open()?.read()))
+        Ok(Snapshot(ProcessBound::new(self.0.get()?.read()?)))
     }
 
     fn refresh(&self, py: Python<'_>) -> Result<bool> {
@@ -101,11 +80,11 @@ impl Store {
     }
 
     fn sync(&self, py: Python<'_>) -> Result<()> {
-        self.run(py, nearbox::Store::sync)
+        self.run_as_writer(py, nearbox::Store::sync)
     }
 
     fn compact(&self, py: Python<'_>) -> Result<()> {
-        self.run(py, nearbox::Store::compact)
+        self.run_as_writer(py, nearbox::Store::compact)
     }
 
     fn backup(&self, py: Python<'_>, path: PathBuf) -> Result<()> {

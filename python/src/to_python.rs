@@ -6,27 +6,11 @@ use nearbox::dynamic::{Object, Value};
 use nearbox::{Collection, Id, Snapshot};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyBytes, PyDate, PyDateTime, PyDelta, PyDict, PyList, PyTzInfo};
+use pyo3::types::{PyBytes, PyDict, PyList};
 
 use crate::arrays::{Component, Pin, frozen, lend};
 use crate::error::{InvalidValueError, Result};
-
-/// The start of 1970, in each of Python's forms.
-pub struct Epoch {
-    pub aware: Py<PyDateTime>,
-    pub naive: Py<PyDateTime>,
-    pub date: Py<PyDate>,
-}
-
-pub fn epoch(py: Python<'_>) -> PyResult<&Epoch> {
-    static EPOCH: PyOnceLock<Epoch> = PyOnceLock::new();
-    EPOCH.get_or_try_init(py, || {
-        let midnight = |zone| PyDateTime::new(py, 1970, 1, 1, 0, 0, 0, 0, zone).map(Bound::unbind);
-        let utc = PyTzInfo::utc(py)?;
-        Ok(Epoch { aware: midnight(Some(&*utc))?, naive: midnight(None)?, date: PyDate::new(py, 1970, 1, 1)?.unbind() })
-    })
-}
+use crate::time;
 
 /// Converts the values of one object.
 pub struct Converter<'a, 'py> {
@@ -49,7 +33,6 @@ impl<'a, 'py> Converter<'a, 'py> {
 
     pub fn convert(&self, value: &Value<'_>) -> Result<Bound<'py, PyAny>> {
         let py = self.py;
-        let too_far = |_| InvalidValueError::new_err(format!("{value} is beyond what Python's datetime module holds"));
         Ok(match value {
             Value::Null => py.None().into_bound(py),
             Value::Bool(flag) => flag.into_bound_py_any(py)?,
@@ -61,11 +44,8 @@ impl<'a, 'py> Converter<'a, 'py> {
             Value::Float(number) => number.into_bound_py_any(py)?,
             Value::Text(text) => text.into_bound_py_any(py)?,
             Value::Bytes(bytes) => PyBytes::new(py, bytes).into_any(),
-            Value::Timestamp(instant) => {
-                let start = epoch(py)?.aware.bind(py);
-                delta(py, instant.unix_nanos()).and_then(|since| start.add(since)).map_err(too_far)?
-            }
-            Value::Duration(length) => delta(py, length.as_nanos() as i128).map_err(too_far)?,
+            Value::Timestamp(instant) => time::instant_to(py, *instant)?,
+            Value::Duration(length) => time::duration_to(py, *length)?,
             Value::F32s(elements) => self.array(elements, matches!(elements, Cow::Borrowed(_)))?,
             Value::I32s(elements) => self.array(elements, matches!(elements, Cow::Borrowed(_)))?,
             Value::List(items) => {
@@ -92,12 +72,4 @@ impl<'a, 'py> Converter<'a, 'py> {
             _ => Ok(frozen(self.py, elements.to_vec())?),
         }
     }
-}
-
-/// Python counts in microseconds, so what is finer is cut off.
-fn delta(py: Python<'_>, nanos: i128) -> PyResult<Bound<'_, PyAny>> {
-    const DAY: i128 = 86_400_000_000;
-    let micros = nanos.div_euclid(1000);
-    let (days, rest) = (i32::try_from(micros.div_euclid(DAY))?, micros.rem_euclid(DAY));
-    Ok(PyDelta::new(py, days, (rest / 1_000_000) as i32, (rest % 1_000_000) as i32, false)?.into_any())
 }

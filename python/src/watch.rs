@@ -5,15 +5,14 @@ use std::time::{Duration, Instant};
 
 use nearbox::dynamic::Object;
 use nearbox::{Changes, Id};
+use nearbox_binding::{INTERRUPT_INTERVAL, lock};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::{PyStopIteration, PyTimeoutError};
 use pyo3::prelude::*;
 
 use crate::error::Result;
 use crate::fork::ProcessBound;
-use crate::interrupt::SIGNAL_INTERVAL;
 use crate::layout::Layout;
-use crate::scope::lock;
 
 pub enum Subject {
     Results(nearbox::Watch<Vec<Object>>),
@@ -68,7 +67,7 @@ impl Watch {
         let copy = |object: &Object| self.layout.copied(py, object);
         let numbers = |ids: Vec<Id<Object>>| Vec::from_iter(ids.into_iter().map(Id::get));
         loop {
-            let patience = left().min(SIGNAL_INTERVAL);
+            let patience = left().min(INTERRUPT_INTERVAL);
             let item = match py.detach(|| lock(subject).as_mut().map_or(Ok(News::Finished), |of| of.wait(patience)))? {
                 News::Results(objects) => objects.iter().map(copy).collect::<Result<Vec<_>>>()?.into_bound_py_any(py),
                 News::Object(object) => object.as_ref().map(copy).transpose()?.into_bound_py_any(py),

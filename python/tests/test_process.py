@@ -73,6 +73,45 @@ def test_ctrl_c_while_vectors_are_linked_leaves_the_store_whole(script, inside):
     """) == ["10 10", "15"]
 
 
+def test_ctrl_c_in_a_wait_for_another_writer_stores_nothing(script):
+    assert script("""
+        import threading, time
+        store, holding = nearbox.open(path), threading.Event()
+        albums = store.collection(Album)
+        def hold():
+            with store.write():
+                holding.set()
+                time.sleep(0.5)
+                os.kill(os.getpid(), signal.SIGINT)
+        threading.Thread(target=hold).start()
+        holding.wait()
+        try:
+            albums.put(Album("late"))
+        except KeyboardInterrupt:
+            print(len(albums))
+    """) == ["0"]
+
+
+def test_ctrl_c_that_comes_too_late_to_stop_a_put_says_that_it_is_stored(script):
+    # An alarm raises as Ctrl-C does, at any point of the puts. Nearly all their time is spent in the commit.
+    assert script("""
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        albums, large = nearbox.open(path).collection(Album), "x" * 100_000
+        noted = 0
+        for attempt in range(40):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, 0.002 + attempt / 10_000)
+                while True:
+                    before = len(albums)
+                    albums.put(Album(large))
+            except KeyboardInterrupt as interrupt:
+                if "it is stored" in str(getattr(interrupt, "__notes__", "")):
+                    noted += 1
+                    assert len(albums) == before + 1
+        print(noted > 0, all(album.title == large for album in albums))
+    """) == ["True True"]
+
+
 @pytest.mark.parametrize("wait", ["next(points.changes())", "points.nearest_many(base, 1, exact=True, threads=1)"])
 def test_ctrl_c_ends_a_watch_and_a_batch_search(script, wait):
     assert script(f"""

@@ -37,6 +37,12 @@ def test_filters_order_and_limit_agree_with_sqlite(photos, where, params):
     assert len(photos) == 100 - len(expected)
 
 
+def test_both_ways_to_write_an_order_agree(photos):
+    fill(photos, 30)
+    expected = [photo.id for photo in sorted(photos, key=lambda photo: (-photo.year, photo.label, photo.id))]
+    assert photos.ids(order_by=["year:desc", "label:ASC"]) == photos.ids(order_by=["-year", "label"]) == expected
+
+
 def test_dates_lists_and_numpy_values_as_parameters():
     @dataclass
     class Event:

@@ -113,3 +113,11 @@ def test_an_object_without_a_vector_is_stored_and_never_found():
     assert rows.ids() == ids
     assert rows.get(ids[0]).value.size == 0
     assert [hit.id for hit in rows.nearest([0, 0])] == ids[1:]
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_ties_go_by_id_so_that_pages_of_hits_do_not_overlap(photos, exact):
+    photos.load(np.ones((3000, DIMS)), {"url": np.arange(3000).astype(str)})
+    pages = [photos.nearest(np.ones(DIMS), k, exact=exact)[-10:] for k in (10, 20, 30, 40)]
+    assert [hit.id for page in pages for hit in page] == list(range(1, 41))
+    assert photos.nearest_many(np.ones((2, DIMS)), 40, exact=exact)[0].tolist() == [list(range(1, 41))] * 2

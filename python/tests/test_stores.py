@@ -1,4 +1,5 @@
 import errno
+import sys
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -123,6 +124,31 @@ def test_paths_that_hold_no_store(path, tmp_path):
     with pytest.raises(OSError, match="cannot") as caught:
         nearbox.open(tmp_path / ("x" * 300))
     assert (type(caught.value), caught.value.errno) == (errors.StorageError, errno.ENAMETOOLONG)
+
+
+def test_a_wrong_model_leaves_no_folder_behind(path):
+    @dataclass
+    class Flat:
+        embedding: Annotated[list[float], nearbox.Vector(0)]
+        id: int = 0
+
+    with pytest.raises(errors.SchemaError, match="dimensions"):
+        nearbox.open(path, [Flat])
+    assert not path.exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_opening_with_classes_reads_the_store_once(old, script):
+    # Each recovery reads files, so a second one would show in the count of system calls.
+    counts = script("""
+        def reads():
+            return int(dict(line.split(": ") for line in open("/proc/self/io"))["syscr"])
+        for classes in ([Album], [], [Album]):
+            before = reads()
+            nearbox.open(path, classes).close()
+            print(reads() - before)
+    """)
+    assert counts[1] == counts[2]
 
 
 def test_several_stores_are_open_at_once(tmp_path):

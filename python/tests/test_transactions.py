@@ -1,4 +1,7 @@
+import asyncio
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -39,12 +42,86 @@ def test_an_exception_in_a_generator_undoes_the_batch(photos):
     assert len(photos) == 0
 
 
+@contextmanager
+def at_once():
+    """The engine also ends a wait for oneself, but only after seconds."""
+    started = time.monotonic()
+    with pytest.raises(errors.NestedWriteError):
+        yield
+    assert time.monotonic() - started < 5
+
+
 def test_waiting_for_oneself_is_an_error(store, photos):
+    calls = [lambda: photos.put(Photo("a")), lambda: photos.put_many([]), photos.remove_all, store.write().__enter__]
     with store.write():
-        for call in (lambda: photos.put(Photo("a")), store.write().__enter__, store.compact, store.close):
-            with pytest.raises(errors.NestedWriteError):
+        for call in (*calls, store.sync, store.compact, store.close):
+            with at_once():
                 call()
-        assert len(store.collection(Photo)) == 0
+        started = time.monotonic()
+        assert (len(store.collection(Photo)), store.verify().objects) == (0, 0)
+        assert time.monotonic() - started < 5
+
+
+def test_waiting_for_oneself_is_seen_through_a_context_manager_and_from_a_batch(store, photos):
+    @contextmanager
+    def unit_of_work():
+        with store.write() as tx:
+            yield tx
+
+    with unit_of_work(), at_once():
+        photos.put(Photo("a"))
+    with at_once():
+        photos.put_many(Photo("a", album=store.collection(Album).put(Album(title))) for title in "ab")
+    assert store.verify().objects == 0
+
+
+def test_a_task_cannot_block_the_loop_that_another_needs_to_commit(store, photos):
+    async def hold():
+        with store.write() as tx:
+            await asyncio.sleep(0.05)
+            tx.put(Photo("held"))
+
+    async def main():
+        holding = asyncio.create_task(hold())
+        await asyncio.sleep(0)
+        with at_once():
+            photos.put(Photo("blocks the loop"))
+        await asyncio.gather(asyncio.to_thread(photos.put, Photo("waits")), holding)
+
+    asyncio.run(main())
+    assert [photo.url for photo in photos] == ["held", "waits"]
+
+
+@pytest.mark.parametrize("in_generator", [False, True])
+def test_a_thread_that_has_handed_its_transaction_on_waits_its_turn(store, photos, in_generator):
+    @contextmanager
+    def unit_of_work():
+        with store.write() as tx:
+            yield tx
+
+    def finish():
+        time.sleep(0.2)
+        tx.put(Photo("first"))
+        manager.__exit__(None, None, None)
+
+    manager = unit_of_work() if in_generator else store.write()
+    tx = manager.__enter__()
+    with ThreadPoolExecutor(1) as pool:
+        finishing = pool.submit(finish)
+        photos.put(Photo("second"))
+        finishing.result()
+    assert [photo.url for photo in photos] == ["first", "second"]
+
+
+def test_a_pool_thread_that_began_a_transaction_waits_its_turn_in_its_next_job(store, photos):
+    manager = store.write()
+    with ThreadPoolExecutor(1) as pool:
+        tx = pool.submit(manager.__enter__).result()
+        waiting = pool.submit(photos.put, Photo("second"))
+        time.sleep(0.2)
+        tx.put(Photo("first"))
+        manager.__exit__(None, None, None)
+        assert waiting.result() == 2
 
 
 def test_a_snapshot_stays_as_it_was_even_after_the_store_closes(store, photos):
