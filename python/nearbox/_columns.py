@@ -72,6 +72,8 @@ def values(column: Any) -> Iterable[Any]:
     if hasattr(column, "null_count") and hasattr(column, "to_list"):
         return polars_values(column)
     if hasattr(column, "notna") and column.ndim == 1:
+        if hasattr(column.dtype, "pyarrow_dtype"):
+            return arrow_values(column.array.__arrow_array__())
         # pandas marks a gap with NaN, NaT or NA. Only in a column of numpy floats may NaN be a value.
         if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
             return values(column.to_numpy())

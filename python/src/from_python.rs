@@ -86,7 +86,9 @@ impl Conversion {
         let kind = kind.map(if self.is_parameter { kinds::innermost } else { Kind::required });
         match kind {
             _ if source.is_none() => return Ok(Value::Null),
-            Some(Kind::List(element)) if matches!(**element, Kind::F32 | Kind::I32) => return vector(source, element),
+            Some(Kind::List(element)) if matches!(**element, Kind::F32 | Kind::I32) && !can_hold_nulls(source)? => {
+                return vector(source, element);
+            }
             _ if has_one_meaning(source) => {}
             Some(Kind::Ref(_)) if source.hasattr(intern!(py, "id"))? => {
                 return match id(&source.getattr(intern!(py, "id"))?)? {
@@ -110,7 +112,12 @@ impl Conversion {
 
     /// An enum's field stores the name. In any other, a member that is also a `str` or a number is just that.
     fn enum_member(&self, source: &Bound<'_, PyAny>, kind: Option<&Kind>) -> PyResult<Value<'static>> {
-        let name = || text(&source.getattr(intern!(source.py(), "name"))?);
+        let name = || match source.getattr(intern!(source.py(), "name"))? {
+            none if none.is_none() => Err(InvalidValueError::new_err(format!(
+                "{source} is no single member of its enum; store a set of flags as a set or as an int"
+            ))),
+            name => text(&name),
+        };
         match (kind, plain(source)?) {
             // A `Literal` of the members' values has those as its variants.
             (Some(Kind::Enum(variants)), Some(Value::Text(value)))
@@ -177,6 +184,12 @@ fn vector(source: &Bound<'_, PyAny>, element: &Kind) -> PyResult<Value<'static>>
         Err(misfit) => return Err(misfit),
     };
     Ok(if *element == Kind::F32 { elements::<f32>(&array)?.into() } else { elements::<i32>(&array)?.into() })
+}
+
+/// Whether this is a column of polars or Arrow, whose nulls numpy would turn into NaN.
+fn can_hold_nulls(source: &Bound<'_, PyAny>) -> PyResult<bool> {
+    let is_common = source.is_exact_instance_of::<PyUntypedArray>() || source.is_exact_instance_of::<PyList>();
+    Ok(!is_common && source.hasattr(intern!(source.py(), "null_count"))?)
 }
 
 /// Whether this is `pandas.NA`. Asking pandas would mean importing it.

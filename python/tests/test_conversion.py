@@ -41,6 +41,10 @@ class Colour(enum.Enum):
     BLUE = 2
 
 
+class Access(enum.Flag):
+    READ = 1
+
+
 @dataclass(frozen=True)
 class Visit:
     label: str
@@ -248,6 +252,7 @@ def test_a_gap_among_numbers_is_neither_nan_nor_a_loss_of_digits(table):
     "column",
     [
         pa.array([[0.5, None]], pa.list_(pa.float32())),
+        pd.Series([[0.5, None]], dtype=pd.ArrowDtype(pa.list_(pa.float64()))),
         pl.Series([[0.5, None]], dtype=pl.List(pl.Float32)),
         pl.Series([[0.5, None]], dtype=pl.Array(pl.Float32, 2)),
     ],
@@ -333,6 +338,9 @@ def test_the_last_time_west_of_greenwich_reads_back_at_its_offset():
         (list[date] | None, [datetime(2020, 1, 1, tzinfo=zone(1))], "time of day"),
         (make_dataclass("Stay", [("since", date)]), {"since": np.datetime64("2020-01-01T12")}, "time of day"),
         (datetime, pd.Timestamp(np.datetime64("20000-01-01", "s")), "years 1 to 9999"),
+        (list[np.float32], pl.Series([0.5, None]), "null"),
+        (list[np.float32], pa.array([0.5, None]), "null"),
+        (Access, Access(0), "no single member"),
         (timedelta, pd.Timedelta(np.timedelta64(10**15, "s")), "at most"),
     ],
 )
