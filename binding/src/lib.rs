@@ -7,6 +7,7 @@
 //! | Handles without lifetimes, which retry after a repair | [`Store`], [`Snapshot`], [`Transaction`], [`Scope`] |
 //! | Putting one object or many | [`Put`] |
 //! | Filters, sorting and searches | [`Selection`], [`Order`], [`Operands`], [`Search`] |
+//! | Objects and schemas as JSON | the module `json`, with the cargo feature of that name |
 //!
 //! This crate changes with each release. Rust programs use `nearbox` itself.
 #![deny(missing_docs, unsafe_code)]
@@ -17,6 +18,8 @@ mod defaults;
 mod description;
 mod error;
 mod host;
+#[cfg(feature = "json")]
+pub mod json;
 mod keys;
 pub mod kinds;
 mod lock;

@@ -7,13 +7,14 @@ use clap::{Args, FromArgMatches};
 use indicatif::ProgressBar;
 use nearbox::Store;
 use nearbox::dynamic::{FieldSchema, Kind, Object};
+use nearbox_binding::json;
 
 use crate::cells::{self, Cell, Decimal, GivenType, Shape, Spelling};
 use crate::format::Format;
 use crate::import::{self, Files, Interrupt};
 use crate::inspector::Inspector;
 use crate::read::VectorFile;
-use crate::write::{Selection, json};
+use crate::write::Selection;
 
 pub fn delimited(input: &[u8]) {
     let options =

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use nearbox::dynamic::{EntitySchema, FieldSchema, Object};
 use nearbox::{Builder, Filter, Query, Snapshot, Store};
+use nearbox_binding::{NoVectorField, only_vector_field};
 
 use crate::terminal::{progress, shell_word};
 
@@ -70,37 +71,6 @@ pub fn has_values(snapshot: &Snapshot, collection: &str, field: &str) -> Result<
     Ok(filled.limit(1).count()? > 0)
 }
 
-/// An order that is written `FIELD`, `FIELD:asc` or `FIELD:desc`.
-#[derive(Clone, Copy)]
-pub struct Order<'t> {
-    field: &'t str,
-    descending: bool,
-}
-
-impl Order<'_> {
-    pub fn parse(text: &str) -> Order<'_> {
-        match text.rsplit_once(':') {
-            Some((field, way)) if way.eq_ignore_ascii_case("desc") => Order { field, descending: true },
-            Some((field, way)) if way.eq_ignore_ascii_case("asc") => Order { field, descending: false },
-            _ => Order { field: text, descending: false },
-        }
-    }
-
-    pub fn reversed(self) -> Self {
-        Order { descending: !self.descending, ..self }
-    }
-}
-
-/// Sorts by the first order, and breaks ties by the next.
-pub fn ordered<'s, 't>(
-    query: Query<Object, &'s Snapshot>,
-    orders: impl IntoIterator<Item = Order<'t>>,
-) -> Query<Object, &'s Snapshot> {
-    orders.into_iter().fold(query, |query, Order { field, descending }| {
-        if descending { query.order_by_desc(Object::field(field)) } else { query.order_by(Object::field(field)) }
-    })
-}
-
 pub fn field<'s>(schema: &'s EntitySchema, name: &str) -> Result<&'s FieldSchema> {
     schema.field(name).with_context(|| {
         let names: Vec<&str> = schema.fields().map(FieldSchema::name).collect();
@@ -110,17 +80,17 @@ pub fn field<'s>(schema: &'s EntitySchema, name: &str) -> Result<&'s FieldSchema
 
 /// The field that is named, or else the only one with a vector index, or else `embedding`.
 pub fn vector_field<'s>(schema: &'s EntitySchema, name: Option<&str>) -> Result<&'s FieldSchema> {
-    let indexed: Vec<&FieldSchema> = schema.fields().filter(|field| field.vector_index().is_some()).collect();
-    match (name, &indexed[..], schema.field(EMBEDDING)) {
-        (Some(name), ..) => field(schema, name),
-        (_, &[only], _) | (_, _, Some(only)) => Ok(only),
-        (_, [], _) => bail!(
+    if let Some(name) = name {
+        return field(schema, name);
+    }
+    match only_vector_field(schema).or_else(|doubt| schema.field(EMBEDDING).ok_or(doubt)) {
+        Ok(field) => Ok(field),
+        Err(NoVectorField::Missing) => bail!(
             "{} has no vector field; import one with --vectors, or make a field of lists one with \
              `nearbox convert STORE COLLECTION --field NAME`",
             schema.name()
         ),
-        _ => {
-            let names: Vec<&str> = indexed.iter().map(|field| field.name()).collect();
+        Err(NoVectorField::Several(names)) => {
             bail!("{} has the vector fields {}; choose one with --field", schema.name(), names.join(", "))
         }
     }

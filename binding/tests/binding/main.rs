@@ -1,5 +1,7 @@
 //! The binding layer as a language without a global lock would use it.
 
+#[cfg(feature = "json")]
+mod json;
 mod models;
 mod queries;
 mod scopes;

@@ -2,11 +2,11 @@
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use nearbox::dynamic::{Kind, Value};
+use nearbox_binding::json;
 
 use super::number::{self, Decimal};
 use super::time::{self, DateOrder};
-use super::{Cell, Shape, boolean, bytes, vector};
-use crate::write::json;
+use super::{Cell, Shape, boolean, vector};
 
 /// How a column writes what can be read in two ways.
 #[derive(Clone, Copy, Debug, Default)]
@@ -108,8 +108,8 @@ fn scalar(text: &str, kind: &Kind, spelling: Spelling) -> Option<Value<'static>>
             boolean(text).or(flag).map(Value::from)
         }
         Kind::Timestamp => time::instant(text, spelling.date_order).map(Value::from),
-        Kind::Duration => time::duration(text).or_else(|| time::seconds(text)).map(Value::from),
-        Kind::Bytes => bytes(text).map(Value::from),
+        Kind::Duration => json::parse_duration(text).or_else(|| json::parse_seconds(text)).map(Value::from),
+        Kind::Bytes => json::parse_bytes(text).map(Value::from),
         _ if is_nested(kind) => None,
         Kind::F32 | Kind::F64 => number::nearest(text, spelling.decimal),
         _ => number::unrounded(text, spelling.decimal),

@@ -23,10 +23,7 @@ pub use convert::{Spelling, convert, convert_typed};
 pub use field_type::{FieldType, GivenType};
 pub use number::{Decimal, is_rounded, unrounded};
 pub use shape::Shape;
-pub use time::{DateOrder, spell_duration};
-
-/// Text formats write bytes as this prefix and their Base64.
-pub const BYTES_PREFIX: &str = "base64:";
+pub use time::DateOrder;
 
 /// How deep lists and objects may nest in a cell. With an `Option` at each level this is what a store allows.
 pub const MAX_NESTING: usize = 15;
@@ -215,9 +212,4 @@ pub fn members(json: &str) -> Result<Vec<(String, Cell)>> {
 
 fn boolean(text: &str) -> Option<bool> {
     [false, true].into_iter().find(|&flag| text.eq_ignore_ascii_case(if flag { "true" } else { "false" }))
-}
-
-fn bytes(text: &str) -> Option<Vec<u8>> {
-    use base64::Engine;
-    base64::engine::general_purpose::STANDARD.decode(text.strip_prefix(BYTES_PREFIX)?).ok()
 }

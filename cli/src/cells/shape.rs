@@ -1,10 +1,11 @@
 //! The narrowest type that holds every cell of a column without loss.
 
 use nearbox::dynamic::{FieldSchema, Kind, Value};
+use nearbox_binding::json;
 
 use super::number::{self, Decimal, EXACT_IN_FLOAT};
 use super::time::{self, DateOrder};
-use super::{Cell, MAX_NAME, MAX_NESTING, boolean, bytes};
+use super::{Cell, MAX_NAME, MAX_NESTING, boolean};
 
 /// Objects with more different keys than this are maps, not structs.
 const MAX_MEMBERS: usize = 256;
@@ -167,8 +168,8 @@ impl Form {
     fn spelled(text: &str) -> Form {
         match Readings::of([DateOrder::Dmy, DateOrder::Mdy].map(|order| time::instant(text, order)), drop) {
             Some(readings) => Form::Time(readings),
-            None if time::duration(text).is_some() => Form::Duration,
-            None if bytes(text).is_some() => Form::Bytes,
+            None if json::parse_duration(text).is_some() => Form::Duration,
+            None if json::parse_bytes(text).is_some() => Form::Bytes,
             None => Form::Text,
         }
     }

@@ -1,6 +1,4 @@
-//! Dates as people write them, and lengths of time.
-
-use std::time::Duration;
+//! Dates as people write them.
 
 use nearbox::Timestamp;
 
@@ -80,23 +78,6 @@ fn time_of_day(text: &str) -> Option<String> {
         (_, afternoon) => (1..=12).contains(&hour).then_some(hour % 12 + 12 * u8::from(afternoon))?,
     };
     Some(format!("T{hour:02}:{}", rest.replace("AM", "").replace("PM", "")))
-}
-
-/// A length of time in ISO 8601, in seconds: `PT1.5S`.
-pub fn spell_duration(length: Duration) -> String {
-    let seconds = format!("{}.{:09}", length.as_secs(), length.subsec_nanos());
-    format!("PT{}S", seconds.trim_end_matches('0').trim_end_matches('.'))
-}
-
-/// Reads what [`spell_duration`] writes.
-pub fn duration(text: &str) -> Option<Duration> {
-    seconds(text.strip_prefix("PT")?.strip_suffix('S')?)
-}
-
-pub fn seconds(text: &str) -> Option<Duration> {
-    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
-    let is_exact = fraction.len() <= 9 && fraction.bytes().all(|byte| byte.is_ascii_digit());
-    is_exact.then_some(Duration::new(whole.parse().ok()?, format!("{fraction:0<9.9}").parse().ok()?))
 }
 
 #[cfg(test)]

@@ -4,9 +4,8 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use nearbox::Store;
 use nearbox::dynamic::{EntitySchema, FieldSchema, IndexSchema};
-use serde_json::json;
+use nearbox_binding::json;
 
 use crate::selecting;
 use crate::terminal::table::{self, Heading};
@@ -24,7 +23,7 @@ pub struct Options {
 pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     let store = selecting::open_to_read(&options.store)?;
     if options.json {
-        return Ok(writeln!(out, "{}", describe(&store, |_, _| {}))?);
+        return Ok(writeln!(out, "{}", json::describe(&store, |_, _, _| {}))?);
     }
     let (stats, snapshot) = (store.stats(), store.read());
     let (path, log, indexes) = (options.store.display(), size(stats.log_bytes), size(stats.index_file_bytes));
@@ -57,39 +56,4 @@ pub fn indexes_over(schema: &EntitySchema, field: &FieldSchema) -> String {
         .vector_index()
         .map(|index| format!("vector, {}, {}", counted(index.dims() as u64, "dimension"), index.metric()));
     indexes.chain(vector).collect::<Vec<_>>().join("; ")
-}
-
-/// The store's sizes and schema. `extend` may add to the description of each field.
-pub fn describe(
-    store: &Store,
-    extend: impl Fn((&EntitySchema, &FieldSchema), &mut serde_json::Value),
-) -> serde_json::Value {
-    let (stats, snapshot) = (store.stats(), store.read());
-    let collections = stats.collections.iter().filter_map(|collection| {
-        let schema = snapshot.schema().entity(&collection.name)?;
-        let fields = schema.fields().map(|field| {
-            let vector =
-                field.vector_index().map(|index| json!({"dims": index.dims(), "metric": index.metric().to_string()}));
-            let mut description = json!({"name": field.name(), "type": field.kind().to_string(), "vector": vector});
-            extend((schema, field), &mut description);
-            description
-        });
-        let indexes = schema.indexes().map(|index| json!({"fields": index.fields(), "unique": index.is_unique()}));
-        Some(json!({
-            "name": collection.name,
-            "objects": collection.objects,
-            "object_bytes": collection.object_bytes,
-            "index_bytes": collection.index_bytes,
-            "vector_index_bytes": collection.vector_index_bytes,
-            "fields": fields.collect::<Vec<_>>(),
-            "indexes": indexes.collect::<Vec<_>>(),
-        }))
-    });
-    json!({
-        "path": store.path().map(|path| path.to_string_lossy().trim_end_matches('/').to_owned()),
-        "format_version": stats.format_version,
-        "log_bytes": stats.log_bytes,
-        "index_file_bytes": stats.index_file_bytes,
-        "collections": collections.collect::<Vec<_>>(),
-    })
 }

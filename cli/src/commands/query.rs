@@ -3,11 +3,12 @@
 use std::io::Write;
 
 use anyhow::Result;
+use nearbox_binding::json::Json;
+use nearbox_binding::{Order, Selection};
 
 use crate::parameters::Parameters;
-use crate::selecting::{self, Order, Place};
+use crate::selecting::{self, Place};
 use crate::terminal::table::{self, Heading};
-use crate::write::json::Json;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -18,8 +19,8 @@ pub struct Options {
     filter: Option<String>,
     #[command(flatten)]
     parameters: Parameters,
-    /// Sort by a field; repeat to break ties
-    #[arg(long, value_name = "FIELD[:desc]")]
+    /// Sort by a field, with FIELD:desc or -FIELD for highest first; repeat to break ties
+    #[arg(long, value_name = "FIELD[:desc]", allow_hyphen_values = true)]
     order: Vec<String>,
     /// At most this many objects
     #[arg(long, value_name = "N")]
@@ -43,8 +44,8 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     let snapshot = selecting::open_to_read(store)?.read();
     let schema = selecting::schema(&snapshot, collection)?;
     let query = options.parameters.narrow(snapshot.dynamic(collection)?.query(), options.filter.as_deref(), schema)?;
-    let query = selecting::ordered(query, options.order.iter().map(|order| Order::parse(order)));
-    let query = query.offset(options.offset).limit(options.limit.unwrap_or(usize::MAX));
+    let order = options.order.iter().map(|order| Order::parse(order, schema)).collect();
+    let query = Selection { filter: None, order, offset: Some(options.offset), limit: options.limit }.apply(query);
     if options.explain {
         writeln!(out, "{}", query.explain()?.trim_end())?;
     } else if options.count {

@@ -4,9 +4,10 @@ use std::io::{Cursor, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use nearbox::bounds::Targets;
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Object, ObjectView};
-use nearbox::{Id, Nearest, Query, Snapshot};
+use nearbox::{Id, Query, Snapshot};
+use nearbox_binding::Search;
+use nearbox_binding::json::Json;
 
 use crate::cells::vector::{self, Vector};
 use crate::parameters::Parameters;
@@ -14,7 +15,6 @@ use crate::read::{PrintedVectors, VectorFile, Vectors};
 use crate::selecting::{self, Place};
 use crate::terminal::table::{self, Heading};
 use crate::terminal::{progress, rounded};
-use crate::write::json::Json;
 
 /// How many query vectors are searched at once, in parallel.
 const BATCH: usize = 256;
@@ -62,7 +62,7 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     let query = options.parameters.narrow(snapshot.dynamic(collection)?.query(), options.filter.as_deref(), schema)?;
     let Some(source) = &options.vector else {
         let search = query.nearest_to(Object::field(field.name()), Id::new(options.like.unwrap_or(0)), options.k);
-        return options.print(&options.tuned(search).views()?, schema, out);
+        return options.print(&options.effort().apply(search).views()?, schema, out);
     };
 
     // All are checked first, so that a script never gets the answers to only some.
@@ -102,12 +102,8 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
 }
 
 impl Options {
-    fn tuned<S: nearbox::bounds::Source, Q: Targets>(&self, search: Nearest<Object, S, Q>) -> Nearest<Object, S, Q> {
-        match self.ef {
-            Some(ef) => search.ef(ef),
-            None if self.exact => search.exact(),
-            None => search,
-        }
+    fn effort(&self) -> Search {
+        Search { ef: self.ef, exact: self.exact, ..Search::default() }
     }
 
     fn search<'s>(
@@ -124,7 +120,7 @@ impl Options {
             let vectors = batch.iter().map(|vector| vector::singles(&vector.elements)).collect::<Result<Vec<_>>>()?;
             query.nearest_many(path, vectors, self.k)
         };
-        Ok(self.tuned(search).views()?)
+        Ok(self.effort().apply(search).views()?)
     }
 
     fn print(&self, hits: &Hits<'_>, schema: &EntitySchema, out: &mut impl Write) -> Result<()> {

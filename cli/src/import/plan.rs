@@ -8,6 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail, ensure};
 use nearbox::Snapshot;
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric};
+use nearbox_binding::DEFAULT_METRIC;
 
 use super::Options;
 use super::advice::Outcome;
@@ -93,7 +94,7 @@ impl<'a> Facts<'a> {
         if is_settled || self.stored().is_some_and(vector_field::exists) {
             return Ok(None);
         }
-        let is_cosine = options.metric.is_none_or(|metric| metric == Metric::Cosine);
+        let is_cosine = options.metric.unwrap_or(DEFAULT_METRIC) == Metric::Cosine;
         let mut evident = Vec::new();
         for (at, Column { name, .. }) in survey.columns.iter().enumerate() {
             let is_evident = vector::is_usual_name(name)

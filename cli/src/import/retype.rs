@@ -8,6 +8,7 @@ use std::io::Write;
 use anyhow::{Context, Result, ensure};
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, ObjectView, Value};
 use nearbox::{Snapshot, Transaction};
+use nearbox_binding::json;
 
 use super::column::Column;
 use super::spelling::{Habits, Marks};
@@ -17,7 +18,7 @@ use crate::cells::{Cell, DateOrder, Decimal, GivenType};
 use crate::commands::info;
 use crate::selecting::{self, Place};
 use crate::terminal::{self, counted, printable, progress};
-use crate::write::{json, value};
+use crate::write::value;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("change").required(true).multiple(true))]

@@ -3,6 +3,7 @@
 use anyhow::{Result, bail, ensure};
 use nearbox::Snapshot;
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, Value, VectorIndex};
+use nearbox_binding::DEFAULT_METRIC;
 
 use super::Options;
 use crate::cells::vector::{self, MAX_DIMS, Vector};
@@ -72,7 +73,7 @@ impl VectorTraits {
     pub fn index(&self, field: FieldSchema, metric: Option<Metric>) -> Result<FieldSchema> {
         let Some(index) = field.vector_index() else {
             let Some(dims) = self.dims else { return Ok(field) };
-            return Ok(field.with_vector_index(VectorIndex::new(dims, metric.unwrap_or(Metric::Cosine))));
+            return Ok(field.with_vector_index(VectorIndex::new(dims, metric.unwrap_or(DEFAULT_METRIC))));
         };
         let name = field.name();
         let dims = self.dims.unwrap_or(index.dims());

@@ -6,20 +6,21 @@ use anyhow::{Context, Result, bail};
 use indicatif::ProgressBar;
 use nearbox::dynamic::{Kind, Object, ObjectView, Value};
 use nearbox::{Id, Query, Snapshot, Store};
+use nearbox_binding::Order;
+use nearbox_binding::json::{describe, plain};
 use serde_json::json;
 
 use super::http::{Request, Response};
 use super::shown::{self, Detail};
 use crate::commands::info;
-use crate::selecting::{self, Order};
-use crate::write::json::{self as json_text, plain};
-use crate::write::{Selection, value};
+use crate::selecting;
+use crate::write::{Selection, json as json_file, value};
 
 const PAGE: usize = 50;
 const MAX_PAGE: usize = 500;
 
 pub fn store(store: &Store, version: u64, writable: bool) -> Response {
-    let mut description = info::describe(store, |(schema, field), description| {
+    let mut description = describe(store, |schema, field, description| {
         let kind = field.kind();
         description["family"] = shown::family(field).into();
         description["optional"] = kind.is_optional().into();
@@ -41,8 +42,13 @@ pub fn matching<'s>(snapshot: &'s Snapshot, request: &Request) -> Result<Query<O
     selecting::matching(snapshot, request.required("collection")?, request.optional("where"))
 }
 
-fn in_order<'s>(query: Query<Object, &'s Snapshot>, order: Option<&str>) -> Query<Object, &'s Snapshot> {
-    selecting::ordered(query, order.map(Order::parse))
+fn orders(snapshot: &Snapshot, request: &Request) -> Result<Vec<Order>> {
+    let schema = selecting::schema(snapshot, request.required("collection")?)?;
+    Ok(Vec::from_iter(request.optional("order").map(|order| Order::parse(order, schema))))
+}
+
+fn in_order(query: Query<Object, &Snapshot>, order: impl IntoIterator<Item = Order>) -> Query<Object, &Snapshot> {
+    nearbox_binding::Selection { order: Vec::from_iter(order), ..Default::default() }.apply(query)
 }
 
 pub fn named_object<'s>(snapshot: &'s Snapshot, request: &Request) -> Result<ObjectView<'s>> {
@@ -59,13 +65,13 @@ pub fn objects(snapshot: &Snapshot, request: &Request) -> Result<Response> {
     let total = query.count()? as usize;
     let start = request.number("offset")?.unwrap_or(0).min(total);
     let end = (start + page_size(request)?).min(total);
-    let orders = request.optional("order").into_iter().chain(["id"]).map(Order::parse);
+    let orders = orders(snapshot, request)?.into_iter().chain([Order { field: "id".to_owned(), descending: false }]);
     // A page costs by how many objects come before it, so a late one is read from the other end.
     let backwards = start > total / 2;
     let page = if backwards {
-        selecting::ordered(query, orders.map(Order::reversed)).offset(total - end)
+        in_order(query, orders.map(Order::reversed)).offset(total - end)
     } else {
-        selecting::ordered(query, orders).offset(start)
+        in_order(query, orders).offset(start)
     };
     let objects = page.limit(end - start).views()?.map(|object| Ok(shown::object(&object?, Detail::Preview)));
     let mut objects = objects.collect::<Result<Vec<_>>>()?;
@@ -118,12 +124,13 @@ pub fn bytes(snapshot: &Snapshot, request: &Request) -> Result<Response> {
 /// Every match as a JSON list, as `nearbox export` writes it.
 pub fn download(snapshot: Snapshot, request: &Request) -> Result<Response> {
     // A wrong filter or order must fail before the answer has begun.
-    in_order(matching(&snapshot, request)?, request.optional("order")).explain()?;
+    let order = orders(&snapshot, request)?;
+    in_order(matching(&snapshot, request)?, order.clone()).explain()?;
     let collection = request.required("collection")?.to_owned();
-    let [filter, order] = ["where", "order"].map(|name| request.optional(name).map(str::to_owned));
+    let filter = request.optional("where").map(str::to_owned);
     Ok(Response::streamed_json(move |mut out| {
-        let query = in_order(selecting::matching(&snapshot, &collection, filter.as_deref())?, order.as_deref());
+        let query = in_order(selecting::matching(&snapshot, &collection, filter.as_deref())?, order);
         let fields = selecting::schema(&snapshot, &collection)?.fields().collect();
-        json_text::write(&Selection { query, fields, progress: ProgressBar::hidden() }, true, &mut out)
+        json_file::write(&Selection { query, fields, progress: ProgressBar::hidden() }, true, &mut out)
     }))
 }

@@ -3,10 +3,10 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use nearbox::dynamic::{FieldSchema, Kind, ObjectView, Value};
+use nearbox_binding::json::plain;
 use serde_json::json;
 
 use crate::terminal::{brief, size, table};
-use crate::write::json::plain;
 use crate::write::npy;
 
 /// How much of a text a list of objects shows.

@@ -6,8 +6,7 @@ pub mod table;
 use std::io::Write;
 
 use nearbox::dynamic::{Kind, Value};
-
-use crate::write::json;
+use nearbox_binding::json;
 
 /// How many elements a long list shows.
 const SHOWN_ELEMENTS: usize = 3;

@@ -7,8 +7,9 @@ use std::io::Write;
 
 use anyhow::Result;
 use nearbox::dynamic::{FieldSchema, Kind, Value};
+use nearbox_binding::json::plain;
 
-use super::json::{self, Json};
+use super::json;
 use super::{Selection, values};
 use crate::cells::{Cell, Shape};
 
@@ -76,11 +77,11 @@ pub fn write(selection: &Selection<'_>, delimiter: u8, out: &mut impl Write) -> 
                 // Without quotes it would read as a missing value.
                 Value::Float(number) if number.is_nan() => push_cell(&mut line, "NaN", true),
                 nested @ (Value::List(_) | Value::Map(_)) => {
-                    let mut json = Json::for_export();
+                    let mut json = json::for_export();
                     json.value(&nested, field.kind());
                     push_cell(&mut line, &json.text, false);
                 }
-                other => push_cell(&mut line, &json::plain(&other, field.kind()), false),
+                other => push_cell(&mut line, &plain(&other, field.kind()), false),
             }
         }
         writeln!(out, "{line}")?;

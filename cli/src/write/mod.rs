@@ -12,6 +12,7 @@ use anyhow::Result;
 use indicatif::ProgressBar;
 use nearbox::dynamic::{FieldSchema, Object, ObjectView, Value};
 use nearbox::{Query, Snapshot};
+use nearbox_binding::json::values;
 
 use crate::format::Format;
 
@@ -58,16 +59,6 @@ impl<'s> Selection<'s> {
             Format::Parquet => parquet::write(self, out),
         }
     }
-}
-
-/// The values of some of an object's fields, which must be in the schema's order. Looking each up by its name would
-/// take time in the square of their number.
-pub fn values<'s, 'f, F: Iterator<Item = &'f FieldSchema>>(
-    object: &ObjectView<'s>,
-    fields: F,
-) -> impl Iterator<Item = Value<'s>> + use<'s, 'f, F> {
-    let mut all = object.iter();
-    fields.map(move |field| all.find(|(name, _)| *name == field.name()).map(|(_, value)| value).unwrap_or_default())
 }
 
 pub fn value<'s>(object: &ObjectView<'s>, field: &FieldSchema) -> Value<'s> {

@@ -12,7 +12,7 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 
-use super::json::Json;
+use super::json;
 use super::{Selection, values};
 
 /// A row group holds views, not copies, and the writer streams each column of it.
@@ -114,7 +114,7 @@ impl<'s> Column<'s> {
             Value::Text(text) => (**text).into(),
             Value::Bytes(bytes) => bytes.to_vec().into(),
             other => {
-                let mut json = Json::for_export();
+                let mut json = json::for_export();
                 json.value(other, self.field.map_or(&Kind::U64, FieldSchema::kind));
                 json.text.into_bytes().into()
             }

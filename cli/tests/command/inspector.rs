@@ -76,7 +76,7 @@ fn pages_from_both_ends_join_up() {
     for index in ["", "--index n"] {
         let desk = imported("a.csv", format!("name,n\n{rows}"), index);
         let server = Server::start(&desk, "");
-        for order in ["id", "id:desc", "n", "n:desc"] {
+        for order in ["id", "id:desc", "n", "n:desc", "-n"] {
             let page = |offset| {
                 let target = format!("GET /TOKEN/api/objects?collection=c&order={order}&limit=5&offset={offset}");
                 let answer = server.send(&target, OWN, "");

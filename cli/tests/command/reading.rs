@@ -48,6 +48,7 @@ fn queries_filter_sort_limit_and_count() {
     assert_eq!(desk.run("query s c --count --where «kind != 0»"), "200\n");
     let found = desk.lines("query s c --json --order kind:desc --order id:desc --limit 2");
     assert_eq!([&found[0]["id"], &found[1]["id"], &found[2]], [&json!(299), &json!(296), &json!(null)]);
+    assert_eq!(desk.lines("query s c --json --order -kind --order=-id --limit 2"), found);
 }
 
 #[test]
