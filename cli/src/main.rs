@@ -43,6 +43,8 @@ enum Command {
     },
     /// Copy the store, also while an application writes to it
     Backup(upkeep::Copying),
+    /// Replace a store with a backup of it
+    Restore(upkeep::Restoring),
     /// Copy what is readable from a damaged store
     Salvage(upkeep::Copying),
 }
@@ -65,6 +67,7 @@ fn run(command: Command, out: &mut (impl Write + Send)) -> Result<()> {
         Command::Verify { store } => upkeep::verify(&store, out),
         Command::Compact { store } => upkeep::compact(&store, out),
         Command::Backup(options) => upkeep::backup(&options, out),
+        Command::Restore(options) => upkeep::restore(&options, out),
         Command::Salvage(options) => upkeep::salvage(&options, out),
     }?;
     Ok(out.flush()?)

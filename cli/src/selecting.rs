@@ -38,13 +38,24 @@ pub fn open_to_write(path: &Path) -> Result<Store> {
 }
 
 pub fn open(builder: Builder, path: &Path) -> Result<Store> {
-    builder.on_progress(progress::of_linking()).open(path).map_err(|failure| match failure.kind() {
+    let store =
+        builder.on_progress(progress::of_linking()).open(path).map_err(|failure| explain_lock(failure, path))?;
+    if store.stats().on_network_file_system {
+        let advice = "where locks and syncs may not hold; keep the store on a local disk";
+        crate::terminal::tell("warning", &format!("{} is on a network file system, {advice}", path.display()));
+    }
+    Ok(store)
+}
+
+/// The library's advice for a locked store is meant for programs.
+pub fn explain_lock(failure: nearbox::Error, path: &Path) -> anyhow::Error {
+    match failure.kind() {
         nearbox::ErrorKind::Locked => anyhow::anyhow!(
             "{} is locked: another process has it open for writing; close it there, and try again",
             path.display()
         ),
         _ => failure.into(),
-    })
+    }
 }
 
 pub fn schema<'s>(snapshot: &'s Snapshot, collection: &str) -> Result<&'s EntitySchema> {

@@ -116,7 +116,8 @@ impl Error {
 
     #[cold]
     pub(crate) fn io(action: &str, path: &Path, cause: std::io::Error) -> Error {
-        error!(Io, "cannot {action} {}: {cause}", path.display()).in_file(path).caused_by(cause)
+        let advice = if is_lack_of_space(&cause) { "; free some space, or remove objects and compact" } else { "" };
+        error!(Io, "cannot {action} {}: {cause}{advice}", path.display()).in_file(path).caused_by(cause)
     }
 
     #[cold]
@@ -163,6 +164,10 @@ impl Error {
         self.noting(format_args!("at index {index} of the batch"))
     }
 
+    pub(crate) fn is_disk_full(&self) -> bool {
+        self.kind() == ErrorKind::Io && self.downcast_ref().is_some_and(is_lack_of_space)
+    }
+
     /// Whether the fault lies in the files, not in the request.
     pub(crate) fn is_storage_fault(&self) -> bool {
         matches!(self.kind(), ErrorKind::Io | ErrorKind::Damaged | ErrorKind::DamagedIndex | ErrorKind::NeedsReopen)
@@ -172,6 +177,10 @@ impl Error {
         change(Arc::make_mut(&mut self.0));
         self
     }
+}
+
+pub(crate) fn is_lack_of_space(cause: &std::io::Error) -> bool {
+    matches!(cause.kind(), std::io::ErrorKind::StorageFull | std::io::ErrorKind::QuotaExceeded)
 }
 
 impl fmt::Display for Error {

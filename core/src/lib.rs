@@ -48,6 +48,8 @@
 #[cfg(not(all(unix, target_endian = "little", target_pointer_width = "64")))]
 compile_error!("Nearbox runs on 64-bit, little-endian Unix systems");
 
+mod admin;
+mod cancel;
 mod disk;
 mod error;
 mod index;
@@ -55,12 +57,17 @@ mod lock;
 mod log;
 mod model;
 mod query;
+mod recovery;
+mod state;
 mod store;
-mod transaction;
 mod tuning;
 mod typed;
+mod upkeep;
+mod write;
 
+pub use admin::{Loss, Salvaged, Verified};
 pub use error::{BoxError, Error, ErrorKind, Result};
+pub use index::Progress;
 pub use model::{Id, Timestamp};
 pub use nearbox_derive::{Embedded, Entity};
 pub use query::Params;
@@ -68,9 +75,6 @@ pub use store::{
     Builder, Changes, Collection, CollectionMut, CollectionStats, Hit, Nearest, Query, Snapshot, Stats, Store, Task,
     Transaction, Views, Watch, WatchStream,
 };
-pub use transaction::Progress;
-pub use transaction::salvage::{Loss, Salvaged};
-pub use transaction::verify::Verified;
 pub use typed::{Convert, Entity, Field, Filter, Property, Record};
 
 /// Schemas, values and objects for programs that learn a store's shape at run time.
@@ -117,4 +121,5 @@ pub mod __derive {
 pub mod testing {
     pub use crate::disk::{Access, Disk, DiskFile, Identity, Mapping, MemoryDisk};
     pub use crate::tuning::Tuning;
+    pub use crate::upkeep::Pace;
 }

@@ -15,7 +15,7 @@ pub struct Tuning {
     pub checkpoint_bytes: Option<u64>,
     /// The same, when the store is closed.
     pub closing_checkpoint_bytes: u64,
-    /// The fewest changed vectors that make a checkpoint due.
+    /// The fewest changed vectors that make a checkpoint due. A commit of as many always links them itself.
     pub checkpoint_vectors: usize,
 }
 
@@ -44,8 +44,34 @@ impl Tuning {
         Tuning { zero_bytes: 0, checkpoint_bytes: None, ..Tuning::default() }
     }
 
-    /// Segments grow with the log, so that small stores stay small and large ones have few files.
+    /// Segments grow with the log, so that large stores have few files. They stay a small share of it, because the
+    /// space to copy one is kept in reserve.
     pub(crate) fn segment_bytes(&self, log_bytes: u64) -> usize {
-        (log_bytes / 4).clamp(self.least_segment_bytes as u64, self.most_segment_bytes as u64) as usize
+        (log_bytes / 32).clamp(self.least_segment_bytes as u64, self.most_segment_bytes as u64) as usize
+    }
+
+    /// How much compaction appends at a time, and so the longest that a writer waits for it: a millisecond or two.
+    pub(crate) fn slice_bytes(&self) -> usize {
+        self.least_segment_bytes / 4
+    }
+
+    /// The most entries that a small commit merges in an ordered index, which takes some tens of microseconds.
+    pub(crate) fn merged_entries(&self) -> usize {
+        self.part_bytes / 16
+    }
+
+    /// The most unlinked vectors of earlier commits that a small commit links along with its own.
+    pub(crate) fn inherited_vectors(&self) -> usize {
+        (self.checkpoint_vectors / 40).max(2)
+    }
+
+    /// Scanning this many unlinked vectors adds a few percent to a search, which is not worth loading a graph for.
+    pub(crate) fn negligible_vectors(&self) -> usize {
+        self.checkpoint_vectors / 300
+    }
+
+    /// Any work on a graph of this many vectors takes some milliseconds, and is not worth a job.
+    pub(crate) fn small_graph_vectors(&self) -> usize {
+        self.checkpoint_vectors / 10
     }
 }

@@ -121,8 +121,8 @@ fn a_power_cut_keeps_every_acknowledged_commit_and_no_part_of_another() {
     println!("{seeds} workloads, {states} crash states, {states_in_recovery} of them during a recovery");
 }
 
-/// The places in the engine that sync: the calls of `sync` in the log and transaction floors.
-const SYNC_SITES: usize = 17;
+/// The places in the engine that sync in the course of the workload and a backup.
+const SYNC_SITES: usize = 18;
 
 #[test]
 fn with_any_one_sync_removed_the_simulation_finds_a_loss() {

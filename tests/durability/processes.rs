@@ -5,6 +5,7 @@ use std::path::Path;
 use std::process::{Child, ChildStdout, Command, Stdio};
 use std::time::Duration;
 
+use nearbox::testing::Pace;
 use nearbox::{Builder, Entity, ErrorKind, Id, Store};
 use nearbox_tests::{assert_fails, read_files, scale, tiny};
 
@@ -50,7 +51,7 @@ fn last_commit(store: &Store) -> u64 {
 #[ignore = "the other tests run this as their writer process"]
 fn writer() {
     let Some(folder) = std::env::var_os(FOLDER_VARIABLE) else { return };
-    let store = builder().open_tuned(folder, tiny()).unwrap();
+    let store = builder().pace(Pace::Background).open_tuned(folder, tiny()).unwrap();
     // Printing fails once the test has gone, which ends this process too.
     for commit in last_commit(&store) + 1.. {
         store.collection::<Slot>().unwrap().put_many(slots_of(commit)).unwrap();

@@ -18,6 +18,8 @@ struct Inode {
     synced: Vec<u8>,
     unsynced: Vec<(usize, Vec<u8>)>,
     size: usize,
+    /// The length that the file can reach without taking more space.
+    reserved: usize,
 }
 
 /// What is on the platters, and what is still on its way there.
@@ -27,6 +29,8 @@ pub struct Platters {
     names: BTreeMap<String, usize>,
     synced_names: BTreeMap<String, usize>,
     unsynced_names: Vec<Renaming>,
+    /// Whether any write has begun past the end of its file.
+    pub has_hole: bool,
 }
 
 /// One atomic change of the folder: the name that goes, and the name and inode that come.
@@ -47,7 +51,7 @@ impl Platters {
             names.extend(come.clone());
         }
         let contents = |(name, inode): (String, usize)| {
-            let Inode { synced, unsynced, size } = &self.inodes[inode];
+            let Inode { synced, unsynced, size, .. } = &self.inodes[inode];
             let mut bytes = synced.clone();
             // A length can land before its data, and show whatever the blocks held.
             let stale = random.u8(..4) == 0;
@@ -66,6 +70,11 @@ impl Platters {
             (name, bytes)
         };
         names.into_iter().map(contents).collect()
+    }
+
+    /// The space that the folder's files take.
+    pub fn used_bytes(&self) -> usize {
+        self.names.values().map(|&inode| self.inodes[inode].size.max(self.inodes[inode].reserved)).sum()
     }
 
     fn change_names(&mut self, gone: Option<&str>, come: Option<(&str, usize)>) {
@@ -92,6 +101,12 @@ pub struct Controls {
     pub platters: Platters,
     pub calls: usize,
     pub fault: Option<(usize, Fault)>,
+    /// The most space that the folder can take.
+    pub capacity: Option<usize>,
+    /// Files with names that end so cannot be created.
+    pub refused_suffix: Option<&'static str>,
+    /// What the next listings give, as if another process had changed the folder just after each.
+    pub stale_listings: Vec<Vec<String>>,
     /// A file, and an offset in it that cannot be read.
     pub bad_sector: Option<(String, u64)>,
     /// Nothing gets through, as when the process has been killed.
@@ -120,6 +135,13 @@ impl Controls {
         }
     }
 
+    /// The length that a file can grow to.
+    fn room_for(&self, inode: usize) -> usize {
+        let Inode { size, reserved, .. } = self.platters.inodes[inode];
+        self.capacity
+            .map_or(usize::MAX, |capacity| size.max(reserved) + capacity.saturating_sub(self.platters.used_bytes()))
+    }
+
     fn syncs_at(&mut self, site: &Location<'_>) -> bool {
         self.sync_sites.insert(site.to_string());
         self.removed_sync != Some(site.to_string())
@@ -137,9 +159,9 @@ impl SimulatedDisk {
         let names: BTreeMap<String, usize> = files.keys().cloned().zip(0..).collect();
         let inodes = files
             .values()
-            .map(|bytes| Inode { synced: bytes.clone(), unsynced: Vec::new(), size: bytes.len() })
+            .map(|bytes| Inode { synced: bytes.clone(), size: bytes.len(), ..Inode::default() })
             .collect();
-        let platters = Platters { inodes, synced_names: names.clone(), names, unsynced_names: Vec::new() };
+        let platters = Platters { inodes, synced_names: names.clone(), names, ..Platters::default() };
         Arc::new(SimulatedDisk {
             cache: memory_disk(files),
             controls: Arc::new(Mutex::new(Controls { platters, ..Controls::default() })),
@@ -161,12 +183,17 @@ impl Disk for SimulatedDisk {
     }
 
     fn list(&self) -> io::Result<Vec<String>> {
-        self.controls().enter(false, false).and_then(|()| self.cache.list())
+        let mut controls = self.controls();
+        controls.enter(false, false)?;
+        controls.stale_listings.pop().map_or_else(|| self.cache.list(), Ok)
     }
 
     fn open(&self, name: &str, access: Access) -> io::Result<Box<dyn DiskFile>> {
         let (mut controls, creates) = (self.controls(), access == Access::Create);
         controls.enter(creates, creates)?;
+        if creates && controls.refused_suffix.is_some_and(|suffix| name.ends_with(suffix)) {
+            return Err(io::Error::other("refused by name"));
+        }
         let (cache, platters) = (self.cache.open(name, access)?, &mut controls.platters);
         if creates {
             platters.inodes.push(Inode::default());
@@ -251,11 +278,17 @@ impl DiskFile for File {
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
         let mut controls = self.controls.lock().unwrap();
         let grows = offset as usize + bytes.len() > controls.platters.inodes[self.inode].size;
-        let outcome = controls.enter(true, grows);
+        let mut outcome = controls.enter(true, grows);
         // A write that fails may have done none, half or all of its work.
-        let done = if outcome.is_ok() { bytes } else { &bytes[..bytes.len() * (controls.calls % 3) / 2] };
+        let mut done = if outcome.is_ok() { bytes } else { &bytes[..bytes.len() * (controls.calls % 3) / 2] };
+        let room = controls.room_for(self.inode).saturating_sub(offset as usize);
+        if done.len() > room {
+            done = &done[..room];
+            outcome = Err(io::ErrorKind::StorageFull.into());
+        }
         if !controls.dead && !done.is_empty() {
             self.cache.write_at(done, offset)?;
+            controls.platters.has_hole |= offset as usize > controls.platters.inodes[self.inode].size;
             let inode = &mut controls.platters.inodes[self.inode];
             inode.size = inode.size.max(offset as usize + done.len());
             inode.unsynced.push((offset as usize, done.to_vec()));
@@ -263,11 +296,24 @@ impl DiskFile for File {
         outcome
     }
 
+    fn reserve(&self, bytes: u64) -> io::Result<()> {
+        let mut controls = self.controls.lock().unwrap();
+        // As on ext4, a request that fails keeps what it has got.
+        let granted = controls.room_for(self.inode).min(bytes as usize);
+        let reserved = &mut controls.platters.inodes[self.inode].reserved;
+        *reserved = granted.max(*reserved);
+        if granted == bytes as usize { Ok(()) } else { Err(io::ErrorKind::StorageFull.into()) }
+    }
+
+    fn release(&self) {
+        self.controls.lock().unwrap().platters.inodes[self.inode].reserved = 0;
+    }
+
     fn sync(&self) -> io::Result<()> {
         let mut controls = self.controls.lock().unwrap();
         let outcome = controls.enter(true, false);
         if !controls.dead && controls.syncs_at(Location::caller()) {
-            let Inode { synced, unsynced, size } = &mut controls.platters.inodes[self.inode];
+            let Inode { synced, unsynced, size, .. } = &mut controls.platters.inodes[self.inode];
             // As on Linux, a failed sync forgets the writes while the cache goes on showing them.
             let writes = std::mem::take(unsynced);
             if outcome.is_ok() {

@@ -1,6 +1,6 @@
 use fastrand::Rng;
 use nearbox::dynamic::Object;
-use nearbox::testing::Tuning;
+use nearbox::testing::{Pace, Tuning};
 use nearbox::{ErrorKind, Store};
 use nearbox_tests::{Files, assert_fails, read_files, tiny};
 
@@ -39,7 +39,7 @@ fn endless_overwriting_keeps_the_folder_bounded_and_old_snapshots_readable() {
 #[test]
 fn a_backup_taken_during_writes_is_one_whole_state() {
     let (folder, random) = (tempfile::tempdir().unwrap(), &mut Rng::with_seed(2));
-    let store = builder(false).relaxed().open_tuned(folder.path().join("live"), tiny()).unwrap();
+    let store = builder(false).relaxed().pace(Pace::Background).open_tuned(folder.path().join("live"), tiny()).unwrap();
     let mut history = vec![Model::default()];
     let backups = std::thread::scope(|scope| {
         let copy = |at: usize| store.backup(folder.path().join(at.to_string())).unwrap();

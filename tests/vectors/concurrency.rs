@@ -2,6 +2,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use fastrand::Rng;
 use nearbox::dynamic::{Metric, Object, Value, VectorIndex};
+use nearbox::testing::Pace;
 use nearbox::{Filter, Id, Snapshot};
 
 use crate::{builder, judge, point, random_vector};
@@ -27,7 +28,11 @@ fn search_snapshot(snapshot: &Snapshot, random: &mut Rng) -> (usize, usize) {
 fn readers_search_their_own_snapshots_while_vectors_churn_and_the_log_compacts() {
     let folder = tempfile::tempdir().unwrap();
     let tuning = crate::tuning(128 << 10, 1000);
-    let store = builder(Some(VectorIndex::new(24, Metric::L2))).relaxed().open_tuned(&folder, tuning).unwrap();
+    let store = builder(Some(VectorIndex::new(24, Metric::L2)))
+        .relaxed()
+        .pace(Pace::Background)
+        .open_tuned(&folder, tuning)
+        .unwrap();
     let points = store.dynamic("Point").unwrap();
     let done = AtomicBool::new(false);
     let read = |seed| {

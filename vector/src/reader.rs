@@ -83,13 +83,18 @@ impl Reader {
 
     /// Checks that the structure is sound, that every vector is reachable, and that its codes agree with `source`.
     pub fn verify(&self, source: &dyn Source) -> Result<()> {
+        self.verify_except(&[], source)
+    }
+
+    /// Like [`Reader::verify`], where `source` no longer has the same vectors for the rising ids in `outdated`.
+    pub fn verify_except(&self, outdated: &[u64], source: &dyn Source) -> Result<()> {
         match &self.0.content {
             #[cfg(feature = "hnsw_rs")]
-            Content::Reference(reference) => return reference.verify(self.0.settings, source),
+            Content::Reference(reference) => return reference.verify(self.0.settings, outdated, source),
             Content::Opened(opened) => opened.verify()?,
             _ => {}
         }
-        self.view().map_or(Ok(()), |view| view.verify(source))
+        self.view().map_or(Ok(()), |view| view.verify(outdated, source))
     }
 
     /// Prepares a set of ascending ids for searches on this snapshot. Ids that it does not have are ignored.

@@ -7,7 +7,7 @@ use crate::source::Source;
 use crate::view::View;
 
 impl View<'_> {
-    pub fn verify(&self, source: &dyn Source) -> Result<()> {
+    pub fn verify(&self, outdated: &[u64], source: &dyn Source) -> Result<()> {
         let slots = self.live_slots()?;
         ensure(slots.len() == self.state.horizon.live as usize, "the count of live vectors is wrong")?;
         let mut reached = vec![false; self.slot_limit()];
@@ -28,6 +28,10 @@ impl View<'_> {
             for layer in 1..=record.level() {
                 self.for_links(slot, layer, drop)?;
             }
+            ids.push(record.id);
+            if outdated.binary_search(&record.id).is_ok() {
+                continue;
+            }
             point.place(self.codec, source.vector(record.id)?.of_length(self.codec.dims())?);
             for &kind in self.codec.code_kinds() {
                 // Encoding gives the same bits on every processor: it adds in a fixed order and never fuses.
@@ -35,7 +39,6 @@ impl View<'_> {
                     return fault("does not agree with its code");
                 }
             }
-            ids.push(record.id);
         }
         ids.sort_unstable();
         ensure(ids.windows(2).all(|pair| pair[0] != pair[1]), "an id is stored twice")

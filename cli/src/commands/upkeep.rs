@@ -1,4 +1,4 @@
-//! `nearbox verify`, `compact`, `backup` and `salvage`
+//! `nearbox verify`, `compact`, `backup`, `restore` and `salvage`
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use nearbox::Store;
 
-use crate::selecting::{open_to_read, open_to_write};
+use crate::selecting::{explain_lock, open_to_read, open_to_write};
 use crate::terminal::{counted, printable, progress, size};
 
 #[derive(clap::Args)]
@@ -15,6 +15,14 @@ pub struct Copying {
     store: PathBuf,
     /// A new or empty folder for the copy
     dest: PathBuf,
+}
+
+#[derive(clap::Args)]
+pub struct Restoring {
+    /// The backup's folder, which is only read
+    backup: PathBuf,
+    /// The store to replace, or a new or empty folder
+    store: PathBuf,
 }
 
 fn during<T>(action: &str, work: impl FnOnce() -> nearbox::Result<T>) -> Result<T> {
@@ -40,8 +48,19 @@ pub fn compact(path: &Path, out: &mut impl Write) -> Result<()> {
 pub fn backup(options: &Copying, out: &mut impl Write) -> Result<()> {
     let store = open_to_read(&options.store)?;
     during("Copying", || store.backup(&options.dest))?;
-    let objects = store.stats().collections.iter().map(|collection| collection.objects).sum();
-    Ok(writeln!(out, "Copied {} to {}", counted(objects, "object"), options.dest.display())?)
+    Ok(writeln!(out, "Copied {} to {}", counted_objects(&store), options.dest.display())?)
+}
+
+pub fn restore(options: &Restoring, out: &mut impl Write) -> Result<()> {
+    let spinner = progress::spinner("Restoring");
+    Store::restore(&options.backup, &options.store).map_err(|failure| explain_lock(failure, &options.store))?;
+    drop(spinner);
+    let store = open_to_read(&options.store)?;
+    Ok(writeln!(out, "Restored {} to {}", counted_objects(&store), options.store.display())?)
+}
+
+fn counted_objects(store: &Store) -> String {
+    counted(store.stats().collections.iter().map(|collection| collection.objects).sum(), "object")
 }
 
 pub fn salvage(options: &Copying, out: &mut impl Write) -> Result<()> {

@@ -76,34 +76,35 @@ impl Updates {
 }
 
 fn object(row: Row, plan: &Plan, rows: &Rows<'_>) -> Result<Object> {
-    let set_vector = |object: &mut Object, vector| match &plan.vector {
-        Some(field) => vector_field::set(object, field, vector),
-        None => Ok(()),
+    let vector_entry = |vector| match &plan.vector {
+        Some(field) => vector_field::value(field, vector).map(|value| Some((field.name().into(), value))),
+        None => Ok(None),
     };
-    let mut object = Object::new();
+    let mut id = Id::NEW;
+    let mut entries = Vec::with_capacity(row.cells.len() + 1);
     for (at, (cell, role)) in row.cells.into_iter().zip(&plan.roles).enumerate() {
         let place = || rows.place(Some(at));
         match role {
             _ if cell == Cell::Absent => {}
             Role::Unused => {}
-            Role::Id => object = object.with_id(survey::as_id(&cell).context("this is no id").with_context(place)?),
+            Role::Id => id = Id::new(survey::as_id(&cell).context("this is no id").with_context(place)?),
             Role::Field(target) => {
                 let value = target.field_type.read(cell, target.spelling).map_err(|cause| match &target.remedy {
                     Some(remedy) => anyhow!("{cause:#}; {remedy}"),
                     None => cause,
                 });
-                object.set(target.name.clone(), value.with_context(place)?);
+                entries.push((target.name.clone(), value.with_context(place)?));
             }
             Role::Vector => {
                 let vector = Vector::from_cell(&cell, plan.vector_decimal).with_context(place)?;
-                set_vector(&mut object, vector).with_context(place)?;
+                entries.extend(vector_entry(vector).with_context(place)?);
             }
         }
     }
     if let Some(vector) = row.vector {
-        set_vector(&mut object, vector).with_context(|| rows.vector_place())?;
+        entries.extend(vector_entry(vector).with_context(|| rows.vector_place())?);
     }
-    Ok(object)
+    Ok(Object::from_iter(entries).with_id(id))
 }
 
 /// A row may leave out a required key only if it turns out to update an object.

@@ -114,7 +114,8 @@ impl<'s> Stored<'s> {
         }
         let field = vectors.index(FieldSchema::new(self.field.name(), vectors.kind()), options.metric)?;
         self.replace(field.clone(), tx, |object, cell| {
-            vector_field::set(object, &field, Vector::from_cell(&cell, decimal)?)
+            object.set(field.name(), vector_field::value(&field, Vector::from_cell(&cell, decimal)?)?);
+            Ok(())
         })
     }
 

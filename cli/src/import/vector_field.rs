@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail, ensure};
 use nearbox::Snapshot;
-use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, Value, VectorIndex};
+use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Value, VectorIndex};
 use nearbox_binding::DEFAULT_METRIC;
 
 use super::Options;
@@ -120,17 +120,16 @@ impl Candidate {
     }
 }
 
-pub fn set(object: &mut Object, field: &FieldSchema, vector: Option<Vector>) -> Result<()> {
+/// The vector as a value of the field.
+pub fn value(field: &FieldSchema, vector: Option<Vector>) -> Result<Value<'static>> {
     let Some(vector) = vector else {
         ensure!(field.kind().is_optional(), "there is no vector, and `{}` needs one", field.name());
-        object.set(field.name(), Value::Null);
-        return Ok(());
+        return Ok(Value::Null);
     };
     let is_cosine = field.vector_index().is_some_and(|index| index.metric() == Metric::Cosine);
     ensure!(
         !is_cosine || vector.elements.iter().any(|&element| element != 0.0),
         "a zero vector has no cosine distance; leave it empty, or give a new field --metric l2 or dot"
     );
-    object.set(field.name(), vector.to_value(field.kind())?);
-    Ok(())
+    vector.to_value(field.kind())
 }

@@ -41,3 +41,19 @@ fn a_name_that_is_too_long_is_not_printed_whole() {
     let desk = Desk::with("a.csv", format!("n,{}\n1,2\n", "x".repeat(100_000)));
     assert!(desk.refuses("import s c a.csv", &["column 2", "255 bytes"]).len() < 200);
 }
+
+#[test]
+fn many_columns_in_another_order_go_to_their_fields() {
+    let table = |columns: Vec<u32>| {
+        let line =
+            |prefix: &str| columns.iter().map(|column| format!("{prefix}{column}")).collect::<Vec<_>>().join(",");
+        format!("{}\n{}\n", line("c"), line(""))
+    };
+    let desk = imported("a.csv", table((0..200).collect()), "");
+    desk.write("b.csv", table((0..200).rev().collect()));
+    desk.run("import s c b.csv");
+    let objects = desk.objects();
+    for column in 0..200 {
+        assert_eq!(objects[1][format!("c{column}")], column);
+    }
+}

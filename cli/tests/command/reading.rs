@@ -142,6 +142,21 @@ fn pipes_work_in_both_directions() {
 }
 
 #[test]
+fn a_backup_can_be_put_back() {
+    let desk = points();
+    let all = desk.run("query s c --json");
+    for line in ["backup s copy", "delete s c --where kind<2", "compact s", "compact s"] {
+        desk.run(line);
+    }
+    desk.refuses("restore s copy", &["give the backup first"]);
+    let application = Store::builder().open(desk.path("s")).unwrap();
+    desk.refuses("restore copy s", &["another process"]);
+    drop(application);
+    assert!(desk.run("restore copy s").contains("300 objects"));
+    assert_eq!(desk.run("query s c --json"), all);
+}
+
+#[test]
 fn a_backup_has_the_index_files() {
     let desk = points();
     desk.run("backup s copy");

@@ -5,22 +5,85 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use memmap2::{MmapOptions, MmapRaw};
+use memmap2::{Advice, MmapOptions, MmapRaw, UncheckedAdvice};
+
+const PAGE_BYTES: usize = 4096;
+/// A file is paged in piece by piece until one page in this many has been touched. By then the small reads have cost
+/// about as much as reading it all in large ones would, and the system may read ahead.
+const PAGES_PER_TOUCH: usize = 8;
+/// A range of this size is asked for in one read, where touching it would wait for each page.
+const LARGE_READ_BYTES: usize = 4 * PAGE_BYTES;
+/// Linux cuts a request to page in down to the device's read-ahead, which is this by default.
+const REQUEST_BYTES: usize = 128 << 10;
+/// The count of touched pages once the system may read ahead.
+const READS_AHEAD: usize = usize::MAX;
 
 /// A read-only view of a file that may still be growing.
 pub struct Mapping {
     region: Arc<Region>,
     /// How much of the mapping the file is known to back. Reading further would raise SIGBUS.
     backed: AtomicUsize,
+    /// About how many pages have been touched, or `READS_AHEAD`.
+    touched: AtomicUsize,
+    is_of_file: bool,
 }
 
 impl Mapping {
     pub(super) fn of_file(file: &std::fs::File, capacity: usize) -> io::Result<Mapping> {
-        Ok(Mapping::of_region(Arc::new(Region(MmapOptions::new().len(capacity.max(1)).map_raw_read_only(file)?))))
+        let map = MmapOptions::new().len(capacity.max(1)).map_raw_read_only(file)?;
+        // Reading ahead around each of a search's scattered pages would read most of the store.
+        let _ = map.advise(Advice::Random);
+        Ok(Mapping {
+            region: Arc::new(Region(map)),
+            backed: AtomicUsize::new(0),
+            touched: AtomicUsize::new(0),
+            is_of_file: true,
+        })
     }
 
     pub(super) fn of_region(region: Arc<Region>) -> Mapping {
-        Mapping { region, backed: AtomicUsize::new(0) }
+        Mapping { region, backed: AtomicUsize::new(0), touched: AtomicUsize::new(READS_AHEAD), is_of_file: false }
+    }
+
+    /// Says that a range is about to be read, perhaps for the first time.
+    #[inline]
+    pub(crate) fn will_read(&self, start: usize, len: usize) {
+        if self.touched.load(Ordering::Relaxed) != READS_AHEAD {
+            self.page_in(start, len);
+        }
+    }
+
+    /// Advice changes no byte, so a failure or a race here costs only time.
+    #[inline(never)]
+    fn page_in(&self, start: usize, len: usize) {
+        let end = start.saturating_add(len).min(self.size());
+        let pages = end.saturating_sub(start).div_ceil(PAGE_BYTES);
+        let touched = self.touched.load(Ordering::Relaxed).saturating_add(pages);
+        if touched > self.size() / PAGE_BYTES / PAGES_PER_TOUCH {
+            self.touched.store(READS_AHEAD, Ordering::Relaxed);
+            let _ = self.region.0.advise(Advice::Normal);
+            return;
+        }
+        self.touched.store(touched, Ordering::Relaxed);
+        if len >= LARGE_READ_BYTES {
+            for offset in (start..end).step_by(REQUEST_BYTES) {
+                let _ = self.region.0.advise_range(Advice::WillNeed, offset, REQUEST_BYTES.min(end - offset));
+            }
+        }
+    }
+
+    /// Says that a range will not be read again soon, so that its pages need not count as this process's memory.
+    pub(crate) fn release(&self, start: usize, len: usize) {
+        if self.is_of_file && start.saturating_add(len) <= self.size() {
+            // SAFETY: the mapping is a shared one of a file, so a page that is touched again comes back unchanged.
+            let _ = unsafe { self.region.0.unchecked_advise_range(UncheckedAdvice::DontNeed, start, len) };
+        }
+    }
+
+    /// Where in the file some bytes are that this mapping has lent.
+    #[inline]
+    pub(crate) fn offset_of(&self, lent: &[u8]) -> usize {
+        lent.as_ptr().addr() - self.region.0.as_ptr().addr()
     }
 
     /// Records that the file is at least `size` bytes long.

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
-use super::mapping::Region;
-use super::{Access, Disk, DiskFile, Identity, Mapping};
+use super::interface::{Access, Disk, DiskFile, Identity};
+use super::mapping::{Mapping, Region};
 use crate::lock::lock;
 
 /// A [`Disk`] whose files are anonymous memory.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use bytemuck::{Pod, cast_slice};
 
 use super::file::{Blob, IndexFile, IndexFileWriter};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::codec::{Decoder, Encoder};
 
 #[derive(Clone)]
@@ -146,6 +146,10 @@ pub(crate) struct Loader<'a> {
 }
 
 impl Loader<'_> {
+    pub fn malformed(&self) -> Error {
+        Error::damaged_index(&self.files[0].path, 0, "the manifest is malformed")
+    }
+
     pub fn blob(&mut self, alignment: usize) -> Option<Blob> {
         let file = self.files.get(self.manifest.number::<usize>()?)?;
         let (offset, len): (usize, usize) = (self.manifest.number()?, self.manifest.number()?);

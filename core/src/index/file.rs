@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use bytemuck::{Pod, Zeroable, bytes_of, cast_slice};
 
+use crate::cancel::Cancel;
 use crate::disk::{Access, File, Folder, Mapping, numbered_name};
 use crate::error::{Error, Result};
 use crate::log::{StoreId, checksum, placed_checksum};
@@ -89,10 +90,16 @@ impl IndexFile {
         };
         for page in offset / PAGE_BYTES..(offset + len).div_ceil(PAGE_BYTES) {
             if self.checked[page / 64].load(Ordering::Relaxed) >> (page % 64) & 1 == 0 {
-                self.check_page(page)?;
+                self.check_pages(page..(offset + len).div_ceil(PAGE_BYTES))?;
             }
         }
         Ok(bytes)
+    }
+
+    #[inline(never)]
+    fn check_pages(&self, mut pages: Range<usize>) -> Result<()> {
+        self.mapping.will_read(pages.start * PAGE_BYTES, pages.len() * PAGE_BYTES);
+        pages.try_for_each(|page| self.check_page(page))
     }
 
     /// The word at a multiple of 8 inside the data, if its page has been checked.
@@ -105,11 +112,10 @@ impl IndexFile {
 
     /// Checks every page afresh, and lends the whole file.
     pub fn checked_bytes(&self) -> Result<&[u8]> {
-        (0..self.data_bytes().div_ceil(PAGE_BYTES)).try_for_each(|page| self.check_page(page))?;
+        self.check_pages(0..self.data_bytes().div_ceil(PAGE_BYTES))?;
         Ok(self.mapping.get(0, self.size()).unwrap_or_default())
     }
 
-    #[inline(never)]
     fn check_page(&self, page: usize) -> Result<()> {
         let offset = page * PAGE_BYTES;
         let bytes = self.mapping.get(offset, PAGE_BYTES.min(self.data_bytes() - offset)).unwrap_or_default();
@@ -141,14 +147,17 @@ pub(crate) struct IndexFileWriter {
     buffer: Vec<u8>,
     written: usize,
     checks: Vec<u32>,
+    cancel: Cancel,
 }
 
 impl IndexFileWriter {
     const BUFFER_BYTES: usize = 128 * PAGE_BYTES;
+    /// The sync of a commit waits for whatever the disk has been given before it, so that is never more than this.
+    const UNSYNCED_BYTES: usize = 8 * Self::BUFFER_BYTES;
 
-    pub fn create(folder: &Folder, number: u32, store: StoreId) -> Result<IndexFileWriter> {
+    pub fn create(folder: &Folder, number: u32, store: StoreId, cancel: Cancel) -> Result<IndexFileWriter> {
         let (file, stamp) = (folder.draft(&IndexFile::name(number))?, StoreId::random().salt());
-        Ok(IndexFileWriter { file, number, store, stamp, buffer: Vec::new(), written: 0, checks: Vec::new() })
+        Ok(IndexFileWriter { file, number, store, stamp, buffer: Vec::new(), written: 0, checks: Vec::new(), cancel })
     }
 
     pub fn offset(&self) -> usize {
@@ -167,13 +176,20 @@ impl IndexFileWriter {
             self.buffer.extend_from_slice(now);
             bytes = later;
             if self.buffer.len() == Self::BUFFER_BYTES {
-                self.checksum_buffer();
-                self.file.write_at(&self.buffer, self.written)?;
-                self.written += self.buffer.len();
-                self.buffer.clear();
+                self.write_buffer()?;
             }
         }
         Ok(())
+    }
+
+    fn write_buffer(&mut self) -> Result<()> {
+        self.cancel.check()?;
+        self.checksum_buffer();
+        self.file.write_at(&self.buffer, self.written)?;
+        self.file.write_back(self.written, self.buffer.len());
+        self.written += self.buffer.len();
+        self.buffer.clear();
+        if self.written.is_multiple_of(Self::UNSYNCED_BYTES) { self.file.sync() } else { Ok(()) }
     }
 
     fn checksum_buffer(&mut self) {
@@ -217,6 +233,11 @@ pub(crate) struct Blob {
 }
 
 impl Blob {
+    /// Says that a range has been copied, and will not be read again soon.
+    pub fn release(&self, range: Range<usize>) {
+        self.file.mapping.release(self.offset + range.start, range.len());
+    }
+
     #[inline]
     pub fn read(&self, range: Range<usize>) -> Result<&[u8]> {
         if range.start > range.end || range.end > self.len {

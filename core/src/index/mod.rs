@@ -1,12 +1,21 @@
-//! What is derived from the log: the id table, ordered indexes and vector indexes, and their checkpoint files.
+//! What is derived from the log: the id table, the indexes, and their checkpoint files.
+//!
+//! A kind of index implements the traits of `interface`, and is listed in `kinds`. Nothing else knows the kinds, except
+//! for the queries and constraints that use one.
 
 pub(crate) mod column;
-pub(crate) mod edits;
 pub(crate) mod file;
 pub(crate) mod ids;
-pub(crate) mod keys;
-mod leaf;
+mod interface;
+mod kinds;
 pub(crate) mod ordered;
-mod run;
-pub(crate) mod searcher;
+mod records;
 pub(crate) mod vector;
+
+pub use interface::Progress;
+pub(crate) use interface::{
+    Change, Editor, Finishing, Index, Job, Occasion, OnProgress, Save, Sizes, Urgency, Version, add_all, disagrees,
+    quietly,
+};
+pub(crate) use kinds::empty_indexes;
+pub(crate) use records::Records;

@@ -6,36 +6,43 @@ use bytemuck::bytes_of;
 
 use super::frame::{self, Action, ENTRY_HEADER_BYTES, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
 use super::head::{self, Head};
-use super::scanner::is_blank;
-use super::{HEADER_BYTES, Location, Position, SUFFIX, Scanner, Segment, Segments, StoreId};
-use crate::disk::{Access, File, Folder, file_numbers};
-use crate::error::{Error, Result, error};
+use super::reserve::{Purpose, Reserve};
+use super::tail::{Fuse, PendingSync};
+use super::{HEADER_BYTES, Location, Position, Scanner, Segment, Segments, StoreId};
+use crate::disk::{Access, File, Folder};
+use crate::error::Result;
 use crate::tuning::Tuning;
 
 const PAGE_BYTES: usize = 4096;
 
 pub(crate) struct Appender {
-    folder: Folder,
+    pub(super) folder: Folder,
     tuning: Tuning,
-    segment: Arc<Segment>,
-    file: File,
-    head: File,
+    pub(super) segment: Arc<Segment>,
+    file: Arc<File>,
+    pub(super) head: File,
     /// Where the next frame goes.
-    end: Position,
-    synced: Position,
+    pub(super) end: Position,
+    pub(super) synced: Position,
+    /// How far into the tail the disk has been told to start writing.
+    written_back: usize,
     /// The frame being gathered, behind room for its header.
     frame: Vec<u8>,
     /// Where the open transaction began.
-    start: Position,
+    pub(super) start: Position,
+    /// What the open transaction does.
+    pub purpose: Purpose,
     /// Bytes past `end` are left from a crash or a failed write. They are never overwritten, because a shorter
     /// frame could bring one of them back to life, so the next frame goes to a new segment.
-    spoiled: bool,
+    pub(super) spoiled: bool,
     /// Where a transaction began whose commit frame failed to be written, and may be in the file all the same.
-    undecided: Option<Position>,
+    pub(super) undecided: Option<Position>,
     /// How many zeros were last written ahead of the tail.
     zeros: usize,
-    /// The failure after which nothing more may be written.
-    failure: Option<Error>,
+    reserve: Reserve,
+    /// Whether a write has found the disk full since this was last asked.
+    found_disk_full: bool,
+    pub(super) fuse: Arc<Fuse>,
 }
 
 impl Appender {
@@ -64,12 +71,15 @@ impl Appender {
             folder.sync()?;
         }
         let head = folder.open(head::NAME, Access::Write).or_else(|_| folder.open(head::NAME, Access::Create))?;
-        let appender = Appender {
+        if Head::read(folder).is_some_and(|found| found.is_sealed(folder)) {
+            Head::unseal(&head)?;
+        }
+        let mut appender = Appender {
             folder: folder.clone(),
             tuning,
-            spoiled: !is_blank(&segment, end.offset()),
+            spoiled: !segment.is_blank(end.offset()),
             segment,
-            file,
+            file: Arc::new(file),
             head,
             end,
             synced: end,
@@ -77,8 +87,13 @@ impl Appender {
             start: end,
             undecided: None,
             zeros: 0,
-            failure: None,
+            written_back: end.offset(),
+            purpose: Purpose::Adding,
+            reserve: Reserve::default(),
+            found_disk_full: false,
+            fuse: Arc::default(),
         };
+        appender.fit_reserve(segments);
         appender.write_head();
         Ok(appender)
     }
@@ -98,12 +113,18 @@ impl Appender {
     }
 
     /// Forgets any unfinished transaction and starts another. Its parts stay in the log, never committed.
-    pub fn begin(&mut self) -> Result<()> {
+    pub fn begin(&mut self, purpose: Purpose) -> Result<()> {
+        self.purpose = purpose;
         self.check()?;
         self.frame.truncate(FRAME_HEADER_BYTES);
         self.frame.shrink_to(2 * self.tuning.part_bytes);
         self.start = self.end;
         Ok(())
+    }
+
+    /// About how much the open transaction has written.
+    pub fn written(&self, segments: &Segments) -> u64 {
+        segments.distance(self.start, self.end)
     }
 
     /// Whether the open transaction has any entries.
@@ -154,14 +175,18 @@ impl Appender {
     }
 
     fn make_room(&mut self, segments: &mut Segments, bytes: usize) -> Result<()> {
-        let written = self.end;
         self.flush()?;
-        // The disk works on this part while the next is gathered. The last page is still to be added to.
-        let pages = |at: Position| at.offset() / PAGE_BYTES * PAGE_BYTES;
-        if pages(written) < pages(self.end) {
-            self.file.write_back(pages(written), pages(self.end) - pages(written));
-        }
+        self.write_back();
         if self.has_room(bytes) { Ok(()) } else { self.start_segment(segments, bytes) }
+    }
+
+    /// Lets the disk work on what is written while more is gathered. The last page is still to be added to.
+    pub fn write_back(&mut self) {
+        let end = self.end.offset() / PAGE_BYTES * PAGE_BYTES;
+        if self.written_back < end {
+            self.file.write_back(self.written_back, end - self.written_back);
+            self.written_back = end;
+        }
     }
 
     /// Writes the gathered entries as a part, so that they can be read through the map.
@@ -182,21 +207,56 @@ impl Appender {
         let header = FrameHeader::new(self.segment.store, self.end, payload, commits, self.start, self.synced);
         room.copy_from_slice(bytes_of(&header));
         let end = self.end.after(self.frame.len());
+        if self.purpose == Purpose::Adding {
+            let filled = self.reserve.fill(&self.head, end.offset());
+            self.found_disk_full |= filled.is_err();
+            filled?;
+        }
+        // A second try writes the same bytes to the same place, so what the first has left does no harm.
+        let written = self.with_room(self.purpose, |this| this.file.write_at(&this.frame, this.end.offset()));
+        written.inspect_err(|_| self.spoiled = true)?;
+        self.segment.grow_to(end.offset());
         if commits && self.end.segment() == self.start.segment() {
             self.write_zeros_ahead(end.offset(), end.offset() - self.start.offset());
         }
-        self.file.write_at(&self.frame, self.end.offset()).inspect_err(|_| self.spoiled = true)?;
-        self.segment.grow_to(end.offset());
         self.end = end;
         self.frame.truncate(FRAME_HEADER_BYTES);
         Ok(())
     }
 
+    /// Does a write, and again if the disk was full and `purpose` may use the reserve.
+    pub(super) fn with_room<T>(&mut self, purpose: Purpose, write: impl Fn(&Appender) -> Result<T>) -> Result<T> {
+        match write(self) {
+            Err(failure) if failure.is_disk_full() => {
+                self.found_disk_full = true;
+                if self.reserve.spend(&self.head, purpose, self.end.offset()) { write(self) } else { Err(failure) }
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Whether a write has found the disk full since the last call.
+    pub fn take_disk_full(&mut self) -> bool {
+        std::mem::take(&mut self.found_disk_full)
+    }
+
+    /// Takes back what has been spent of the reserve, as far as the disk has room.
+    pub fn regain_reserve(&mut self) {
+        self.reserve.regain(&self.head, self.end.offset());
+    }
+
+    /// Sizes the reserve for compacting any of these segments.
+    pub fn fit_reserve(&mut self, segments: &Segments) {
+        let lengths = segments.all().iter().skip(1).map(|next| next.previous_end);
+        self.reserve.fit_segments(lengths.max().unwrap_or(0));
+    }
+
     /// A sync is cheaper when it need not record a new file length, so small commits land on zeros written earlier.
-    /// The stretch doubles each time, which keeps a store that is rarely written small.
+    /// The stretch doubles each time, which keeps a store that is rarely written small. The zeros come after the frame:
+    /// if that failed behind them, it would leave a hole, and reading a hole on a full tmpfs raises SIGBUS.
     fn write_zeros_ahead(&mut self, end: usize, commit_bytes: usize) {
         let most = self.tuning.zero_bytes;
-        if commit_bytes <= most / 32 && end + commit_bytes > self.segment.size() {
+        if !self.reserve.is_spent() && commit_bytes <= most / 32 && end + commit_bytes > self.segment.size() {
             self.zeros = (2 * self.zeros).clamp(PAGE_BYTES.min(most), most);
             let from = end.max(self.segment.size());
             let to = (end + self.zeros).next_multiple_of(PAGE_BYTES.min(most)).min(self.segment.capacity);
@@ -219,12 +279,24 @@ impl Appender {
     pub fn sync(&mut self) -> Result<()> {
         self.check()?;
         if self.synced < self.end {
-            // A second try could report success for pages that the kernel has dropped.
-            self.file.sync().inspect_err(|failure| self.failure = Some(failure.clone()))?;
-            self.synced = self.end;
-            self.write_head();
+            self.fuse.sync(&self.file)?;
+            self.note_synced(self.end);
         }
         Ok(())
+    }
+
+    /// What a job needs to make all that has been written so far durable.
+    pub fn pending_sync(&self) -> PendingSync {
+        let file = (self.synced < self.end).then(|| self.file.clone());
+        PendingSync { file, fuse: self.fuse.clone(), end: self.end }
+    }
+
+    /// Records that the log is durable up to `end`.
+    pub fn note_synced(&mut self, end: Position) {
+        if self.synced < end.min(self.end) {
+            self.synced = end.min(self.end);
+            self.write_head();
+        }
     }
 
     /// Ends the present segment and starts one with room for an entry of `bytes`.
@@ -235,50 +307,35 @@ impl Appender {
         self.spoiled = true;
         let usual = self.tuning.segment_bytes(segments.distance(segments.start(), self.end));
         let capacity = usual.max(HEADER_BYTES + 2 * FRAME_HEADER_BYTES + bytes);
-        let (segment, file) = Segment::create(&self.folder, self.segment.store, self.end, capacity)?;
-        self.folder.sync().inspect_err(|failure| self.failure = Some(failure.clone()))?;
+        let create = |this: &Appender| Segment::create(&this.folder, this.segment.store, this.end, capacity);
+        let (segment, file) = self.with_room(self.purpose, create)?;
+        self.fuse.guard(self.folder.sync())?;
         let began_here = self.start == self.end;
-        (self.segment, self.file, self.spoiled, self.undecided) = (Arc::new(segment), file, false, None);
-        self.end = self.segment.position(HEADER_BYTES);
-        self.synced = self.end;
+        let first_frame = segment.position(HEADER_BYTES);
+        self.move_to(Arc::new(segment), file, first_frame);
         if began_here {
             self.start = self.end;
         }
         segments.push(self.segment.clone());
+        self.fit_reserve(segments);
         Ok(())
     }
 
-    /// Removes the segments after `last_needed`, which hold only parts that will never be committed. Without this, a
-    /// transaction that fills the disk would leave no room even for the compaction that could clear it away.
-    pub fn retreat(&mut self, segments: &mut Segments, last_needed: u32) -> Result<()> {
-        for number in last_needed..self.segment.number {
-            self.check().and_then(|()| self.check_in_place())?;
-            let (segment, file) =
-                (segments.get(number)?.clone(), self.folder.open(&Segment::name(number), Access::Write)?);
-            let end = segment.position(segments.get(number + 1)?.previous_end);
-            segment.grow_to(file.size()?);
-            // Leftover bytes are disowned only by the header of the next segment, which must then stay.
-            if is_blank(&segment, end.offset()) {
-                self.remove_segments_after(end).inspect_err(|failure| self.failure = Some(failure.clone()))?;
-                (self.segment, self.file, self.spoiled, self.undecided) = (segment, file, false, None);
-                (self.end, self.synced) = (end, end);
-                segments.drop_after(number);
-                break;
-            }
-        }
-        Ok(())
+    /// Goes on at `end` of another file, which is durable up to there and blank from there on.
+    pub(super) fn move_to(&mut self, segment: Arc<Segment>, file: File, end: Position) {
+        self.segment = segment;
+        self.file = Arc::new(file);
+        self.spoiled = false;
+        self.undecided = None;
+        self.end = end;
+        self.synced = end;
+        self.written_back = end.offset();
     }
 
-    /// The head stops vouching for them first, and they go from the last, so that no crash leaves a gap.
-    fn remove_segments_after(&self, end: Position) -> Result<()> {
-        Head::write(&self.head, self.segment.store, end)?;
-        self.head.sync()?;
-        let numbers = file_numbers(&self.folder.list()?, SUFFIX);
-        for number in numbers.into_iter().rev().take_while(|&number| number > end.segment()) {
-            self.folder.remove(&Segment::name(number))?;
-            self.folder.sync()?;
-        }
-        Ok(())
+    /// The length of the tail's file, which a failed write may have added to.
+    pub(super) fn measure_tail(&self) -> Result<usize> {
+        self.segment.grow_to(self.file.size()?);
+        Ok(self.segment.size())
     }
 
     pub fn check_in_place(&self) -> Result<()> {
@@ -290,10 +347,7 @@ impl Appender {
         let _ = Head::write(&self.head, self.segment.store, self.synced);
     }
 
-    fn check(&self) -> Result<()> {
-        match &self.failure {
-            None => Ok(()),
-            Some(failure) => Err(error!(NeedsReopen, "the store takes no writes until it is reopened: {failure}")),
-        }
+    pub fn check(&self) -> Result<()> {
+        self.fuse.check()
     }
 }

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable, bytes_of};
 
-use super::{Position, Segment, StoreId, checksum, placed_checksum};
+use super::{Position, StoreId, checksum, placed_checksum};
 
 pub(crate) const FRAME_HEADER_BYTES: usize = size_of::<FrameHeader>();
 pub(crate) const ENTRY_HEADER_BYTES: usize = size_of::<EntryHeader>();
@@ -39,29 +39,20 @@ impl FrameHeader {
         header
     }
 
-    /// The bytes at `offset` as a header, unchecked.
-    pub fn peek(segment: &Segment, offset: usize) -> Option<FrameHeader> {
-        segment.bytes(offset, FRAME_HEADER_BYTES).map(bytemuck::pod_read_unaligned)
-    }
-
     pub fn has_known_kind(&self) -> bool {
         [PART, COMMIT].contains(&self.kind)
     }
 
-    /// The header at `offset`, if there is a sound one.
-    pub fn read(segment: &Segment, offset: usize) -> Option<FrameHeader> {
-        let header = FrameHeader::peek(segment, offset)?;
-        let sound = header.has_known_kind()
-            && header.check == placed_checksum(&bytes_of(&header)[4..], segment.store, segment.position(offset).0)
-            && header.payload_bytes.is_multiple_of(8)
-            && header.payload_bytes <= segment.capacity as u64;
-        sound.then_some(header)
+    /// Whether this is a header that was written at `at`, in a segment of `capacity` bytes.
+    pub fn is_sound(&self, store: StoreId, at: Position, capacity: usize) -> bool {
+        self.has_known_kind()
+            && self.check == placed_checksum(&bytes_of(self)[4..], store, at.0)
+            && self.payload_bytes.is_multiple_of(8)
+            && self.payload_bytes <= capacity as u64
     }
 
-    /// Whether the payload of the frame at `offset` is all there and passes its checksum.
-    pub fn is_whole(&self, segment: &Segment, offset: usize) -> bool {
-        let payload = segment.bytes(offset + FRAME_HEADER_BYTES, self.payload_bytes as usize);
-        payload.is_some_and(|payload| checksum(payload) == self.payload_check)
+    pub fn vouches_for(&self, payload: &[u8]) -> bool {
+        checksum(payload) == self.payload_check
     }
 
     pub fn frame_bytes(&self) -> usize {
@@ -112,21 +103,15 @@ impl EntryHeader {
         EntryHeader { check: 0, body_check: 0, id, body_bytes, entity, action }
     }
 
-    /// The bytes at `offset` as a header, unchecked.
+    /// Whether this is a header that was written at `at`.
     #[inline]
-    pub fn peek(segment: &Segment, offset: usize) -> Option<EntryHeader> {
-        segment.bytes(offset, ENTRY_HEADER_BYTES).map(bytemuck::pod_read_unaligned)
+    pub fn is_sound(&self, store: StoreId, at: Position) -> bool {
+        self.check == placed_checksum(&bytes_of(self)[4..], store, at.0)
     }
 
     #[inline]
-    pub fn is_sound(&self, segment: &Segment, offset: usize) -> bool {
-        self.check == placed_checksum(&bytes_of(self)[4..], segment.store, segment.position(offset).0)
-    }
-
-    /// The body of the entry at `offset`, unchecked.
-    #[inline]
-    pub fn body<'s>(&self, segment: &'s Segment, offset: usize) -> Option<&'s [u8]> {
-        segment.bytes(offset + ENTRY_HEADER_BYTES, self.body_bytes as usize)
+    pub fn body_bytes(&self) -> usize {
+        self.body_bytes as usize
     }
 
     #[inline]

@@ -1,7 +1,8 @@
 //! The head file: how far the log is known to be durable.
 //!
 //! It tells a torn tail from damage and shows that a file has been cut short. It is only a lower bound, so it is
-//! never synced, and a missing or unreadable one loses nothing.
+//! never synced, and a missing or unreadable one loses nothing. A backup's head is also sealed: until a writer opens
+//! the backup, its log ends exactly there.
 
 use bytemuck::{Pod, Zeroable, bytes_of};
 
@@ -26,10 +27,36 @@ impl Head {
         (head.check == checksum(&bytes_of(&head)[8..])).then_some(head)
     }
 
-    pub fn write(file: &File, store: StoreId, synced: Position) -> Result<()> {
+    fn new(store: StoreId, synced: Position) -> Head {
         let mut head = Head { check: 0, store, synced: synced.0 };
         head.check = checksum(&bytes_of(&head)[8..]);
-        file.write_at(bytes_of(&head), 0)
+        head
+    }
+
+    pub fn write(file: &File, store: StoreId, synced: Position) -> Result<()> {
+        file.write_at(bytes_of(&Head::new(store, synced)), 0)
+    }
+
+    /// The seal follows the head, and holds only for the head that it was made for.
+    pub fn write_sealed(file: &File, store: StoreId, end: Position) -> Result<()> {
+        let head = Head::new(store, end);
+        file.write_at(&[bytes_of(&head), &head.seal()].concat(), 0)
+    }
+
+    pub fn is_sealed(&self, folder: &Folder) -> bool {
+        let mut seal = [0; 8];
+        let read = folder.open(NAME, Access::Read).and_then(|file| file.read_at(&mut seal, size_of::<Head>()));
+        read.is_ok() && seal == self.seal()
+    }
+
+    /// Durably, because a seal that came back would refuse the commits made since.
+    pub fn unseal(file: &File) -> Result<()> {
+        file.write_at(&[0; 8], size_of::<Head>())?;
+        file.sync()
+    }
+
+    fn seal(&self) -> [u8; 8] {
+        checksum(bytes_of(self)).to_le_bytes()
     }
 
     pub fn synced(&self) -> Position {

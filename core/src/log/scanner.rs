@@ -1,6 +1,6 @@
 //! Reads the log forward, commit by commit, and tells a torn tail from damage.
 
-use super::frame::{Action, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
+use super::frame::{Action, FRAME_HEADER_BYTES, FrameHeader};
 use super::{HEADER_BYTES, Location, Position, Segment, Segments};
 use crate::error::Result;
 
@@ -89,7 +89,7 @@ impl Scanner {
     /// The error for a log that stops short of where it is known to reach.
     fn loss(&self, segments: &Segments, segment: &Segment) -> crate::Error {
         let offset = self.at.offset();
-        let needed = FrameHeader::read(segment, offset).map_or(FRAME_HEADER_BYTES, |frame| frame.frame_bytes());
+        let needed = segment.frame(offset).map_or(FRAME_HEADER_BYTES, |frame| frame.frame_bytes());
         if self.synced.segment() > segments.last().number {
             segments.missing(segments.last().number + 1)
         } else if offset + needed > segment.size() {
@@ -101,24 +101,18 @@ impl Scanner {
 }
 
 fn whole_frame(segment: &Segment, offset: usize) -> Option<FrameHeader> {
-    FrameHeader::read(segment, offset).filter(|frame| frame.is_whole(segment, offset))
+    segment.frame(offset).filter(|frame| segment.is_whole_frame(offset, frame))
 }
 
 /// Whether the unreadable frame at `offset` can be an unfinished write. Unsynced writes land in any order, so a later
 /// frame proves nothing by being there: only by saying that the log had been synced past this one.
 pub(crate) fn is_torn(segment: &Segment, offset: usize) -> bool {
     let at = segment.position(offset);
-    let vouches = |later| FrameHeader::read(segment, later).is_some_and(|frame| frame.synced() > at);
+    let vouches = |later| segment.frame(later).is_some_and(|frame| frame.synced() > at);
     // A writer in another process may have finished the frame, and more, since it was read.
-    is_blank(segment, offset)
+    segment.is_blank(offset)
         || !(offset + 8..segment.size()).step_by(8).any(vouches)
         || whole_frame(segment, offset).is_some()
-}
-
-/// Whether the segment holds only zeros from `offset` on.
-pub(super) fn is_blank(segment: &Segment, offset: usize) -> bool {
-    let rest = segment.bytes(offset, segment.size().saturating_sub(offset)).unwrap_or_default();
-    rest.chunks(4096).all(|chunk| chunk.iter().fold(0, |any, byte| any | byte) == 0)
 }
 
 fn visit_entries(
@@ -129,8 +123,9 @@ fn visit_entries(
 ) -> Result<()> {
     let (mut offset, end) = (frame + FRAME_HEADER_BYTES, frame + frame_bytes);
     while offset < end {
-        let entry = EntryHeader::peek(segment, offset).filter(|header| header.entry_bytes() <= end - offset);
-        let Some((header, action, body)) = entry.and_then(|at| Some((at, at.action()?, at.body(segment, offset)?)))
+        let entry = segment.entry_header(offset).filter(|header| header.entry_bytes() <= end - offset);
+        let Some((header, action, body)) =
+            entry.and_then(|at| Some((at, at.action()?, segment.entry_body(offset, &at)?)))
         else {
             return Err(segment.damaged(offset, "an entry is malformed"));
         };

@@ -1,6 +1,5 @@
 //! The files of the log, mapped, and the checked way to a record inside them.
 
-use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -8,8 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use bytemuck::{Pod, Zeroable, bytes_of};
 use nearbox_vector::prefetch;
 
-use super::frame::{Action, EntryHeader};
-use super::{Location, Position, checksum};
+use super::frame::{Action, ENTRY_HEADER_BYTES, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
+use super::{Location, Position, StoreId, checksum};
 use crate::disk::{Access, File, Folder, Identity, Mapping, numbered_name};
 use crate::error::{Error, Result, error};
 use crate::model::record::{self, Stored, StoredRecord};
@@ -20,24 +19,6 @@ pub(crate) const HEADER_BYTES: usize = size_of::<Header>();
 const MAGIC: [u8; 8] = *b"NEARBOX\n";
 /// A location has 31 bits for the offset.
 const MAX_CAPACITY: u32 = 1 << 31;
-
-/// The random UUID that all files of a store share.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C)]
-pub(crate) struct StoreId([u64; 2]);
-
-impl StoreId {
-    pub fn random() -> StoreId {
-        // The standard library seeds these from the operating system.
-        let random = || RandomState::new().hash_one((std::time::SystemTime::now(), std::process::id()));
-        StoreId([random() & !(0xF0 << 48) | 0x40 << 48, random() & !0xC0 | 0x80])
-    }
-
-    #[inline]
-    pub fn salt(self) -> u64 {
-        self.0[0] ^ self.0[1]
-    }
-}
 
 /// Every later format keeps the places of `magic`, `version`, `features` and `check`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -101,12 +82,27 @@ impl Segment {
         };
         header.check = header.checksum();
         let name = Segment::name(number);
-        let file = folder.draft(&name)?;
-        file.write_at(bytes_of(&header), 0)?;
-        let segment = Segment::map(&file, &header)?;
-        file.sync()?;
+        let (segment, file) = Segment::draft(folder, &name, &header, &[])?;
         folder.publish(&name)?;
         Ok((segment, file))
+    }
+
+    /// Writes a durable copy of the segment up to `end`, for [`Folder::publish`] to put in its place.
+    pub fn draft_shortened(&self, folder: &Folder, end: usize) -> Result<(Segment, File)> {
+        let bytes = self.scan(0, end).ok_or_else(|| self.damaged(self.size(), "the file is too short"))?;
+        let (header, frames) = bytes.split_at(HEADER_BYTES);
+        Segment::draft(folder, &Segment::name(self.number), &bytemuck::pod_read_unaligned(header), frames)
+    }
+
+    fn draft(folder: &Folder, name: &str, header: &Header, frames: &[u8]) -> Result<(Segment, File)> {
+        let file = folder.draft(name)?;
+        let written = file.write_at(bytes_of(header), 0).and_then(|()| match frames {
+            [] => Ok(()),
+            frames => file.write_at(frames, HEADER_BYTES),
+        });
+        let mapped = written.and_then(|()| Segment::map(&file, header));
+        let synced = mapped.and_then(|segment| file.sync().map(|()| segment));
+        Ok((synced.inspect_err(|_| folder.discard(name))?, file))
     }
 
     pub fn open(folder: &Folder, number: u32) -> Result<Segment> {
@@ -201,6 +197,58 @@ impl Segment {
         self.mapping.get(offset, len)
     }
 
+    /// Like [`Segment::bytes`], for a range that is about to be read through and may not be in memory.
+    #[inline]
+    pub fn scan(&self, offset: usize, len: usize) -> Option<&[u8]> {
+        self.mapping.will_read(offset, len);
+        self.mapping.get(offset, len)
+    }
+
+    /// Where some bytes are that the segment has lent.
+    #[inline]
+    pub fn position_of(&self, lent: &[u8]) -> Position {
+        self.position(self.mapping.offset_of(lent))
+    }
+
+    /// The bytes at `offset` as an entry's header, unchecked.
+    #[inline]
+    pub fn entry_header(&self, offset: usize) -> Option<EntryHeader> {
+        self.bytes(offset, ENTRY_HEADER_BYTES).map(bytemuck::pod_read_unaligned)
+    }
+
+    /// The body of the entry at `offset`, unchecked.
+    #[inline]
+    pub fn entry_body(&self, offset: usize, header: &EntryHeader) -> Option<&[u8]> {
+        self.bytes(offset + ENTRY_HEADER_BYTES, header.body_bytes())
+    }
+
+    #[inline]
+    pub fn is_sound_entry(&self, offset: usize, header: &EntryHeader) -> bool {
+        header.is_sound(self.store, self.position(offset))
+    }
+
+    /// The bytes at `offset` as a frame's header, unchecked.
+    pub fn unchecked_frame(&self, offset: usize) -> Option<FrameHeader> {
+        self.bytes(offset, FRAME_HEADER_BYTES).map(bytemuck::pod_read_unaligned)
+    }
+
+    /// The frame's header at `offset`, if there is a sound one.
+    pub fn frame(&self, offset: usize) -> Option<FrameHeader> {
+        self.unchecked_frame(offset).filter(|header| header.is_sound(self.store, self.position(offset), self.capacity))
+    }
+
+    /// Whether the payload of the frame at `offset` is all there and passes its checksum.
+    pub fn is_whole_frame(&self, offset: usize, header: &FrameHeader) -> bool {
+        let payload = self.scan(offset + FRAME_HEADER_BYTES, header.frame_bytes() - FRAME_HEADER_BYTES);
+        payload.is_some_and(|payload| header.vouches_for(payload))
+    }
+
+    /// Whether the segment holds only zeros from `offset` on.
+    pub fn is_blank(&self, offset: usize) -> bool {
+        let rest = self.scan(offset, self.size().saturating_sub(offset)).unwrap_or_default();
+        rest.chunks(4096).all(|chunk| chunk.iter().fold(0, |any, byte| any | byte) == 0)
+    }
+
     pub fn damaged(&self, offset: usize, what: &str) -> Error {
         Error::damaged(&self.path, offset, what)
     }
@@ -230,7 +278,7 @@ impl Segment {
     /// Asks the cache for the end of a record, where its cells are. This reads the entry's header.
     #[inline]
     pub fn prefetch_cells(&self, offset: usize) {
-        if let Some(body) = EntryHeader::peek(self, offset).and_then(|header| header.body(self, offset)) {
+        if let Some(body) = self.entry_header(offset).and_then(|header| self.entry_body(offset, &header)) {
             prefetch(&body[body.len().saturating_sub(1)..]);
             prefetch(&body[body.len().saturating_sub(64)..]);
         }
@@ -241,10 +289,10 @@ impl Segment {
     #[allow(unsafe_code)]
     pub fn record(&self, offset: usize, entity: usize, id: u64) -> Result<&[Stored]> {
         let word = self.checked.get().and_then(|checked| checked.get(offset / 512));
-        if let Some(header) = EntryHeader::peek(self, offset)
+        if let Some(header) = self.entry_header(offset)
             && word.is_some_and(|word| word.load(Ordering::Relaxed) >> (offset / 8 % 64) & 1 == 1)
             && (header.id, header.entity(), offset % 8) == (id, entity, 0)
-            && let Some(body) = header.body(self, offset)
+            && let Some(body) = self.entry_body(offset, &header)
         {
             // SAFETY: the bit says that these very bytes passed rkyv's validation, and they never change.
             return Ok(unsafe { rkyv::access_unchecked::<StoredRecord>(body) });
@@ -274,11 +322,13 @@ impl Segment {
     /// The bytes of the object's record at `offset`, if they pass their checksums.
     #[inline]
     pub fn checked_body(&self, offset: usize, entity: usize, id: u64) -> Result<&[u8]> {
-        let header = EntryHeader::peek(self, offset).filter(|header| {
-            header.is_sound(self, offset)
+        let header = self.entry_header(offset).filter(|header| {
+            self.is_sound_entry(offset, header)
                 && (header.id, header.entity(), header.action()) == (id, entity, Some(Action::Put))
         });
-        let body = header.and_then(|header| header.body(self, offset).filter(|body| header.vouches_for(body)));
+        let body = header.and_then(|header| {
+            self.scan(offset + ENTRY_HEADER_BYTES, header.body_bytes()).filter(|body| header.vouches_for(body))
+        });
         body.ok_or_else(|| self.damaged(offset, &format!("the record of object {id} fails its checksum")))
     }
 }

@@ -54,6 +54,10 @@ impl Segments {
         *self = Segments::new([&self.list[..], &[segment]].concat());
     }
 
+    pub fn replace_last(&mut self, segment: Arc<Segment>) {
+        *self = Segments::new([&self.list[..self.list.len() - 1], &[segment]].concat());
+    }
+
     /// Lets go of the segments before `first`, but never of the last.
     pub fn drop_before(&mut self, first: u32) {
         if first > self.first {

@@ -33,6 +33,11 @@ pub(crate) fn validate_schema(schema: &Schema) -> Result<()> {
         return Err(error!(Limit, "a store holds at most {MAX_ENTITIES} entities, dropped ones included"));
     }
     for entity in schema.entities() {
+        let vectors = entity.fields().filter(|field| field.vector.is_some()).map(|field| field.vector_number);
+        let numbers: Vec<u32> = entity.indexes().map(|index| index.number).chain(vectors).collect();
+        if (1..numbers.len()).any(|at| numbers[..at].contains(&numbers[at])) {
+            return Err(error!(Schema, "two indexes of {} have the same number", entity.name));
+        }
         if entity.fields.len() > MAX_FIELDS {
             return Err(error!(Limit, "{} has more than {MAX_FIELDS} fields, dropped ones included", entity.name));
         }

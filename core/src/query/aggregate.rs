@@ -10,7 +10,7 @@ use super::{Matches, Spec};
 use crate::error::{Result, error};
 use crate::model::filter::Path;
 use crate::model::{Kind, Value};
-use crate::transaction::State;
+use crate::state::State;
 
 fn each_value<'s>(state: &'s State, spec: &Spec, place: &Place<'_>, visit: &mut dyn FnMut(Value<'s>)) -> Result<()> {
     for row in Matches::new(state, spec)? {

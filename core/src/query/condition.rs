@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::model::filter::Comparison;
 use crate::model::row::Row;
 use crate::model::{Kind, Value, key, names};
-use crate::transaction::State;
+use crate::state::State;
 
 /// Ordered so that `and` is the minimum and `or` the maximum.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -255,7 +255,7 @@ impl Link<'_> {
 /// The objects of `entity` whose field at `position` refers to `id`, in order.
 pub(crate) fn referrers(state: &State, entity: usize, position: usize, id: u64) -> Result<Vec<u64>> {
     match state.schema.entities[entity].index_over(position) {
-        Some(at) => state.tables[entity].ordered[at].holders(&key::of(&id.into(), &Kind::U64)),
+        Some(at) => state.tables[entity].ordered(at).holders(&key::of(&id.into(), &Kind::U64)),
         None => Ok(Vec::new()),
     }
 }

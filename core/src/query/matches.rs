@@ -13,7 +13,7 @@ use crate::index::ids::Cursor;
 use crate::index::ordered::Span;
 use crate::log::Location;
 use crate::model::row::Row;
-use crate::transaction::State;
+use crate::state::State;
 
 /// How many scattered ids are located at once, so that their cache misses overlap.
 const BATCH: usize = 64;
@@ -75,7 +75,7 @@ impl<'s> Strategy<'s> {
         } else if (steps < plan.estimate || condition.is_none())
             && let Some((at, order)) = (0..schema.indexes.len()).find_map(|at| Some((at, serves(at, 0)?)))
         {
-            let spans = vec![state.tables[spec.entity].ordered[at].everything()];
+            let spans = vec![state.tables[spec.entity].ordered(at).everything()];
             plan = Plan { access: Access::Index { at, spans, fixed: 0 }, ..everything };
             order
         } else {

@@ -19,7 +19,7 @@ pub use parser::Params;
 pub(crate) use parser::parse;
 
 use crate::model::filter::Expr;
-use crate::transaction::State;
+use crate::state::State;
 
 /// Which objects of a collection, in what order.
 #[derive(Clone)]

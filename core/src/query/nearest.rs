@@ -14,12 +14,11 @@ use super::condition::Condition;
 use super::matches::planned_ids;
 use super::plan::{Access, Plan, Planner};
 use crate::error::{Result, error};
-use crate::index::ids::IdTable;
-use crate::index::searcher::{Memory, Searcher};
-use crate::index::vector::{LogVectors, own_error};
+use crate::index::vector::searcher::{Memory, Searcher};
+use crate::index::vector::{GraphIndex, LogVectors, Unlinked, own_error};
 use crate::model::VectorIndex;
 use crate::model::filter::{Expr, Path};
-use crate::transaction::State;
+use crate::state::State;
 
 /// Testing an object in the middle of a walk costs as much as putting this many into a set: straight from an
 /// index, or by reading their records in order.
@@ -46,11 +45,10 @@ pub(crate) struct Search<'s> {
     settings: &'s Settings,
     index: &'s VectorIndex,
     source: LogVectors<'s>,
-    /// `None` if the index is new in an uncommitted transaction.
-    searcher: Option<&'s Searcher>,
+    searcher: &'s Searcher,
     filter: Option<(&'s Expr, Condition<'s>, Vec<u64>)>,
-    /// In an uncommitted transaction, the ids whose vectors the graph does not know as they are.
-    unlinked: Vec<u64>,
+    /// The changes that the graph does not have yet: those of an open transaction, and those left to a job.
+    unlinked: &'s Unlinked,
 }
 
 enum Approach {
@@ -68,7 +66,8 @@ impl<'s> Search<'s> {
         let (schema, path) = (state.schema.live(spec.entity)?, &settings.path);
         let position = schema.position(&path.field).map_err(|reason| path.error(&reason))?;
         let (field, table) = (&schema.fields[position], &state.tables[spec.entity]);
-        let Some(index) = field.vector.as_ref().filter(|_| path.steps.is_empty()) else {
+        let graph = table.index(field.vector_number).and_then(|index| index.of_kind::<GraphIndex>());
+        let Some((index, graph)) = field.vector.as_ref().zip(graph).filter(|_| path.steps.is_empty()) else {
             return Err(error!(Query, "{}.{path} has no vector index; declare one to search it", schema.name));
         };
         if !spec.order.is_empty() {
@@ -82,16 +81,18 @@ impl<'s> Search<'s> {
             let tables = if condition.has_links() { &state.tables[..] } else { std::slice::from_ref(table) };
             Ok((expr, condition, tables.iter().map(|table| table.version).collect()))
         };
-        let (searcher, mut unlinked) = (table.searcher(field.vector_number).map(|searcher| &**searcher), Vec::new());
-        if searcher.is_none() || table.linked.is_some() {
-            let nothing = IdTable::default();
-            IdTable::diff(searcher.and(table.linked.as_ref()).unwrap_or(&nothing), &table.ids, &mut |change| {
-                unlinked.push(change.id);
-                Ok(())
-            })?;
-        }
-        let (source, filter) = (state.vectors(spec.entity, position), spec.filter.as_ref().map(bind).transpose()?);
-        Ok(Search { state, spec, settings, index, source, searcher, filter, unlinked })
+        let source = graph.source(state.records(spec.entity));
+        let filter = spec.filter.as_ref().map(bind).transpose()?;
+        Ok(Search {
+            state,
+            spec,
+            settings,
+            index,
+            source,
+            searcher: &graph.searcher,
+            filter,
+            unlinked: graph.unlinked(),
+        })
     }
 
     fn name(&self) -> String {
@@ -122,25 +123,35 @@ impl<'s> Search<'s> {
     }
 
     fn search(&self, query: Vector<'_>, k: usize) -> Result<Vec<Hit>> {
-        let mut hits =
-            self.searcher.filter(|_| k > 0).map_or(Ok(Vec::new()), |searcher| self.search_graph(searcher, query, k))?;
-        if !self.unlinked.is_empty() {
-            for &id in &self.unlinked {
-                let row = self.state.row(self.spec.entity, id)?;
-                let vector = row.and_then(|row| row.vector(self.source.position));
-                if let Some(vector) = vector.filter(|&vector| self.index.check(vector).is_ok())
-                    && self.passes(id)?
-                {
-                    hits.push(Hit {
-                        id,
-                        distance: nearbox_vector::distance(self.index.settings().metric, query, vector),
-                    });
-                }
-            }
-            hits.sort_unstable_by(|a, b| (a.distance + 0.0).total_cmp(&(b.distance + 0.0)).then(a.id.cmp(&b.id)));
-            hits.truncate(k);
+        if k == 0 {
+            return Ok(Vec::new());
+        }
+        let mut hits = self.search_graph(query, k)?;
+        if !self.unlinked.added.is_empty() {
+            self.scan_unlinked(query, k, &mut hits)?;
         }
         Ok(hits)
+    }
+
+    /// Adds the vectors that the graph lacks to its `k` nearest, and keeps the `k` nearest of all.
+    fn scan_unlinked(&self, query: Vector<'_>, k: usize, hits: &mut Vec<Hit>) -> Result<()> {
+        let metric = self.index.settings().metric;
+        let farthest = hits.get(k - 1).map_or(f64::INFINITY, |hit| hit.distance);
+        for &id in &self.unlinked.added {
+            // Inside a migration, an object may not fit a new index yet.
+            let Some(vector) = self.source.of(id)?.filter(|&vector| self.index.check(vector).is_ok()) else { continue };
+            let distance = nearbox_vector::distance(metric, query, vector);
+            if distance <= farthest && self.passes(id)? {
+                hits.push(Hit { id, distance });
+            }
+        }
+        hits.sort_unstable_by(|a, b| (a.distance + 0.0).total_cmp(&(b.distance + 0.0)).then(a.id.cmp(&b.id)));
+        hits.truncate(k);
+        Ok(())
+    }
+
+    fn is_linked(&self, id: u64) -> bool {
+        self.unlinked.outdated.binary_search(&id).is_err()
     }
 
     fn passes(&self, id: u64) -> Result<bool> {
@@ -148,28 +159,28 @@ impl<'s> Search<'s> {
         self.state.row(self.spec.entity, id)?.map_or(Ok(false), |row| condition.holds(self.state, &row))
     }
 
-    fn search_graph(&self, searcher: &Searcher, query: Vector<'_>, k: usize) -> Result<Vec<Hit>> {
-        let (reader, effort) = (&searcher.reader, self.settings.effort);
-        if self.filter.is_none() && self.unlinked.is_empty() {
+    fn search_graph(&self, query: Vector<'_>, k: usize) -> Result<Vec<Hit>> {
+        let (reader, effort) = (&self.searcher.reader, self.settings.effort);
+        if self.filter.is_none() && self.unlinked.outdated.is_empty() {
             return reader.search(query, k, effort, None, &self.source).map_err(own_error);
         }
-        let selection = match self.approach(searcher)? {
+        let selection = match self.approach()? {
             Approach::Among(selection) => selection,
-            Approach::Selecting => self.select(searcher)?,
+            Approach::Selecting => self.select()?,
             Approach::Testing { spent, budget } => {
                 let mut tests = 0;
                 let mut test = |id| {
                     tests += 1;
-                    Ok(self.unlinked.binary_search(&id).is_err() && self.passes(id)?)
+                    Ok(self.is_linked(id) && self.passes(id)?)
                 };
                 let budget = usize::try_from(budget).unwrap_or(usize::MAX);
                 if let Some(hits) =
                     reader.search_where(query, k, effort, &mut test, budget, &self.source).map_err(own_error)?
                 {
-                    self.remember(searcher, Memory::Tested(spent + tests));
+                    self.remember(Memory::Tested(spent + tests));
                     return Ok(hits);
                 }
-                self.select(searcher)?
+                self.select()?
             }
         };
         reader.search(query, k, effort, Some(&selection), &self.source).map_err(own_error)
@@ -180,13 +191,13 @@ impl<'s> Search<'s> {
         self.filter.as_ref().map_or(Ok(planner.scan(true)), |(_, condition, _)| planner.plan(condition))
     }
 
-    fn approach(&self, searcher: &Searcher) -> Result<Approach> {
-        let spent = match self.filter.as_ref().map(|(expr, _, versions)| searcher.recall(expr, versions)) {
+    fn approach(&self) -> Result<Approach> {
+        let spent = match self.filter.as_ref().map(|(expr, _, versions)| self.searcher.recall(expr, versions)) {
             Some(Memory::Selected(selection)) => return Ok(Approach::Among(selection)),
             Some(Memory::Tested(spent)) => spent,
             None => 0,
         };
-        let (plan, objects) = (self.plan(LINK_BUDGET)?, self.source.ids.count());
+        let (plan, objects) = (self.plan(LINK_BUDGET)?, self.source.records.ids.count());
         let per_test = if plan.exact && !matches!(plan.access, Access::Ids(_)) {
             FROM_INDEX_PER_TEST
         } else {
@@ -202,47 +213,52 @@ impl<'s> Search<'s> {
     fn matching_ids(&self) -> Result<Vec<u64>> {
         let condition = self.filter.as_ref().map(|(_, condition, _)| condition);
         let mut ids = planned_ids(self.state, self.spec.entity, self.plan(u64::MAX)?, condition)?;
-        if !self.unlinked.is_empty() {
-            ids.retain(|id| self.unlinked.binary_search(id).is_err());
+        if !self.unlinked.outdated.is_empty() {
+            ids.retain(|&id| self.is_linked(id));
         }
         Ok(ids)
     }
 
-    fn select(&self, searcher: &Searcher) -> Result<Arc<Selection>> {
-        let selection = Arc::new(searcher.reader.select(&self.matching_ids()?).map_err(own_error)?);
-        self.remember(searcher, Memory::Selected(selection.clone()));
+    fn select(&self) -> Result<Arc<Selection>> {
+        let selection = Arc::new(self.searcher.reader.select(&self.matching_ids()?).map_err(own_error)?);
+        self.remember(Memory::Selected(selection.clone()));
         Ok(selection)
     }
 
-    fn remember(&self, searcher: &Searcher, memory: Memory) {
+    fn remember(&self, memory: Memory) {
         if let Some((expr, _, versions)) = &self.filter {
-            searcher.remember(expr, versions, memory);
+            self.searcher.remember(expr, versions, memory);
         }
     }
 
     pub fn explain(&self) -> Result<String> {
-        let (mut steps, k) = (Vec::new(), self.settings.k);
-        if let Some(searcher) = self.searcher {
-            let (name, reader) = (self.name(), &searcher.reader);
-            let among = |matches: usize| match reader.would_scan(matches, k, self.settings.effort) {
-                true => format!("scan {matches} vectors of {name} for the {k} nearest"),
-                false => format!("walk the graph of {name} for the {k} nearest among {matches} vectors"),
-            };
-            match self.filter.as_ref().map(|_| self.approach(searcher)).transpose()? {
-                None => steps.push(among(reader.len())),
-                Some(Approach::Among(selection)) => {
-                    steps.extend(["reuse the filter's matches".to_owned(), among(selection.len())])
-                }
-                Some(Approach::Testing { .. }) => {
-                    steps.push(format!("walk the graph of {name} for the {k} nearest, testing the filter on the way"));
-                }
-                Some(Approach::Selecting) => {
-                    steps.push(self.plan(u64::MAX)?.describe(&self.state.schema.entities[self.spec.entity]));
-                    steps.push(among(self.matching_ids()?.len()));
-                }
+        let k = self.settings.k;
+        let name = self.name();
+        let reader = &self.searcher.reader;
+        let among = |matches: usize| {
+            if reader.would_scan(matches, k, self.settings.effort) {
+                format!("scan {matches} vectors of {name} for the {k} nearest")
+            } else {
+                format!("walk the graph of {name} for the {k} nearest among {matches} vectors")
             }
+        };
+        let mut steps = match self.filter.as_ref().map(|_| self.approach()).transpose()? {
+            None => vec![among(reader.len())],
+            Some(Approach::Among(selection)) => vec!["reuse the filter's matches".to_owned(), among(selection.len())],
+            Some(Approach::Testing { .. }) => {
+                vec![format!("walk the graph of {name} for the {k} nearest, testing the filter on the way")]
+            }
+            Some(Approach::Selecting) => {
+                let plan = self.plan(u64::MAX)?.describe(&self.state.schema.entities[self.spec.entity]);
+                vec![plan, among(self.matching_ids()?.len())]
+            }
+        };
+        if !self.unlinked.added.is_empty() {
+            steps.push(format!(
+                "scan {} uncommitted or recent objects that are not in the graph yet",
+                self.unlinked.added.len()
+            ));
         }
-        steps.extend((!self.unlinked.is_empty()).then(|| format!("scan {} uncommitted objects", self.unlinked.len())));
         Ok(steps.join("\n"))
     }
 }

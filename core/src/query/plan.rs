@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::index::ordered::{KeyRange, Span};
 use crate::model::filter::Comparison;
 use crate::model::{EntitySchema, Kind, Value, key};
-use crate::transaction::State;
+use crate::state::State;
 
 /// Lists of values in several columns of a composite index multiply. Beyond this, later columns are left to the filter.
 const MOST_RANGES: usize = 1024;
@@ -171,7 +171,7 @@ impl<'s> Planner<'s> {
     }
 
     fn select(&self, at: usize, ranges: &[KeyRange], fixed: usize, exact: bool) -> Result<Plan<'s>> {
-        let index = &self.state.tables[self.entity].ordered[at];
+        let index = self.state.tables[self.entity].ordered(at);
         let spans = ranges.iter().map(|range| index.select(range)).collect::<Result<Vec<_>>>()?;
         Ok(Plan {
             estimate: spans.iter().map(Span::size_bound).sum(),

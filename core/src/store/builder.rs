@@ -5,19 +5,21 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::engine::{Engine, Observer, Role};
+use super::engine::{Engine, Observer, Role, Setup};
 use super::trial::Trial;
 use super::{Store, Transaction};
-use crate::disk::{Disk, FileDisk, Folder, MemoryDisk};
-use crate::error::{Error, Result, error};
+use crate::disk::{Folder, MemoryDisk, open_folder};
+use crate::error::{Result, error};
+use crate::index::Progress;
 use crate::model::binding::{Bindings, place_unchanged};
 use crate::model::validate::validate_entity;
 use crate::model::{EntitySchema, Schema};
-use crate::transaction::salvage::check_finished;
-use crate::transaction::stranded::check_nothing_is_stranded;
-use crate::transaction::{Follower, Migration, Progress, State, Writer};
+use crate::recovery::{Follower, check_finished};
+use crate::state::State;
 use crate::tuning::Tuning;
 use crate::typed::Entity;
+use crate::upkeep::Pace;
+use crate::write::{Migration, Writer, check_nothing_is_stranded};
 
 type Hook = Box<dyn FnOnce(&mut Transaction) -> Result<()> + Send>;
 type LateModel = Box<dyn FnOnce(&Schema) -> Result<Vec<EntitySchema>> + Send>;
@@ -38,6 +40,7 @@ pub struct Builder {
     read_only: bool,
     relaxed: bool,
     must_exist: bool,
+    pace: Option<Pace>,
 }
 
 impl fmt::Debug for Builder {
@@ -60,6 +63,7 @@ impl Builder {
             read_only: false,
             relaxed: false,
             must_exist: false,
+            pace: None,
         }
     }
 
@@ -139,7 +143,7 @@ impl Builder {
 
     fn open_path(mut self, path: &Path) -> Result<Store> {
         self.check()?;
-        let disk = file_disk(path, !self.read_only && !self.must_exist)?;
+        let disk = open_folder(path, !self.read_only && !self.must_exist)?;
         self.start(disk, Tuning::default())
     }
 
@@ -149,19 +153,27 @@ impl Builder {
         self.start(Folder(Arc::new(MemoryDisk::default())), Tuning::in_memory())
     }
 
-    /// Opens the store on a simulated disk. Not part of the stable API.
+    /// Chooses who does upkeep. Not part of the stable API.
     #[cfg(feature = "testing")]
     #[doc(hidden)]
-    pub fn open_on(mut self, disk: Arc<dyn Disk>, tuning: Tuning) -> Result<Store> {
+    pub fn pace(self, pace: Pace) -> Builder {
+        Builder { pace: Some(pace), ..self }
+    }
+
+    /// Opens the store on a simulated disk, by default with stepwise upkeep. Not part of the stable API.
+    #[cfg(feature = "testing")]
+    #[doc(hidden)]
+    pub fn open_on(mut self, disk: Arc<dyn crate::disk::Disk>, tuning: Tuning) -> Result<Store> {
         self.check()?;
+        self.pace.get_or_insert(Pace::Stepwise);
         self.start(Folder(disk), tuning)
     }
 
-    /// Opens a folder with other thresholds. Not part of the stable API.
+    /// Opens a folder with other thresholds, by default with stepwise upkeep. Not part of the stable API.
     #[cfg(feature = "testing")]
     #[doc(hidden)]
     pub fn open_tuned(self, path: impl AsRef<Path>, tuning: Tuning) -> Result<Store> {
-        let disk = file_disk(path.as_ref(), !self.read_only && !self.must_exist)?;
+        let disk = open_folder(path.as_ref(), !self.read_only && !self.must_exist)?;
         self.open_on(disk.0, tuning)
     }
 
@@ -182,24 +194,39 @@ impl Builder {
     }
 
     fn start(mut self, folder: Folder, tuning: Tuning) -> Result<Store> {
-        let path = folder.path("");
-        let observer = self.observer.take();
+        let setup = Setup {
+            path: folder.path(""),
+            observer: self.observer.take(),
+            pace: self.pace.unwrap_or(Pace::Background),
+            on_network: folder.0.is_on_network(),
+        };
+        if setup.on_network {
+            ::log::warn!(
+                target: "nearbox",
+                "{} is on a network file system, where locks and syncs may not hold; keep the store on a local disk",
+                setup.path.display()
+            );
+        }
         let mut report = |progress: Progress<'_>| {
-            observer.as_ref().inspect(|observer| observer(progress));
+            setup.observer.as_ref().inspect(|observer| observer(progress));
             true
         };
         check_finished(&folder)?;
         if self.read_only {
-            let mut follower = Box::new(Follower::new(folder));
-            let state = self.bind_unchanged(follower.catch_up(&mut report)?, &path)?;
-            return Ok(Store::new(Engine::new(Role::Follower(follower), Arc::new(state), path, observer)));
+            let mut follower = Box::new(Follower::new(folder, tuning));
+            let state = self.bind_unchanged(follower.catch_up(&mut report)?, &setup.path)?;
+            let engine = Engine::new(Role::Follower(follower), Arc::new(state), setup);
+            engine.lock()?.advance_upkeep();
+            return Ok(Store::new(engine));
         }
-        let writer = Box::new(Writer::open(folder, tuning, !self.must_exist, !self.relaxed, &mut report)?);
+        let (writer, origin) = Writer::open(folder, tuning, !self.must_exist, !self.relaxed, &mut report)?;
         let state = writer.state.clone();
-        let engine = Engine::new(Role::Writer(writer), state, path, observer);
+        let engine = Engine::new(Role::Writer(writer), state, setup);
         self.migrate(Transaction::begin(&engine, None)?)?;
-        // What recovery had to replay or rebuild is saved, so that the next open need not do it again.
-        engine.keep_up(engine.writer_turn()?.writer()?, true);
+        let mut guard = engine.lock_writer()?;
+        let (writer, upkeep) = guard.writer()?;
+        upkeep.start(writer, origin);
+        drop(guard);
         Ok(Store::new(engine))
     }
 
@@ -257,19 +284,4 @@ impl Builder {
         tx.draft().set_schema(schema)?;
         tx.commit()
     }
-}
-
-pub(super) fn file_disk(path: &Path, create: bool) -> Result<Folder> {
-    let disk = FileDisk::new(path).map_err(|cause| Error::io("find", path, cause))?;
-    match std::fs::metadata(path) {
-        Ok(found) if found.is_dir() => {}
-        Ok(_) => return Err(error!(NotAStore, "{} is a file, and a store is a folder", path.display()).in_file(path)),
-        Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => return Err(Error::io("open", path, cause)),
-        Err(_) if create => {}
-        Err(_) => return Err(error!(NotAStore, "there is no store at {}", path.display()).in_file(path)),
-    }
-    if create {
-        disk.create().map_err(|cause| Error::io("create", path, cause))?;
-    }
-    Ok(Folder(Arc::new(disk) as Arc<dyn Disk>))
 }

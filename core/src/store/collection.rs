@@ -11,8 +11,8 @@ use super::{Changes, CollectionMut, Query, Snapshot, Source, Store, Task, Transa
 use crate::error::Result;
 use crate::model::{EntitySchema, Id};
 use crate::query::Matches;
-use crate::transaction::State;
-use crate::typed::{Field, Property, Reader, Record};
+use crate::state::State;
+use crate::typed::{Field, Property, Record, RowMapper};
 
 /// The objects of one entity.
 ///
@@ -27,7 +27,7 @@ pub struct Collection<T, S = Store> {
 #[inline]
 pub(super) fn get<T: Record>(state: &State, entity: usize, id: Id<T>) -> Result<Option<T>> {
     state.schema.live(entity)?;
-    state.row(entity, id.get())?.map(|row| Reader::of::<T>(state).object(row)).transpose()
+    state.row(entity, id.get())?.map(|row| RowMapper::of::<T>(state).object(row)).transpose()
 }
 
 impl<T: Record, S: Source> Collection<T, S> {
@@ -53,7 +53,7 @@ impl<T: Record, S: Source> Collection<T, S> {
         self.source.with_state(|StateRef(state)| {
             state.schema.live(self.entity)?;
             let (reader, mut rows) =
-                (Reader::of::<T>(state), Matches::of_ids(state, self.entity, ids.clone()).peekable());
+                (RowMapper::of::<T>(state), Matches::of_ids(state, self.entity, ids.clone()).peekable());
             let mut next = |id: u64| rows.next_if(|row| row.as_ref().map_or(true, |row| row.id == id));
             ids.iter().map(|&id| next(id).map(|row| reader.object(row?)).transpose()).collect()
         })
@@ -98,7 +98,7 @@ impl<'s, T: Record> Collection<T, &'s Snapshot> {
     #[inline(always)]
     pub fn view(&self, id: Id<T>) -> Result<Option<T::View<'s>>> {
         let state = self.source.state();
-        Ok(state.row(self.entity, id.get())?.map(|row| Reader::of::<T>(state).view::<T>(row)))
+        Ok(state.row(self.entity, id.get())?.map(|row| RowMapper::of::<T>(state).view::<T>(row)))
     }
 
     /// Keeps what a view of this object lends in place, for as long as the result lives, without the rest of the

@@ -9,8 +9,8 @@ use super::collection::{get, numbers};
 use super::{Query, Snapshot, Transaction};
 use crate::error::{Error, Result, error};
 use crate::model::Id;
-use crate::transaction::PutMode;
-use crate::typed::{Field, Property, Reader, Record, plain};
+use crate::typed::{Field, Property, Record, RowMapper, plain};
+use crate::write::PutMode;
 
 /// A collection inside a [`Transaction`], whose reads see the transaction's own writes.
 ///
@@ -41,7 +41,7 @@ impl<'t, T: Record> CollectionMut<'t, T> {
         let mut issued = IssuedIds::default();
         let mut whole_schema = self.tx.draft().state.schema.clone();
         let bindings = self.tx.draft().state.bindings.clone();
-        let reader = Reader::bound::<T>(&bindings);
+        let reader = RowMapper::bound::<T>(&bindings);
         let schema = whole_schema.live(entity)?;
         let may_be_plain = key.is_none() && !schema.has_any_index() && reader.is_in_step(schema);
         for object in objects {

@@ -1,21 +1,19 @@
-//! What all handles to an open store share: the published state, and the turn to change it.
+//! What all handles to an open store share: the published state, and the lock to change it.
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Condvar, Mutex, PoisonError, RwLock};
-use std::time::Duration;
+use std::sync::{Arc, Weak};
 
-use super::holder::Holder;
-use super::hub::Hub;
 use super::queue::Queue;
+use super::watchers::Watchers;
+use super::write_lock::WriteLock;
 use crate::error::{Error, ErrorKind, Result, error};
+use crate::index::Progress;
 use crate::index::file::Alarm;
-use crate::lock::{lock, wait};
-use crate::transaction::{Follower, Progress, State, Writer};
-
-/// How long the thread that last used a transaction waits for another to use or end it. A transaction that has been
-/// handed on is seldom idle for so long, and a program that waits for itself is stuck in any case.
-const HANDOVER_WAIT: Duration = Duration::from_secs(10);
+use crate::recovery::Follower;
+use crate::state::{Published, State};
+use crate::upkeep::{self, LastFailure, Mailbox, Pace, Runner, Upkeep};
+use crate::write::Writer;
 
 pub(super) type Observer = Box<dyn Fn(Progress<'_>) + Send + Sync>;
 
@@ -24,74 +22,120 @@ pub(super) enum Role {
     Follower(Box<Follower>),
 }
 
+/// How a store was opened.
+pub(super) struct Setup {
+    pub path: PathBuf,
+    pub observer: Option<Observer>,
+    pub pace: Pace,
+    pub on_network: bool,
+}
+
 pub(super) struct Engine {
-    current: RwLock<Arc<State>>,
-    seat: Mutex<Seat>,
-    vacated: Condvar,
+    published: Arc<Published>,
+    pub write_lock: WriteLock<Guarded>,
+    jobs: Arc<Mailbox>,
     closed: AtomicBool,
     /// The process that opened the store.
     process: u32,
     observer: Option<Observer>,
-    pub holder: Holder,
-    pub hub: Hub,
+    pub watchers: Watchers,
     pub queue: Queue,
     pub alarm: Alarm,
     pub path: PathBuf,
     pub read_only: bool,
-    pub upkeep_failure: Mutex<Option<Error>>,
+    pub on_network: bool,
+    pub upkeep_failure: LastFailure,
 }
 
-struct Seat {
-    role: Option<Role>,
-    taken: bool,
-    waiting: usize,
-}
-
-/// The right to change the store. It passes on when this is dropped, also in a panic.
-pub(super) struct Turn {
-    pub engine: Arc<Engine>,
+/// What the write lock guards. Upkeep comes first, so that its job has stopped when the writer unlocks the folder.
+pub(super) struct Guarded {
+    pub upkeep: Box<Upkeep>,
+    /// `None` while a transaction has the writer.
     pub role: Option<Role>,
 }
 
-impl Drop for Turn {
-    fn drop(&mut self) {
-        let mut seat = lock(&self.engine.seat);
-        seat.role = self.role.take();
-        seat.taken = false;
-        self.engine.holder.clear();
-        if seat.waiting > 0 {
-            self.engine.vacated.notify_all();
+/// The right to change the store. It passes on when this is dropped, also in a panic.
+pub(super) struct WriteGuard {
+    pub engine: Arc<Engine>,
+    /// `None` once the store has been closed.
+    guarded: Option<Guarded>,
+}
+
+impl WriteGuard {
+    pub fn guarded(&mut self) -> &mut Guarded {
+        self.guarded.as_mut().expect("only closing empties a guard")
+    }
+
+    pub fn writer(&mut self) -> Result<(&mut Writer, &mut Upkeep)> {
+        match &mut self.guarded {
+            Some(Guarded { role: Some(Role::Writer(writer)), upkeep }) => Ok((writer, upkeep)),
+            _ => Err(self.engine.read_only_error()),
+        }
+    }
+
+    pub fn advance_upkeep(&mut self) {
+        let Guarded { upkeep, role } = self.guarded();
+        match role {
+            Some(Role::Writer(writer)) => upkeep.advance(writer),
+            Some(Role::Follower(follower)) => upkeep.advance_follower(follower),
+            None => {}
         }
     }
 }
 
+impl Drop for WriteGuard {
+    fn drop(&mut self) {
+        let was_missed = self.engine.write_lock.put_back(self.guarded.take());
+        if was_missed && self.engine.check_process().is_ok() && self.engine.jobs.has_result() {
+            let engine = Arc::downgrade(&self.engine);
+            upkeep::submit(move || install_job(&engine));
+        }
+    }
+}
+
+/// Gets a job installed that a worker has built. A worker never waits for the lock, which a program may hold for long.
+fn install_job(engine: &Weak<Engine>) {
+    if let Some(engine) = engine.upgrade().filter(|engine| engine.jobs.has_result())
+        && let Some(guarded) = engine.write_lock.try_take()
+    {
+        WriteGuard { engine, guarded: Some(guarded) }.advance_upkeep();
+    }
+}
+
 impl Engine {
-    pub fn new(role: Role, state: Arc<State>, path: PathBuf, observer: Option<Observer>) -> Arc<Engine> {
+    pub fn new(role: Role, state: Arc<State>, setup: Setup) -> Arc<Engine> {
         let (alarm, read_only) = match &role {
             Role::Writer(writer) => (writer.alarm.clone(), false),
             Role::Follower(follower) => (follower.alarm.clone(), true),
         };
-        Arc::new(Engine {
-            current: RwLock::new(state),
-            seat: Mutex::new(Seat { role: Some(role), taken: false, waiting: 0 }),
-            holder: Holder::default(),
-            vacated: Condvar::new(),
-            closed: AtomicBool::new(false),
-            process: std::process::id(),
-            observer,
-            hub: Hub::default(),
-            queue: Queue::default(),
-            alarm,
-            path,
-            read_only,
-            upkeep_failure: Mutex::default(),
+        let published = Arc::new(Published::new(state));
+        let jobs = Arc::new(Mailbox::default());
+        let upkeep_failure = LastFailure::default();
+        Arc::new_cyclic(|engine: &Weak<Engine>| {
+            let engine = engine.clone();
+            let runner = Runner::new(setup.pace, jobs.clone(), Arc::new(move || install_job(&engine)));
+            let upkeep = Upkeep::new(runner, published.clone(), setup.path.clone(), upkeep_failure.clone());
+            Engine {
+                published,
+                write_lock: WriteLock::new(Guarded { upkeep: Box::new(upkeep), role: Some(role) }),
+                jobs,
+                closed: AtomicBool::new(false),
+                process: std::process::id(),
+                observer: setup.observer,
+                watchers: Watchers::default(),
+                queue: Queue::default(),
+                alarm,
+                path: setup.path,
+                read_only,
+                on_network: setup.on_network,
+                upkeep_failure,
+            }
         })
     }
 
-    /// The lock is only ever held to clone or swap a pointer.
     #[inline]
     pub fn state(&self) -> Arc<State> {
-        self.current.read().unwrap_or_else(PoisonError::into_inner).clone()
+        self.published.get()
     }
 
     pub fn closed_error(&self) -> Error {
@@ -122,29 +166,12 @@ impl Engine {
             return false;
         }
         self.alarm.store(true, Ordering::Relaxed);
-        if self.read_only { self.refresh().is_ok() } else { self.writer_turn().is_ok() }
+        if self.read_only { self.refresh().is_ok() } else { self.lock_writer().is_ok() }
     }
 
     pub fn report(&self, progress: Progress<'_>) -> bool {
         self.observer.as_ref().inspect(|observer| observer(progress));
         true
-    }
-
-    /// Fails where waiting for the turn would mean waiting for oneself.
-    pub fn check_not_holder(&self) -> Result<()> {
-        if self.holder.may_be_this_thread() && !self.holder.is_this_thread() {
-            let mut seat = lock(&self.seat);
-            seat.waiting += 1;
-            let waited = self.vacated.wait_timeout_while(seat, HANDOVER_WAIT, |_| self.holder.may_be_this_thread());
-            waited.unwrap_or_else(PoisonError::into_inner).0.waiting -= 1;
-        }
-        if self.holder.may_be_this_thread() {
-            return Err(error!(
-                NestedWrite,
-                "this thread has a write transaction open and would wait for itself; use that transaction, or end it first"
-            ));
-        }
-        Ok(())
     }
 
     /// A forked child shares its parent's lock and idea of where the log ends, so each would overwrite the other.
@@ -159,78 +186,58 @@ impl Engine {
         ))
     }
 
-    /// Checks that a writer's files have not been moved or deleted. Only with the turn is no compaction removing some.
+    /// Checks that a writer's files have not been moved or deleted. Only under the lock does its state name no file that
+    /// upkeep is removing.
     pub fn check_files(self: &Arc<Self>) -> Result<()> {
-        if self.read_only || self.holder.may_be_this_thread() {
-            Ok(())
-        } else {
-            self.turn()?.writer()?.check_in_place()
+        if self.read_only || self.write_lock.holder.may_be_this_thread() {
+            return Ok(());
         }
+        let mut guard = self.lock()?;
+        let (writer, _) = guard.writer()?;
+        writer.check_in_place()
     }
 
-    fn turn(self: &Arc<Self>) -> Result<Turn> {
+    pub fn lock(self: &Arc<Self>) -> Result<WriteGuard> {
         self.check_process()?;
-        self.check_not_holder()?;
-        let mut seat = lock(&self.seat);
-        seat.waiting += 1;
-        while seat.taken {
-            seat = wait(&self.vacated, seat);
-        }
-        seat.waiting -= 1;
-        let role = seat.role.take().ok_or_else(|| self.closed_error())?;
-        seat.taken = true;
-        self.holder.attach();
-        Ok(Turn { engine: self.clone(), role: Some(role) })
+        let guarded = self.write_lock.take()?.ok_or_else(|| self.closed_error())?;
+        Ok(WriteGuard { engine: self.clone(), guarded: Some(guarded) })
     }
 
     pub fn read_only_error(&self) -> Error {
         error!(ReadOnly, "{} is open read-only; open it for writing to change it", self.path.display())
     }
 
-    /// Waits for the turn, with a writer whose indexes are sound.
-    pub fn writer_turn(self: &Arc<Self>) -> Result<Turn> {
+    /// Waits for the lock, with a writer whose indexes are sound.
+    pub fn lock_writer(self: &Arc<Self>) -> Result<WriteGuard> {
         if self.read_only {
             return Err(self.read_only_error());
         }
-        let mut turn = self.turn()?;
-        let writer = turn.writer()?;
-        if writer.repair(&mut |progress| self.report(progress))? {
-            self.replace(writer.state.clone());
-        }
-        Ok(turn)
-    }
-
-    /// Makes a state that holds the same objects the current one.
-    pub fn replace(&self, state: Arc<State>) -> Arc<State> {
-        std::mem::replace(&mut self.current.write().unwrap_or_else(PoisonError::into_inner), state)
+        let mut guard = self.lock()?;
+        let (writer, upkeep) = guard.writer()?;
+        upkeep.repair(writer, &mut |progress| self.report(progress))?;
+        Ok(guard)
     }
 
     /// Makes a later state the current one, and tells the watchers.
     pub fn publish(&self, state: &Arc<State>) {
-        self.hub.announce(state, || self.replace(state.clone()));
-    }
-
-    /// Runs the upkeep that is due after a commit.
-    pub fn keep_up(&self, writer: &mut Writer, at_rest: bool) {
-        writer.keep_up(at_rest);
-        lock(&self.upkeep_failure).clone_from(&writer.upkeep_failure);
-        self.replace(writer.state.clone());
+        self.watchers.announce(state, || self.published.replace(state.clone()));
     }
 
     pub fn refresh(self: &Arc<Self>) -> Result<bool> {
         if !self.read_only {
             return self.check_open().map(|()| false);
         }
-        let mut turn = self.turn()?;
-        let Some(Role::Follower(follower)) = &mut turn.role else { return Ok(false) };
+        let mut guard = self.lock()?;
+        let Some(Role::Follower(follower)) = &mut guard.guarded().role else { return Ok(false) };
         let before = self.state();
-        let state =
-            State { bindings: before.bindings.clone(), ..follower.catch_up(&mut |progress| self.report(progress))? };
+        let caught_up = follower.catch_up(&mut |progress| self.report(progress))?;
+        let state = State { bindings: before.bindings.clone(), ..caught_up };
         if !Arc::ptr_eq(&state.schema, &before.schema) {
             state.bindings.check(&state.schema)?;
         }
         let moved = state.end != before.end;
         self.publish(&Arc::new(state));
+        guard.advance_upkeep();
         Ok(moved)
     }
 
@@ -239,23 +246,16 @@ impl Engine {
         if self.check_process().is_err() {
             return Ok(());
         }
-        self.check_not_holder()?;
+        self.write_lock.check_not_holder()?;
         self.queue.close()?;
-        let Ok(mut turn) = self.turn() else { return Ok(()) };
+        let Ok(mut guard) = self.lock() else { return Ok(()) };
         self.closed.store(true, Ordering::Relaxed);
-        self.hub.close();
-        match turn.role.take() {
-            Some(Role::Writer(writer)) => writer.close(),
-            _ => Ok(()),
-        }
-    }
-}
-
-impl Turn {
-    pub fn writer(&mut self) -> Result<&mut Writer> {
-        match &mut self.role {
-            Some(Role::Writer(writer)) => Ok(writer),
-            _ => Err(self.engine.read_only_error()),
-        }
+        self.watchers.close();
+        let outcome = match guard.writer() {
+            Ok((writer, upkeep)) => upkeep.close(writer),
+            Err(_) => Ok(()),
+        };
+        guard.guarded = None;
+        outcome
     }
 }

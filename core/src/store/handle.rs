@@ -9,7 +9,7 @@ use super::pool::Pool;
 use super::queue::Job;
 use super::{Builder, Collection, Snapshot, Task, Transaction};
 use crate::error::{ErrorKind, Result};
-use crate::typed::{Entity, Object, Reader};
+use crate::typed::{Entity, Object, RowMapper};
 
 /// An open store: a folder of objects and their indexes.
 ///
@@ -59,7 +59,7 @@ impl Store {
 
     /// The collection of a declared entity.
     pub fn collection<T: Entity>(&self) -> Result<Collection<T>> {
-        Ok(Collection::new(self.clone(), Reader::entity::<T>(&self.engine().state())?))
+        Ok(Collection::new(self.clone(), RowMapper::entity::<T>(&self.engine().state())?))
     }
 
     /// Any stored collection, by name.

@@ -1,12 +1,12 @@
 //! What users hold: the store, its collections, snapshots, transactions, queries, watches and tasks.
 
+mod admin;
 mod builder;
 mod collection;
 mod collection_mut;
 mod engine;
 mod handle;
 mod holder;
-mod hub;
 mod nearest;
 mod pool;
 mod query;
@@ -17,14 +17,14 @@ mod stats;
 mod task;
 mod transaction;
 mod trial;
-mod upkeep;
 mod watch;
+mod watchers;
+mod write_lock;
 
 pub use builder::Builder;
 pub use collection::Collection;
 pub use collection_mut::CollectionMut;
 pub use handle::Store;
-pub use hub::Changes;
 pub use nearest::{Hit, Many, Nearest, One, Targets};
 pub use query::{Query, Views};
 pub use snapshot::Snapshot;
@@ -33,3 +33,4 @@ pub use stats::{CollectionStats, Stats};
 pub use task::Task;
 pub use transaction::Transaction;
 pub use watch::{Watch, WatchStream};
+pub use watchers::Changes;

@@ -13,8 +13,8 @@ use crate::model::filter::Path;
 use crate::model::row::Row;
 use crate::model::{Id, Value};
 use crate::query::nearest::{self, Effort, Search, Settings};
-use crate::transaction::State;
-use crate::typed::{Field, Filter, Property, Reader, Record, Vector, VectorElement, VectorOf};
+use crate::state::State;
+use crate::typed::{Field, Filter, Property, Record, RowMapper, Vector, VectorElement, VectorOf};
 
 /// One result of a search: the id of a `T`, its distance, and the object, its view or `()`.
 #[non_exhaustive]
@@ -181,7 +181,7 @@ fn complete<'s, T, O>(
 }
 
 fn objects<T: Record>(state: &State, entity: usize, found: Found) -> Result<Vec<Hit<T>>> {
-    let reader = Reader::of::<T>(state);
+    let reader = RowMapper::of::<T>(state);
     complete(state, entity, found, |row| reader.object(row))
 }
 
@@ -247,7 +247,7 @@ impl<'s, T: Record, Q: Targets> Nearest<T, &'s Snapshot, Q> {
     #[allow(clippy::type_complexity)] // An alias would hide from the reader what the call returns.
     pub fn views(&self) -> Result<Q::Each<Vec<Hit<T, T::View<'s>>>>> {
         let state = self.query.source.state();
-        let reader = Reader::of::<T>(state);
+        let reader = RowMapper::of::<T>(state);
         self.run(state, |found| complete(state, self.query.spec.entity, found, |row| Ok(reader.view::<T>(row))))
     }
 }

@@ -12,8 +12,8 @@ use crate::error::{Result, error};
 use crate::model::filter::Path;
 use crate::model::{Id, Kind, Value};
 use crate::query::{self, Matches, Sort, Spec, aggregate};
-use crate::transaction::State;
-use crate::typed::{Entity, Field, Filter, Number, Ordered, Property, Reader, Record, Reference};
+use crate::state::State;
+use crate::typed::{Entity, Field, Filter, Number, Ordered, Property, Record, Reference, RowMapper};
 
 /// A selection of objects, in an order. It can be run any number of times.
 ///
@@ -130,7 +130,7 @@ impl<T: Record, S: Source> Query<T, S> {
     pub fn find_with<R: Reference>(&self, field: Field<T, R>) -> Result<Vec<(T, R::Loaded)>> {
         self.run(|state, spec| {
             let (reader, (position, _)) =
-                (Reader::of::<T>(state), query::reference(&state.schema, spec.entity, &field.path)?);
+                (RowMapper::of::<T>(state), query::reference(&state.schema, spec.entity, &field.path)?);
             Matches::new(state, spec)?
                 .map(|row| row.and_then(|row| Ok((reader.object(row)?, load::<R>(state, &row.value(position))?))))
                 .collect()
@@ -143,7 +143,7 @@ impl<T: Record, S: Source> Query<T, S> {
         field: Field<E, R>,
     ) -> Result<Vec<(T, Vec<E>)>> {
         self.run(|state, spec| {
-            let reader = Reader::of::<T>(state);
+            let reader = RowMapper::of::<T>(state);
             Matches::new(state, spec)?
                 .map(|row| row.and_then(|row| Ok((reader.object(row)?, backlinks(state, &field.path, row.id)?))))
                 .collect()
@@ -167,7 +167,7 @@ impl<'s, T: Record> Query<T, &'s Snapshot> {
     /// The objects read in place, one at a time, as they are asked for.
     pub fn views(&self) -> Result<Views<'s, T>> {
         let state = self.source.state();
-        Ok(Views { matches: Matches::new(state, &self.spec)?, reader: Reader::of::<T>(state), record: PhantomData })
+        Ok(Views { matches: Matches::new(state, &self.spec)?, reader: RowMapper::of::<T>(state), record: PhantomData })
     }
 }
 
@@ -223,7 +223,7 @@ impl<T, S> fmt::Debug for Query<T, S> {
 /// The lazy iterator of [`Query::views`]. It ends after an error.
 pub struct Views<'s, T> {
     matches: Matches<'s>,
-    reader: Reader<'s>,
+    reader: RowMapper<'s>,
     record: PhantomData<fn() -> T>,
 }
 

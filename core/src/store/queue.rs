@@ -120,7 +120,7 @@ impl Engine {
         let mut line = lock(&self.queue.line);
         if line.jobs.len() >= CAPACITY {
             drop(line);
-            if let Err(failure) = self.check_not_holder() {
+            if let Err(failure) = self.write_lock.check_not_holder() {
                 return job.fail(failure);
             }
             line = lock(&self.queue.line);
@@ -140,7 +140,9 @@ impl Engine {
                 line.waiting_for_room.push(context.waker().clone());
                 return Poll::Pending;
             }
-            job.0.take().into_iter().zip([line]).for_each(|(job, line)| self.push(line, job));
+            if let Some(job) = job.0.take() {
+                self.push(line, job);
+            }
             Poll::Ready(())
         })
         .await;
@@ -216,6 +218,8 @@ struct Unsent(Option<Job>);
 
 impl Drop for Unsent {
     fn drop(&mut self) {
-        self.0.take().into_iter().for_each(|job| job.fail(error!(Cancelled, "the write was never queued")));
+        if let Some(job) = self.0.take() {
+            job.fail(error!(Cancelled, "the write was never queued"));
+        }
     }
 }

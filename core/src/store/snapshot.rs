@@ -9,8 +9,8 @@ use crate::model::filter::Path;
 use crate::model::row::Row;
 use crate::model::{Id, Schema, Value};
 use crate::query::{self, Matches};
-use crate::transaction::State;
-use crate::typed::{Entity, Field, Object, Reader, Record, Reference};
+use crate::state::State;
+use crate::typed::{Entity, Field, Object, Record, Reference, RowMapper};
 
 /// The whole store at one moment: objects, indexes and vector search, unchanged by later commits.
 ///
@@ -38,7 +38,7 @@ impl Snapshot {
     /// The collection of a declared entity.
     #[inline]
     pub fn collection<T: Entity>(&self) -> Result<Collection<T, &Snapshot>> {
-        Ok(Collection::new(self, Reader::entity::<T>(&self.0)?))
+        Ok(Collection::new(self, RowMapper::entity::<T>(&self.0)?))
     }
 
     /// Any stored collection, by name.
@@ -75,17 +75,17 @@ impl Snapshot {
 }
 
 pub(super) fn objects<'s, T: Record>(state: &State, rows: impl Iterator<Item = Result<Row<'s>>>) -> Result<Vec<T>> {
-    let reader = Reader::of::<T>(state);
+    let reader = RowMapper::of::<T>(state);
     rows.map(|row| reader.object(row?)).collect()
 }
 
 pub(super) fn load<R: Reference>(state: &State, ids: &Value<'_>) -> Result<R::Loaded> {
-    let targets = Matches::of_ids(state, Reader::entity::<R::Target>(state)?, ids.references().collect());
+    let targets = Matches::of_ids(state, RowMapper::entity::<R::Target>(state)?, ids.references().collect());
     R::gather(objects(state, targets)?).ok_or_else(|| error!(NotFound, "there is no {} {ids}", R::Target::COLLECTION))
 }
 
 pub(super) fn backlinks<E: Entity>(state: &State, field: &Path, target: u64) -> Result<Vec<E>> {
-    let entity = Reader::entity::<E>(state)?;
+    let entity = RowMapper::entity::<E>(state)?;
     let (position, _) = query::reference(&state.schema, entity, field)?;
     objects(state, Matches::of_ids(state, entity, query::referrers(state, entity, position, target)?))
 }

@@ -2,7 +2,7 @@
 
 use super::{Snapshot, Store};
 use crate::error::Result;
-use crate::transaction::State;
+use crate::state::State;
 
 /// What a [`Collection`](crate::Collection) or [`Query`](crate::Query) reads: a [`Store`], whose latest state each
 /// call sees, or one [`Snapshot`].

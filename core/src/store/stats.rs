@@ -2,6 +2,7 @@
 
 use super::Store;
 use crate::error::Error;
+use crate::index::Sizes;
 use crate::index::column::Usage;
 use crate::lock::lock;
 use crate::log::FORMAT_VERSION;
@@ -18,8 +19,11 @@ pub struct Stats {
     pub index_file_bytes: u64,
     /// The collections, oldest first.
     pub collections: Vec<CollectionStats>,
-    /// Why the last automatic checkpoint or compaction failed, until one succeeds. Commits are not affected.
+    /// Why a checkpoint, a compaction or other upkeep last failed, until the same work succeeds. Commits are not
+    /// affected. The `log` crate gets a warning too.
     pub upkeep_failure: Option<Error>,
+    /// Whether the folder is on a network file system, where locks and syncs may not hold.
+    pub on_network_file_system: bool,
 }
 
 /// The sizes of one collection.
@@ -43,14 +47,17 @@ impl Store {
     pub fn stats(&self) -> Stats {
         let state = self.engine().state();
         let describe = |(at, entity): (usize, &crate::model::EntitySchema)| {
-            let (table, mut usage) = (&state.tables[at], Usage::default());
-            table.tally(&mut usage);
+            let table = &state.tables[at];
+            let mut ids = Usage::default();
+            table.ids.tally(&mut ids);
+            let mut sizes = Sizes::default();
+            table.indexes.iter().for_each(|index| index.measure(&mut sizes));
             CollectionStats {
                 name: entity.name.clone(),
                 objects: table.ids.count(),
                 object_bytes: table.ids.live_bytes(),
-                index_bytes: usage.total(),
-                vector_index_bytes: table.searchers.iter().map(|searcher| searcher.reader.memory_bytes() as u64).sum(),
+                index_bytes: ids.total() + sizes.ordered,
+                vector_index_bytes: sizes.vector,
             }
         };
         Stats {
@@ -59,6 +66,7 @@ impl Store {
             index_file_bytes: state.index_files.iter().map(|file| file.size() as u64).sum(),
             collections: state.entities().map(describe).collect(),
             upkeep_failure: lock(&self.engine().upkeep_failure).clone(),
+            on_network_file_system: self.engine().on_network,
         }
     }
 }

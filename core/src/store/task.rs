@@ -11,7 +11,7 @@ use super::engine::Engine;
 use super::pool::Pool;
 use crate::error::{Result, error};
 use crate::lock::{lock, wait};
-use crate::transaction::State;
+use crate::state::State;
 
 /// Work that is under way on another thread. Await it on any executor, or [`wait`](Task::wait) for it.
 ///
@@ -79,9 +79,11 @@ impl<T> Task<T> {
     /// Blocks until the work is done.
     pub fn wait(self) -> Result<T> {
         if lock(&self.0.slot).result.is_none() {
-            self.0.queue.upgrade().map_or(Ok(()), |engine| engine.check_not_holder()).map_err(|failure| {
-                failure.noting(format_args!("the write stays queued, and runs when the transaction has ended"))
-            })?;
+            self.0.queue.upgrade().map_or(Ok(()), |engine| engine.write_lock.check_not_holder()).map_err(
+                |failure| {
+                    failure.noting(format_args!("the write stays queued, and runs when the transaction has ended"))
+                },
+            )?;
         }
         let mut slot = lock(&self.0.slot);
         loop {

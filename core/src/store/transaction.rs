@@ -5,14 +5,16 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::time::Instant;
 
-use super::engine::{Engine, Role, Turn};
+use super::engine::{Engine, Role, WriteGuard};
 use super::{CollectionMut, Query, Snapshot, Store};
 use crate::error::{Result, error};
+use crate::index::{OnProgress, Progress};
 use crate::model::evolve::{Model, declares, drops, evolve};
 use crate::model::{EntitySchema, Id, Schema};
-use crate::transaction::{Draft, Migration, OnProgress, Progress};
-use crate::typed::{Entity, Object, Reader};
+use crate::typed::{Entity, Object, RowMapper};
+use crate::write::{Draft, Migration};
 
 /// Changes to any collections that are committed together or not at all. Dropping it undoes them.
 ///
@@ -26,21 +28,24 @@ use crate::typed::{Entity, Object, Reader};
 pub struct Transaction {
     /// `None` only while the transaction ends.
     draft: Option<Draft>,
-    turn: Turn,
+    guard: WriteGuard,
+    began: Instant,
     /// Only while the store is being opened.
     migration: Option<Box<Migration>>,
-    /// Keeps the store open, and so is dropped after the turn.
+    /// Keeps the store open, and so is dropped after the guard.
     _store: Option<Store>,
 }
 
 impl Transaction {
     pub(super) fn begin(engine: &Arc<Engine>, store: Option<Store>) -> Result<Transaction> {
-        let mut turn = engine.writer_turn()?;
-        let Some(Role::Writer(writer)) = turn.role.take() else { return Err(engine.read_only_error()) };
+        let mut guard = engine.lock_writer()?;
+        let Some(Role::Writer(writer)) = guard.guarded().role.take() else { return Err(engine.read_only_error()) };
         match Draft::begin(writer) {
-            Ok(draft) => Ok(Transaction { draft: Some(draft), turn, migration: None, _store: store }),
+            Ok(draft) => {
+                Ok(Transaction { draft: Some(draft), guard, began: Instant::now(), migration: None, _store: store })
+            }
             Err((writer, failure)) => {
-                turn.role = Some(Role::Writer(writer));
+                guard.guarded().role = Some(Role::Writer(writer));
                 Err(failure)
             }
         }
@@ -48,13 +53,13 @@ impl Transaction {
 
     #[inline]
     pub(super) fn draft(&mut self) -> &mut Draft {
-        self.turn.engine.holder.note_use();
+        self.guard.engine.write_lock.holder.note_use();
         self.draft.as_mut().expect("a transaction has its draft until it ends")
     }
 
     /// Lets the transaction outlive the call that began it, and so move to another thread.
     pub(super) fn detach(self) -> Transaction {
-        self.turn.engine.holder.detach();
+        self.guard.engine.write_lock.holder.detach();
         self
     }
 
@@ -81,7 +86,7 @@ impl Transaction {
     /// The collection of a declared entity.
     #[inline]
     pub fn collection<T: Entity>(&mut self) -> Result<CollectionMut<'_, T>> {
-        let entity = Reader::entity::<T>(&self.draft().state).map_err(|undeclared| {
+        let entity = RowMapper::entity::<T>(&self.draft().state).map_err(|undeclared| {
             self.migration.as_ref().and_then(|migration| migration.clash().cloned()).unwrap_or(undeclared)
         })?;
         Ok(CollectionMut::new(self, entity))
@@ -202,40 +207,43 @@ impl Transaction {
         self.commit_with(|_| ControlFlow::Continue(()))
     }
 
-    /// Commits, and calls `progress` while new vectors are linked. If that breaks, nothing is stored.
+    /// Commits, and calls `progress` while new vectors are linked, or once if that is left to upkeep. If it breaks,
+    /// nothing is stored.
     pub fn commit_with(self, mut progress: impl FnMut(Progress<'_>) -> ControlFlow<()>) -> Result<()> {
         self.finish(&mut |report| progress(report).is_continue())
     }
 
     fn finish(mut self, progress: OnProgress<'_>) -> Result<()> {
-        let engine = self.turn.engine.clone();
+        let engine = self.guard.engine.clone();
         engine.check_process()?;
-        engine.holder.attach();
-        self.draft().commit(&mut |report| engine.report(report) && progress(report))?;
+        engine.write_lock.holder.attach();
+        let committed = self.draft().commit(&mut |report| engine.report(report) && progress(report))?;
         self.end();
-        let writer = self.turn.writer()?;
+        let (writer, upkeep) = self.guard.writer()?;
         engine.publish(&writer.state);
-        engine.keep_up(writer, false);
+        let pause = upkeep.after_commit(writer, &committed, self.began.elapsed());
+        drop(self);
+        if let Some(pause) = pause {
+            pause.wait();
+        }
         Ok(())
     }
 
     fn end(&mut self) {
         if let Some(draft) = self.draft.take() {
-            self.turn.role = Some(Role::Writer(draft.end()));
+            self.guard.guarded().role = Some(Role::Writer(draft.end()));
         }
     }
 }
 
 impl Drop for Transaction {
     fn drop(&mut self) {
-        let engine = self.turn.engine.clone();
-        if self.draft.is_some() && engine.check_process().is_ok() {
+        if self.draft.is_some() && self.guard.engine.check_process().is_ok() {
             self.end();
-            // The parts that it has left in the log may make a compaction due.
-            if let Ok(writer) = self.turn.writer()
+            if let Ok((writer, upkeep)) = self.guard.writer()
                 && !std::thread::panicking()
             {
-                engine.keep_up(writer, false);
+                upkeep.after_rollback(writer);
             }
         }
     }
@@ -243,6 +251,6 @@ impl Drop for Transaction {
 
 impl fmt::Debug for Transaction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Transaction").field(&self.turn.engine.path).finish()
+        f.debug_tuple("Transaction").field(&self.guard.engine.path).finish()
     }
 }

@@ -7,9 +7,9 @@ use crate::model::evolve::predates;
 use crate::model::names::position_of;
 use crate::model::row::Row;
 use crate::model::{FieldSchema, Kind, Schema, conform};
-use crate::transaction::State;
+use crate::state::State;
 use crate::typed::survey::{EntityType, Survey};
-use crate::typed::{Entity, Reader};
+use crate::typed::{Entity, RowMapper};
 
 /// How many of the oldest and of the newest objects are read to see whether their lists fit the struct's arrays. A
 /// changed length shows in any object that has the list, and opening must not read them all.
@@ -27,7 +27,7 @@ impl Trial {
     pub fn of<T: Entity>() -> Trial {
         let mut survey = Survey::default();
         T::survey(&mut survey);
-        let read = |state: &State, row: Row<'_>| Reader::of::<T>(state).object::<T>(row).map(drop);
+        let read = |state: &State, row: Row<'_>| RowMapper::of::<T>(state).object::<T>(row).map(drop);
         Trial { of: EntityType::of::<T>(T::COLLECTION), survey, read }
     }
 

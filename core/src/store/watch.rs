@@ -11,13 +11,13 @@ use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
 use super::engine::Engine;
-use super::hub::Inbox;
 use super::pool::Pool;
+use super::watchers::Inbox;
 use super::{Changes, Task};
 use crate::error::Result;
 use crate::lock::{lock, wait};
 use crate::log::checksum;
-use crate::transaction::State;
+use crate::state::State;
 
 /// Looks at what is new; `None` if nothing that matters is.
 type Step<T> = Box<dyn FnMut(&Inbox) -> Result<Option<T>> + Send>;
@@ -43,7 +43,7 @@ pub(super) fn fingerprint(state: &State, entity: usize, objects: impl IntoIterat
 
 impl<T: 'static> Watch<Changes<T>> {
     pub(super) fn of_changes(engine: &Engine, entity: usize) -> Self {
-        Watch { inbox: engine.hub.subscribe(Some(entity), true), step: Box::new(|inbox| Ok(inbox.take_changes())) }
+        Watch { inbox: engine.watchers.subscribe(Some(entity), true), step: Box::new(|inbox| Ok(inbox.take_changes())) }
     }
 }
 
@@ -55,7 +55,7 @@ impl<T> Watch<T> {
         probe: impl Fn(&State) -> Result<(u64, F)> + Send + 'static,
         read: impl Fn(&State, F) -> Result<T> + Send + 'static,
     ) -> Watch<T> {
-        let (inbox, engine, mut last) = (engine.hub.subscribe(entity, false), engine.clone(), None);
+        let (inbox, engine, mut last) = (engine.watchers.subscribe(entity, false), engine.clone(), None);
         let step = move |_: &Inbox| {
             let previous = last.take();
             engine.reading(|state| {

@@ -23,6 +23,6 @@ pub use filter::Filter;
 pub use lend::Lend;
 pub use object::{Object, ObjectView};
 pub use property::{Class, Property};
-pub(crate) use record::Reader;
+pub(crate) use record::RowMapper;
 pub use record::{Entity, Fields, Record, RowRef};
 pub use survey::Survey;

@@ -1,5 +1,6 @@
 //! Objects whose fields are known only at run time.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -88,6 +89,34 @@ impl Object {
     }
 }
 
+/// Up to this many names, a search for each is quicker than hashing them all.
+const FEW_NAMES: usize = 64;
+
+/// As [`Object::set`] for each in turn, but in time that grows in step with their number.
+impl<'a, N: Into<Arc<str>>, V: Into<Value<'a>>> FromIterator<(N, V)> for Object {
+    fn from_iter<I: IntoIterator<Item = (N, V)>>(entries: I) -> Object {
+        let mut object = Object::new();
+        let mut places: HashMap<Arc<str>, usize> = HashMap::new();
+        for (name, value) in entries {
+            if object.values.len() < FEW_NAMES {
+                object.set(name, value);
+                continue;
+            }
+            if places.is_empty() {
+                places.extend(object.values.iter().map(|(name, _)| name.clone()).zip(0..));
+            }
+            let name = name.into();
+            let value = value.into().into_owned();
+            let at = *places.entry(name.clone()).or_insert(object.values.len());
+            match object.values.get_mut(at) {
+                Some(entry) => entry.1 = value,
+                None => object.values.push((name, value)),
+            }
+        }
+        object
+    }
+}
+
 impl Record for Object {
     type View<'a> = ObjectView<'a>;
 
@@ -96,10 +125,16 @@ impl Record for Object {
     }
 
     fn write_fields<'a>(&'a self, fields: &mut Fields<'a, '_>) -> Result<()> {
+        let mut positions: HashMap<&str, usize> = HashMap::new();
         for (at, (name, value)) in self.values.iter().enumerate() {
             let in_order = fields.entity.fields.get(at).is_some_and(|field| field.name == *name && !field.dropped);
+            if !in_order && positions.is_empty() && self.values.len() > FEW_NAMES {
+                positions.extend(fields.entity.live_fields().map(|(position, field)| (field.name(), position)));
+            }
             let position = if in_order {
                 at
+            } else if let Some(&position) = positions.get(&**name) {
+                position
             } else {
                 fields.entity.position(name).map_err(|reason| error!(InvalidValue, "{reason}"))?
             };

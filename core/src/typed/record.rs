@@ -12,7 +12,7 @@ use crate::model::binding::Bindings;
 use crate::model::conform::Misfit;
 use crate::model::row::Row;
 use crate::model::{EntitySchema, Id, Value};
-use crate::transaction::State;
+use crate::state::State;
 
 const FIELDS_ON_STACK: usize = 16;
 
@@ -142,20 +142,20 @@ impl<'a> RowRef<'a> {
 
 /// Turns rows of one state into objects or views of one type.
 #[derive(Clone, Copy)]
-pub(crate) struct Reader<'a> {
+pub(crate) struct RowMapper<'a> {
     positions: &'a [usize],
 }
 
-impl<'a> Reader<'a> {
+impl<'a> RowMapper<'a> {
     /// A dynamic object has no binding, and goes by names.
     #[inline]
-    pub fn of<T: Record>(state: &'a State) -> Reader<'a> {
-        Reader::bound::<T>(&state.bindings)
+    pub fn of<T: Record>(state: &'a State) -> RowMapper<'a> {
+        RowMapper::bound::<T>(&state.bindings)
     }
 
     #[inline]
-    pub fn bound<T: Record>(bindings: &'a Bindings) -> Reader<'a> {
-        Reader { positions: bindings.find(TypeId::of::<T>()).map_or(&[], |placement| &placement.fields) }
+    pub fn bound<T: Record>(bindings: &'a Bindings) -> RowMapper<'a> {
+        RowMapper { positions: bindings.find(TypeId::of::<T>()).map_or(&[], |placement| &placement.fields) }
     }
 
     /// The position of an entity's collection.

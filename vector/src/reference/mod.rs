@@ -159,13 +159,15 @@ impl Reference {
         self.horizon.slots as usize * (point + size_of::<Record>() + Ledger::LOOKUP_BYTES)
     }
 
-    pub fn verify(&self, settings: Settings, source: &dyn Source) -> Result<()> {
+    pub fn verify(&self, settings: Settings, outdated: &[u64], source: &dyn Source) -> Result<()> {
         let mut agreeing = 0;
         for layer in 0..LAYERS {
             let points = self.graph.points(layer);
             for point in points.iter().filter(|point| self.ledger.sees(point.get_origin_id() as u32, self.horizon)) {
-                let vector = source.vector(self.ledger.record(point.get_origin_id() as u32).id)?;
-                agreeing += u32::from(floats(vector.of_length(settings.dims)?) == point.get_v());
+                let id = self.ledger.record(point.get_origin_id() as u32).id;
+                let agrees = outdated.binary_search(&id).is_ok()
+                    || floats(source.vector(id)?.of_length(settings.dims)?) == point.get_v();
+                agreeing += u32::from(agrees);
             }
         }
         ensure(agreeing == self.horizon.live, "the points of the graph are not the stored vectors")

@@ -8,8 +8,8 @@ use nearbox_benches::vectors::{K, Loaded, metric_of, nearest, objects, open, row
 use nearbox_benches::{Result, scratch};
 use nearbox_datasets::Dataset;
 
-/// The store saves its index when a twentieth of the vectors are new. A crash just before that is the worst.
-const UNSAVED_SHARE: f64 = 1.0 / 20.5;
+/// The store saves its index when a fifth of the vectors are new. A crash just before that is the worst.
+const UNSAVED_SHARE: f64 = 1.0 / 5.1;
 
 pub fn run(data: &Dataset) -> Result<()> {
     let (objects, schema) =
@@ -42,8 +42,15 @@ pub fn run(data: &Dataset) -> Result<()> {
     let ratio = of_whole / of_tenth;
     println!("{name}: open plus first search {of_whole:.1} ms, and {of_tenth:.1} ms for a tenth: {ratio:.2} x");
     println!("{name}: of that, the open takes {opening:.1} ms, and {opening_tenth:.1} ms for a tenth");
-    let (seconds, load) = (first_search(crashed.path(), data.queries.row(0))?[1] / 1e3, whole.load_seconds);
+    let load = whole.load_seconds;
+    let (opening, recovered) = timed(|| open(crashed.path()))?;
+    let (search, _) = timed(|| rows(&nearest(&recovered, data.queries.row(0), K)))?;
+    let seconds = opening + search;
     println!("{name}: after a crash {seconds:.2} s, which is {:.3} of the load time of {load:.1} s", seconds / load);
+    let (next_search, _) = timed(|| rows(&nearest(&recovered, data.queries.row(1), K)))?;
+    let (linking, ()) = timed(|| recovered.store().finish_upkeep())?;
+    println!("{name}: a search then takes {:.1} ms, until upkeep has ended after {linking:.1} s", 1e3 * next_search);
+    drop(recovered);
 
     // The largest set takes minutes to load, so its recall is reported from this store too.
     whole.vectors = open(whole.folder.path())?;

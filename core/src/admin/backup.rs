@@ -1,0 +1,79 @@
+//! Copies one state of a store, file by file, into an empty folder.
+
+use crate::disk::{Access, Folder};
+use crate::error::{Result, error};
+use crate::index::file::IndexFile;
+use crate::log::head::{self, Head};
+use crate::log::{Scanner, Segment};
+use crate::state::State;
+
+pub(crate) fn is_empty(names: &[String]) -> bool {
+    names.iter().all(|name| name == "lost+found")
+}
+
+/// Refuses a folder that is in use or holds anything, and keeps others out of it until the result is dropped.
+pub(super) fn claim_empty(folder: &Folder) -> Result<Box<dyn Send + Sync>> {
+    let path = folder.path("");
+    match folder.lock()? {
+        Some(lock) if is_empty(&folder.list()?) => Ok(lock),
+        _ => Err(error!(AlreadyExists, "{} is not empty; choose a new or empty folder", path.display()).in_file(&path)),
+    }
+}
+
+/// Removes what a failed copy has left.
+pub(super) fn discard(folder: &Folder) {
+    folder.list().unwrap_or_default().iter().for_each(|name| _ = folder.remove(name));
+}
+
+pub(crate) fn backup(state: &State, folder: &Folder) -> Result<()> {
+    let _lock = claim_empty(folder)?;
+    let files = checked_files(state)?;
+    copy(state, &files, folder).inspect_err(|_| discard(folder))
+}
+
+/// One file of a store, as a copy is to have it.
+pub(super) struct Contents<'a> {
+    pub name: String,
+    pub bytes: &'a [u8],
+}
+
+/// The files of one state, without the head. Damage is reported now, not found when the copy is needed.
+pub(super) fn checked_files(state: &State) -> Result<Vec<Contents<'_>>> {
+    state.segments.all().iter().try_for_each(|segment| segment.check_header())?;
+    Scanner::new(state.segments.start()).run(&state.segments, Some(state.end), &mut |_| Ok(()))?;
+    let mut files = Vec::new();
+    for segment in state.segments.all().iter().filter(|segment| segment.number <= state.end.segment()) {
+        let is_last = segment.number == state.end.segment();
+        let end = if is_last { Some(state.end.offset()) } else { state.segments.end_of(segment.number) };
+        let bytes = end.and_then(|end| segment.scan(0, end));
+        let bytes = bytes.ok_or_else(|| segment.damaged(segment.size(), "the file is too short"))?;
+        files.push(Contents { name: Segment::name(segment.number), bytes });
+    }
+    // Without them the copy is just as whole, and rebuilds its indexes when it is first opened.
+    let index_files: Result<Vec<_>> = state.index_files.iter().map(|file| file.checked_bytes()).collect();
+    for (file, bytes) in state.index_files.iter().zip(index_files.unwrap_or_default()) {
+        files.push(Contents { name: IndexFile::name(file.number), bytes });
+    }
+    Ok(files)
+}
+
+fn copy(state: &State, files: &[Contents<'_>], folder: &Folder) -> Result<()> {
+    // The head is durable first, so that an interrupted backup opens as damaged and not as an older state.
+    let head = folder.open(head::NAME, Access::Create)?;
+    Head::write_sealed(&head, state.segments.first().store, state.end)?;
+    head.sync()?;
+    folder.sync()?;
+    for file in files {
+        file.write_draft(folder)?;
+        folder.publish(&file.name)?;
+    }
+    folder.sync()
+}
+
+impl Contents<'_> {
+    pub fn write_draft(&self, folder: &Folder) -> Result<()> {
+        let file = folder.draft(&self.name)?;
+        file.write_at(self.bytes, 0)?;
+        file.sync()
+    }
+}

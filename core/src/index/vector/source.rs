@@ -1,0 +1,114 @@
+//! Lends a graph the real vectors, which the log owns, and the bytes of its saved images.
+
+use std::ops::Range;
+
+use bytemuck::cast_slice;
+use nearbox_vector::{Fault, Image, Source, Vector};
+
+use crate::cancel::cancelled;
+use crate::error::{Error, Result, error};
+use crate::index::file::Blob;
+use crate::index::records::Records;
+use crate::log::{Location, Position};
+
+/// The vectors of one field, as one state of the store has them.
+#[derive(Clone, Copy)]
+pub(crate) struct LogVectors<'a> {
+    pub records: Records<'a>,
+    pub position: usize,
+}
+
+pub(super) fn bits(vector: Vector<'_>) -> &[u8] {
+    match vector {
+        Vector::F32(floats) => cast_slice(floats),
+        Vector::I32(integers) => cast_slice(integers),
+    }
+}
+
+impl<'a> LogVectors<'a> {
+    /// The vector in the record at `location`, if it has one.
+    #[inline]
+    pub fn at(&self, id: u64, location: Location) -> Result<Option<Vector<'a>>> {
+        Ok(self.records.row_at(id, location)?.vector(self.position))
+    }
+
+    /// The object's vector, if it exists and has one.
+    #[inline]
+    pub fn of(&self, id: u64) -> Result<Option<Vector<'a>>> {
+        self.records.ids.get(id)?.map_or(Ok(None), |location| self.at(id, location))
+    }
+
+    #[inline]
+    fn expected(&self, id: u64, location: Option<Location>) -> Result<Vector<'a>> {
+        let vector = location.map_or(Ok(None), |location| self.at(id, location))?;
+        vector.ok_or_else(|| error!(DamagedIndex, "a vector index lists object {id}, which has no vector"))
+    }
+}
+
+impl Source for LogVectors<'_> {
+    fn vector(&self, id: u64) -> Result<Vector<'_>, Fault> {
+        Ok(self.expected(id, self.records.ids.get(id)?)?)
+    }
+
+    /// Goes stage by stage, so that the cache misses of different ids overlap.
+    fn vectors<'a>(&'a self, ids: &[u64], out: &mut Vec<Vector<'a>>) -> Result<(), Fault> {
+        const BATCH: usize = 16;
+        for ids in ids.chunks(BATCH) {
+            let mut locations = [None; BATCH];
+            ids.iter().for_each(|&id| self.records.ids.prefetch(id));
+            for (&id, location) in ids.iter().zip(&mut locations) {
+                *location = self.records.ids.get(id)?.inspect(|&location| self.records.segments.prefetch(location));
+            }
+            for location in locations.iter().flatten() {
+                let at = location.position();
+                self.records.segments.find(at.segment()).inspect(|segment| segment.prefetch_cells(at.offset()));
+            }
+            for (&id, location) in ids.iter().zip(locations) {
+                out.push(self.expected(id, location)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// The position of the values, which have passed their checksum. The lowest bit says that they are integers.
+    /// Searches ask only about committed records, so the position holds in every state that reaches past it.
+    fn bookmark(&self, id: u64) -> u64 {
+        let find = || {
+            let location = self.records.ids.get(id).ok()??;
+            let segment = self.records.segments.find(location.position().segment())?;
+            let vector = self.at(id, location).ok()??;
+            Some(segment.position_of(bits(vector)).0 | u64::from(matches!(vector, Vector::I32(_))))
+        };
+        find().unwrap_or(0)
+    }
+
+    fn at_bookmark(&self, bookmark: u64, dims: usize) -> Option<Vector<'_>> {
+        let at = Some(Position(bookmark & !1)).filter(|&at| at < self.records.end)?;
+        let bytes = self.records.segments.find(at.segment())?.bytes(at.offset(), 4 * dims)?;
+        Some(if bookmark & 1 == 0 { Vector::F32(cast_slice(bytes)) } else { Vector::I32(cast_slice(bytes)) })
+    }
+}
+
+impl Image for Blob {
+    fn size(&self) -> usize {
+        self.len
+    }
+
+    fn read(&self, range: Range<usize>) -> Result<&[u8], Fault> {
+        Ok(Blob::read(self, range)?)
+    }
+
+    fn release(&self, range: Range<usize>) {
+        Blob::release(self, range);
+    }
+}
+
+/// A function and not a `From`, which would put the vector crate into the public API.
+pub(crate) fn own_error(error: nearbox_vector::Error) -> Error {
+    match error {
+        nearbox_vector::Error::Source(fault) => fault.downcast().map_or_else(Error::custom, |own| *own),
+        nearbox_vector::Error::Malformed(what) => error!(DamagedIndex, "a saved vector index is malformed: {what}"),
+        nearbox_vector::Error::Unsupported(what) => error!(Schema, "{what}"),
+        nearbox_vector::Error::Cancelled => cancelled(),
+    }
+}

@@ -1,0 +1,16 @@
+//! Writing: the log's tail, a transaction's draft, its constraints, and migration.
+
+mod draft;
+mod migration;
+mod put;
+mod references;
+mod remove;
+mod stranded;
+mod unique;
+mod writer;
+
+pub(crate) use draft::{Committed, Draft};
+pub(crate) use migration::Migration;
+pub(crate) use put::PutMode;
+pub(crate) use stranded::check_nothing_is_stranded;
+pub(crate) use writer::{Writer, check_vacant, lock_folder};

@@ -1,0 +1,144 @@
+//! Removing objects, and what that means for the objects that refer to them.
+
+use std::collections::HashSet;
+
+use super::{Draft, PutMode};
+use crate::error::{Result, error};
+use crate::index::Change;
+use crate::index::ids::IdTable;
+use crate::log::frame::Action;
+use crate::model::row::Row;
+use crate::model::{Kind, OnRemove, Value, key};
+
+/// An object: its entity and its id.
+type Object = (usize, u64);
+
+impl Draft {
+    /// Removes those of the objects that exist and returns how many did. A refused removal changes nothing.
+    pub fn remove(&mut self, entity: usize, ids: &[u64]) -> Result<u64> {
+        self.state.schema.live(entity)?;
+        if self.state.schema.referrers(entity).is_empty() {
+            return ids.iter().try_fold(0, |count, &id| Ok(count + u64::from(self.erase((entity, id))?)));
+        }
+        let (mut doomed, mut seen) = (Vec::new(), HashSet::new());
+        for &id in ids {
+            if self.state.tables[entity].ids.get(id)?.is_some() && seen.insert((entity, id)) {
+                doomed.push((entity, id));
+            }
+        }
+        let count = doomed.len() as u64;
+        let orphans = self.trace_references(&mut doomed, &mut seen)?;
+        doomed.into_iter().try_for_each(|object| self.erase(object).map(drop))?;
+        orphans.into_iter().try_for_each(|(object, position)| self.clear_references(object, position, &seen))?;
+        Ok(count)
+    }
+
+    /// Adds the objects that cascade to `doomed`, and returns the surviving objects and fields to be cleared.
+    fn trace_references(
+        &mut self,
+        doomed: &mut Vec<Object>,
+        seen: &mut HashSet<Object>,
+    ) -> Result<Vec<(Object, usize)>> {
+        let schema = self.state.schema.clone();
+        let referrers: Vec<_> = (0..schema.entities.len()).map(|target| schema.referrers(target)).collect();
+        let (mut references, mut next) = (Vec::new(), 0);
+        while let Some(&(target, id)) = doomed.get(next) {
+            next += 1;
+            for &(entity, position) in &referrers[target] {
+                let Some(at) = schema.entities[entity].index_over(position) else { continue };
+                let key = key::of(&id.into(), &Kind::U64);
+                for owner in self.ordered_editor(entity, at).holders(&key)? {
+                    match schema.entities[entity].fields[position].on_remove() {
+                        Some(OnRemove::Cascade) => {
+                            doomed.extend(seen.insert((entity, owner)).then_some((entity, owner)))
+                        }
+                        _ => references.push(((entity, owner), position, (target, id))),
+                    }
+                }
+            }
+        }
+        let (mut orphans, mut listed) = (Vec::new(), HashSet::new());
+        for ((entity, owner), position, (target, id)) in
+            references.into_iter().filter(|(owner, ..)| !seen.contains(owner))
+        {
+            let field = &schema.entities[entity].fields[position];
+            if field.on_remove() == Some(OnRemove::Refuse) {
+                let (target, entity, field) =
+                    (&schema.entities[target].name, &schema.entities[entity].name, &field.name);
+                return Err(error!(
+                    Relation,
+                    "{target} {id} cannot be removed while {entity} {owner} refers to it through `{field}`; remove or change that object first"
+                ));
+            }
+            // An object is rewritten once for each field, however many targets it loses.
+            if listed.insert((entity, owner, position)) {
+                orphans.push(((entity, owner), position));
+            }
+        }
+        Ok(orphans)
+    }
+
+    fn clear_references(&mut self, (entity, id): Object, position: usize, removed: &HashSet<Object>) -> Result<()> {
+        let state = self.state_with(entity, id)?;
+        let Some(row) = state.row(entity, id)? else { return Ok(()) };
+        let kind = &row.entity.fields[position].kind;
+        let target = state.schema.position(kind.target().unwrap_or_default())?;
+        let mut values = vec![None; row.entity.fields.len()];
+        values[position] = Some(match kind.element() {
+            Some(_) => Value::List(
+                row.value(position)
+                    .references()
+                    .filter(|&id| !removed.contains(&(target, id)))
+                    .map(Value::from)
+                    .collect(),
+            ),
+            None => Value::Null,
+        });
+        let schema = self.state.schema.clone();
+        self.store((entity, &schema.entities[entity]), id, PutMode::Update, &mut values).map(drop)
+    }
+
+    /// Removes one object with no regard for references.
+    fn erase(&mut self, (entity, id): Object) -> Result<bool> {
+        let Some(location) = self.state.tables[entity].ids.get(id)? else { return Ok(false) };
+        if !self.state.tables[entity].indexes.is_empty() {
+            let segment = self.segment_of(location)?;
+            let whole_schema = self.state.schema.clone();
+            let schema = &whole_schema.entities[entity];
+            let row = Row { id, cells: segment.record(location.position().offset(), entity, id)?, entity: schema };
+            for editor in self.editors(entity) {
+                editor.stage(&Change { schema, old: Some(row), new: None });
+                editor.apply(id)?;
+            }
+        }
+        self.writer.appender.append(&mut self.state.segments, Action::Remove, entity, id, &[])?;
+        self.state.table_mut(entity).ids.remove(id)?;
+        Ok(true)
+    }
+
+    pub fn remove_all(&mut self, entity: usize) -> Result<u64> {
+        self.state.schema.live(entity)?;
+        let (table, tables) = (&self.state.tables[entity], &self.state.tables);
+        let count = table.ids.count();
+        if self
+            .state
+            .schema
+            .referrers(entity)
+            .iter()
+            .any(|&(other, _)| other != entity && tables[other].ids.count() > 0)
+        {
+            let mut ids = Vec::new();
+            table.ids.for_each(&mut |id, _| {
+                ids.push(id);
+                Ok(())
+            })?;
+            return self.remove(entity, &ids);
+        }
+        if count > 0 {
+            self.writer.appender.append(&mut self.state.segments, Action::Clear, entity, 0, &[])?;
+            self.state.table_mut(entity).ids = IdTable::default();
+            self.editors(entity).iter_mut().try_for_each(|editor| editor.clear())?;
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,136 @@
+//! Refuses an upgrade after which values would read as empty, because they stay behind in a field whose name the model
+//! no longer has.
+
+use crate::error::{Result, error};
+use crate::model::evolve::same_shape;
+use crate::model::names::position_of;
+use crate::model::record::Stored;
+use crate::model::{EntitySchema, FieldSchema, Schema};
+use crate::state::State;
+
+/// A new field, and a stored one beside it that the model leaves out and that is probably the same.
+struct Suspect {
+    /// The positions of the fields that lead to their struct.
+    path: Vec<usize>,
+    new: usize,
+    left_out: usize,
+    advice: String,
+}
+
+/// `state` has the model, and has been through its hooks. `before` is the schema that the store was found with.
+pub(crate) fn check_nothing_is_stranded(state: &State, before: &Schema) -> Result<()> {
+    let bindings = &state.bindings;
+    for (declared, (_, placement)) in bindings.declared.iter().zip(&bindings.types) {
+        let entity = placement.entity;
+        let Some(old) = before.entities.get(entity) else {
+            check_new_entity(state, before, entity)?;
+            continue;
+        };
+        let mut search = Search { path: Vec::new(), suspects: Vec::new() };
+        search.compare(&old.fields, &state.schema.entities[entity].fields, &declared.fields, &declared.name);
+        for suspect in search.suspects {
+            state.tables[entity].ids.for_each(&mut |id, location| {
+                if suspect.shows_in(state.row_at(entity, id, location)?.cells, &suspect.path) {
+                    return Err(error!(Schema, "{}", suspect.advice));
+                }
+                Ok(())
+            })?;
+        }
+    }
+    Ok(())
+}
+
+/// A collection that is renamed from a name that the store never had may have had another before that.
+fn check_new_entity(state: &State, before: &Schema, entity: usize) -> Result<()> {
+    let new = &state.schema.entities[entity];
+    let was_stored = |name: &String| state.schema.entities.iter().any(|stored| stored.name == *name);
+    if new.former_names.is_empty() || new.former_names.iter().any(was_stored) || state.tables[entity].ids.count() > 0 {
+        return Ok(());
+    }
+    let is_left_out = |at: usize| state.bindings.types.iter().all(|(_, placement)| placement.entity != at);
+    let is_alike =
+        |old: &EntitySchema| 2 * old.fields().filter(|f| new.field(&f.name).is_some()).count() > old.fields().count();
+    for (at, old) in state.entities().take_while(|(at, _)| *at < before.entities.len()) {
+        if is_left_out(at) && is_alike(old) && state.tables[at].ids.count() > 0 {
+            let unknown = new.former_names.join(", ");
+            return Err(error!(
+                Schema,
+                "{} is renamed from {unknown}, which the store never had, and the model leaves out {name}; if that is \
+                 the same collection, add renamed_from = \"{name}\", and if not, declare or drop it",
+                new.name,
+                name = old.name
+            ));
+        }
+    }
+    Ok(())
+}
+
+struct Search {
+    path: Vec<usize>,
+    suspects: Vec<Suspect>,
+}
+
+impl Search {
+    /// Compares the fields of one struct: as they were stored, as they are now, and as they are declared.
+    fn compare(&mut self, old: &[FieldSchema], now: &[FieldSchema], declared: &[FieldSchema], owner: &str) {
+        let places: Vec<Option<usize>> = declared.iter().map(|field| position_of(now, &field.name)).collect();
+        let left_out: Vec<usize> =
+            (0..old.len()).filter(|&at| !now[at].dropped && !places.contains(&Some(at))).collect();
+        for (field, &place) in declared.iter().zip(&places) {
+            let Some(at) = place else { continue };
+            if let Some(old) = old.get(at) {
+                let [old, now, declared] = [old, &now[at], field].map(|field| field.kind.innermost().members());
+                self.path.push(at);
+                self.compare(old, now, declared, &format!("{owner}.{}", field.name));
+                self.path.pop();
+                continue;
+            }
+            for &other in &left_out {
+                if let Some(cause) = why_same(field, &now[other], now) {
+                    let advice = format!(
+                        "{owner}.{} {cause}, and would read as empty while the values stay in `{name}`; if they are the \
+                         same field, add renamed_from = \"{name}\", and if not, declare `{name}` or drop it in a migration hook",
+                        field.name,
+                        name = now[other].name
+                    );
+                    self.suspects.push(Suspect { path: self.path.clone(), new: at, left_out: other, advice });
+                }
+            }
+        }
+    }
+}
+
+/// Why a new field is probably one that the model leaves out.
+fn why_same(new: &FieldSchema, left_out: &FieldSchema, stored: &[FieldSchema]) -> Option<String> {
+    let is_positional = |field: &FieldSchema| field.name.bytes().all(|byte| byte.is_ascii_digit());
+    if is_positional(new) != is_positional(left_out) {
+        return Some("changes between a tuple's field and a named one".to_owned());
+    }
+    let was_stored = |name: &String| stored.iter().any(|field| field.name() == name);
+    let (new_kind, old_kind) = (new.kind.required(), left_out.kind.required());
+    let is_alike = same_shape(new_kind, old_kind) || (new_kind.is_number() && old_kind.is_number());
+    let skips_a_name = !new.former_names.is_empty() && !new.former_names.iter().any(was_stored);
+    (skips_a_name && is_alike)
+        .then(|| format!("is renamed from `{}`, which the store never had", new.former_names.join("`, `")))
+}
+
+impl Suspect {
+    /// Whether the struct at `path` inside `cells` has a value in the field that is left out, and none in the new one.
+    fn shows_in(&self, cells: &[Stored], path: &[usize]) -> bool {
+        match path.split_first() {
+            Some((&at, rest)) => cells.get(at).is_some_and(|cell| self.shows_inside(cell, rest)),
+            None => {
+                matches!(cells.get(self.new), None | Some(Stored::Absent))
+                    && !matches!(cells.get(self.left_out), None | Some(Stored::Absent | Stored::Null))
+            }
+        }
+    }
+
+    fn shows_inside(&self, cell: &Stored, path: &[usize]) -> bool {
+        match cell {
+            Stored::Struct(cells) => self.shows_in(cells, path),
+            Stored::List(cells) | Stored::Map(cells) => cells.iter().any(|cell| self.shows_inside(cell, path)),
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! A full disk is no trap: failed writes give their space back, and removing and compacting still work.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use fastrand::Rng;
+use nearbox::testing::{Access, Disk, MemoryDisk, Pace, Tuning};
+use nearbox::{Builder, Collection, Entity, ErrorKind, Id, Store};
+use nearbox_tests::{Files, assert_fails, disk_files, memory_disk, scale, tiny};
+
+use crate::simulated_disk::SimulatedDisk;
+
+#[derive(Entity, Clone, Debug, PartialEq)]
+struct Blob {
+    id: Id<Blob>,
+    #[nearbox(index)]
+    size: u32,
+    bytes: Vec<u8>,
+}
+
+fn builder() -> Builder {
+    Store::builder().entity::<Blob>()
+}
+
+fn blob(id: u64, size: usize) -> Blob {
+    Blob { id: Id::new(id), size: size as u32, bytes: vec![id as u8 | 1; size] }
+}
+
+fn blobs(store: nearbox::Result<Store>) -> Collection<Blob> {
+    store.unwrap().collection().unwrap()
+}
+
+/// Segments of a size at which the least reserve is not most of the store.
+fn tuning() -> Tuning {
+    Tuning { least_segment_bytes: 64 << 10, part_bytes: 8 << 10, checkpoint_bytes: Some(200 << 10), ..tiny() }
+}
+
+fn used(disk: &SimulatedDisk) -> usize {
+    disk.controls().platters.used_bytes()
+}
+
+fn leave_free(disk: &SimulatedDisk, bytes: usize) {
+    let capacity = used(disk) + bytes;
+    disk.controls().capacity = Some(capacity);
+}
+
+#[test]
+fn a_batch_that_does_not_fit_gives_all_its_space_back() {
+    for free in [0, 12_000, 50_000, 300_000] {
+        let disk = SimulatedDisk::holding(&Files::new());
+        let stored = blobs(builder().open_on(disk.clone(), tuning()));
+        stored.put_many((1..=1500).map(|id| blob(id, 1000))).and(stored.store().finish_upkeep()).unwrap();
+        leave_free(&disk, free);
+        let before = used(&disk);
+        for _ in 0..3 {
+            assert_fails(
+                stored.put_many((0..500).map(|_| blob(0, 1000))),
+                ErrorKind::Io,
+                &["remove objects and compact"],
+            );
+            assert!(used(&disk) <= before, "with {free} free, {} bytes stay", used(&disk) - before);
+        }
+        assert_eq!(stored.put(&blob(0, 100)).is_ok(), free > 0 || used(&disk) < before);
+        stored.store().verify().unwrap();
+    }
+}
+
+/// The store is filled to the last byte again and again, and each time gets out by removing and compacting.
+#[test]
+fn removing_and_compacting_work_however_the_disk_was_filled() {
+    for seed in 0..6 * scale() {
+        let random = &mut Rng::with_seed(seed);
+        let disk = SimulatedDisk::holding(&Files::new());
+        disk.controls().capacity = Some(random.usize(700_000..1_500_000));
+        let pace = [Pace::Stepwise, Pace::Background][seed as usize % 2];
+        let open = || blobs(builder().pace(pace).open_on(disk.clone(), tuning()));
+        let mut stored = open();
+        let mut model = BTreeMap::new();
+        let mut next_id = 1;
+        for round in 0..4 {
+            let context = format!("seed {seed}, round {round}");
+            let held_before = model.len();
+            for batch in [random.u64(50..200), 10, 1] {
+                loop {
+                    let batch: Vec<Blob> =
+                        (next_id..next_id + batch).map(|id| blob(id, random.usize(200..2000))).collect();
+                    if let Err(failure) = stored.put_many(&batch) {
+                        assert_eq!(failure.kind(), ErrorKind::Io, "{context}: {failure}");
+                        break;
+                    }
+                    next_id += batch.len() as u64;
+                    model.extend(batch.into_iter().map(|blob| (blob.id, blob)));
+                }
+            }
+            assert!(model.len() > held_before + 30, "{context}: the space has not come back");
+            stored.store().finish_upkeep().unwrap();
+            // Another program takes what is left.
+            let capacity = disk.controls().capacity;
+            leave_free(&disk, 0);
+            let files = disk.controls().platters.after_power_cut(random);
+            assert!(
+                blobs(builder().open_on(memory_disk(&files), tuning())).all().unwrap().iter().eq(model.values()),
+                "{context}"
+            );
+            if random.bool() {
+                drop(stored);
+                stored = open();
+            }
+
+            // The newest objects are the worst to remove: all older segments must be copied before they free anything.
+            let doomed: Vec<Id<Blob>> = match random.u8(..3) {
+                0 => model.keys().rev().take(model.len() / 3).copied().collect(),
+                1 => model.keys().take(model.len() / 3).copied().collect(),
+                _ => model.keys().step_by(3).copied().collect(),
+            };
+            for ids in doomed.chunks([doomed.len(), 20][random.usize(..2)]) {
+                stored.remove_many(ids).unwrap_or_else(|failure| panic!("{context}: {failure}"));
+            }
+            model.retain(|id, _| !doomed.contains(id));
+            if random.bool() { stored.store().compact() } else { stored.store().finish_upkeep() }
+                .unwrap_or_else(|failure| panic!("{context}: {failure}"));
+            disk.controls().capacity = capacity;
+            assert!(stored.all().unwrap().iter().eq(model.values()), "{context}");
+            stored.store().verify().unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_failed_put_leaves_no_hole_for_a_later_read_to_fault_on() {
+    let disk = SimulatedDisk::holding(&Files::new());
+    let stored = blobs(builder().open_on(disk.clone(), Tuning::default()));
+    stored.put(&blob(1, 10)).unwrap();
+    let gapless = |platters: &crate::simulated_disk::Platters| assert!(!platters.has_hole);
+    disk.controls().observer = Some(Box::new(gapless));
+    leave_free(&disk, 12_000);
+    assert_fails(stored.put(&blob(2, 30_000)), ErrorKind::Io, &[]);
+    drop(stored);
+    assert_eq!(blobs(builder().open_on(disk, Tuning::default())).all().unwrap(), [blob(1, 10)]);
+}
+
+#[test]
+fn a_damaged_record_stops_compaction_without_making_the_folder_grow_faster_than_the_writes() {
+    for seed in 0..5 {
+        let disk = Arc::new(MemoryDisk::default());
+        blobs(builder().open_on(disk.clone(), tuning())).put_many((1..=1000).map(|id| blob(id, 500))).unwrap();
+        let segment = format!("{:010}.log", 1 + seed);
+        let offset = disk_files(&*disk)[&segment]
+            .windows(400)
+            .position(|run| run.iter().all(|&byte| byte == run[0] && byte > 0));
+        disk.open(&segment, Access::Write).unwrap().write_at(&[0], offset.unwrap() as u64 + 100).unwrap();
+
+        let size = || disk_files(&*disk).values().map(Vec::len).sum::<usize>();
+        let before = size();
+        let stored = blobs(builder().open_on(disk.clone(), tuning()));
+        let (puts, bytes) = (400, 10_000);
+        (0..puts).for_each(|_| _ = stored.put(&blob(2000, bytes)).unwrap());
+        assert!(size() < 2 * before + puts * bytes * 11 / 10, "{} bytes from {before}", size());
+        let failure = stored.store().stats().upkeep_failure.expect("the program is told");
+        assert!(failure.kind() == ErrorKind::Damaged && failure.to_string().contains(&segment), "{failure}");
+    }
+}
+
+/// Fills the file system, except for `free` bytes.
+fn fill(folder: &Path, free: u64) {
+    let mut filler = std::fs::File::options().create(true).append(true).open(folder.join("filler")).unwrap();
+    for piece in [1 << 20, 4096] {
+        while std::io::Write::write_all(&mut filler, &vec![1; piece]).is_ok() {}
+    }
+    filler.set_len(filler.metadata().unwrap().len().saturating_sub(free)).unwrap();
+}
+
+#[test]
+#[ignore = "needs NEARBOX_TEST_SMALL_DISK: an empty file system of about 400 MB, which it fills"]
+fn a_real_file_system_that_is_full() {
+    let disk = PathBuf::from(std::env::var_os("NEARBOX_TEST_SMALL_DISK").unwrap());
+    let open = || blobs(builder().open(disk.join("store")));
+    let stored = open();
+    stored.put(&blob(1, 10)).unwrap();
+    fill(&disk, 12_000);
+    assert_fails(stored.put(&blob(2, 30_000)), ErrorKind::Io, &[]);
+    drop(stored);
+    let stored = open();
+    std::fs::remove_file(disk.join("filler")).unwrap();
+
+    stored.put_many((1..=30_000).map(|id| blob(id, 10_000))).and(stored.store().finish_upkeep()).unwrap();
+    fill(&disk, 30 << 20);
+    assert_fails(stored.put_many((0..10_000).map(|_| blob(0, 10_000))), ErrorKind::Io, &[]);
+    stored.put_many((0..2500).map(|_| blob(0, 10_000))).unwrap();
+    drop(stored);
+
+    fill(&disk, 0);
+    let stored = open();
+    stored.remove_many((25_000..30_000).map(Id::new)).unwrap();
+    stored.store().compact().unwrap();
+    stored.put_many((0..4000).map(|_| blob(0, 10_000))).unwrap();
+    assert_eq!(stored.store().verify().unwrap().objects, 31_500);
+}
