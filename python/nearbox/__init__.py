@@ -5,7 +5,7 @@ from nearbox._collection import Collection, Watch
 from nearbox._markers import Index, Ref, Skip, Stored, Unique, Vector, entity
 from nearbox._native import Hit, __version__
 from nearbox._results import Changes, CollectionStats, FieldInfo, Loss, Salvaged, Stats, Verified
-from nearbox._store import Snapshot, Store, Transaction, in_memory, open, salvage
+from nearbox._store import Snapshot, Store, Transaction, in_memory, open, restore, salvage
 from nearbox.errors import NearboxError
 
 __all__ = [
@@ -34,5 +34,6 @@ __all__ = [
     "errors",
     "in_memory",
     "open",
+    "restore",
     "salvage",
 ]

@@ -40,12 +40,17 @@ class CollectionStats:
 
 @dataclass(frozen=True)
 class Stats:
-    """The sizes of a store. `upkeep_failure` says why the last automatic checkpoint or compaction failed, if it did."""
+    """The sizes of a store.
+
+    `upkeep_failure` says why a checkpoint, a compaction or other upkeep last failed, until the same work succeeds.
+    `on_network_file_system` means that locks and syncs may not hold.
+    """
 
     log_bytes: int
     index_file_bytes: int
     collections: dict[str, CollectionStats]
     upkeep_failure: str | None
+    on_network_file_system: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Opening a store, and the three places that collections come from: the store, a snapshot and a transaction."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +12,7 @@ from nearbox import _native as engine
 from nearbox._collection import Collection
 from nearbox._markers import collection_name
 from nearbox._results import CollectionStats, Loss, Salvaged, Stats, Verified
-from nearbox.errors import InvalidValueError, SchemaError
+from nearbox.errors import InvalidValueError, NetworkFileSystemWarning, SchemaError
 
 T = TypeVar("T")
 StrPath = str | os.PathLike[str]
@@ -135,7 +136,10 @@ class Store(_Scope):
         self._native.sync()
 
     def backup(self, path: StrPath) -> None:
-        """Copies the store as it is now into a new or empty folder, while reading and writing go on."""
+        """Copies the store as it is now into a new or empty folder, while reading and writing go on.
+
+        `nearbox.restore` puts the copy back.
+        """
         self._native.backup(path)
 
     def compact(self) -> None:
@@ -148,8 +152,9 @@ class Store(_Scope):
 
     def stats(self) -> Stats:
         """The present sizes and counts. No object is read."""
-        log_bytes, index_file_bytes, sizes, failure = self._native.stats()
-        return Stats(log_bytes, index_file_bytes, {name: CollectionStats(*parts) for name, parts in sizes}, failure)
+        parts = self._native.stats()
+        parts["collections"] = {name: CollectionStats(*sizes) for name, sizes in parts["collections"]}
+        return Stats(**parts)
 
     def close(self) -> None:
         """Makes everything durable and releases the folder. Objects, arrays and snapshots stay valid."""
@@ -185,11 +190,16 @@ def open(
     A `read_only` store writes nothing, and can be open beside a writer. In a `relaxed` one, commits return before they
     are synced: a power cut may lose the last of them, but never consistency.
     """
-    if not os.fspath(path):
-        raise InvalidValueError("the path is empty; name the store's folder")
+    _check_named(path)
     hooks = [_hook(version, step) for version, step in (migrations or {}).items()]
     native = engine.Store(path, _model.entities(entities), hooks, read_only, create, relaxed)
-    return Store(native, Path(path).absolute())
+    store = Store(native, Path(path).absolute())
+    if store.stats().on_network_file_system:
+        message = (
+            f"{store.path} is on a network file system, where locks and syncs may not hold; move it to a local disk"
+        )
+        warnings.warn(message, NetworkFileSystemWarning, stacklevel=2)
+    return store
 
 
 def in_memory(entities: Iterable[type] = ()) -> Store:
@@ -197,10 +207,25 @@ def in_memory(entities: Iterable[type] = ()) -> Store:
     return Store(engine.Store(None, _model.entities(entities), [], False, True, False), None)
 
 
+def restore(backup: StrPath, path: StrPath) -> None:
+    """Replaces the store at `path` with a copy of `backup`, or creates it. Close the store first.
+
+    The backup is only read, and is checked first. The old store stays whole until the copy is complete.
+    """
+    _check_named(backup)
+    _check_named(path)
+    engine.restore(backup, path)
+
+
 def salvage(source: StrPath, target: StrPath) -> Salvaged:
     """Copies what is readable from the damaged store at `source`, which is only read, into a new or empty folder."""
     objects, losses = engine.salvage(source, target)
     return Salvaged(objects, [Loss(*parts) for parts in losses])
+
+
+def _check_named(path: StrPath) -> None:
+    if not os.fspath(path):
+        raise InvalidValueError("the path is empty; name the store's folder")
 
 
 def _hook(version: int, step: Callable[[Transaction], object]) -> tuple[int, Callable[[engine.Transaction], object]]:

@@ -92,6 +92,10 @@ class LimitError(NearboxError, ValueError):
     """A documented limit was exceeded."""
 
 
+class NetworkFileSystemWarning(RuntimeWarning):
+    """A store was opened on a network file system, where locks and syncs may not hold."""
+
+
 # The engine's advice names what a Rust program would call.
 _PYTHON_WORDING = {
     "use put_by to replace": "pass by= to replace",

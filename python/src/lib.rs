@@ -38,5 +38,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<store::Store>()?;
     module.add_class::<transaction::Transaction>()?;
     module.add_class::<watch::Watch>()?;
+    module.add_function(wrap_pyfunction!(store::restore, module)?)?;
     module.add_function(wrap_pyfunction!(store::salvage, module)?)
 }

@@ -19,6 +19,16 @@ pub struct Store(ProcessBound<nearbox_binding::Store>);
 /// The parts of a `nearbox.CollectionStats`, after its name.
 type CollectionStats = (String, (u64, u64, u64, u64));
 
+/// The parts of a `nearbox.Stats`, which reach Python as a dict.
+#[derive(IntoPyObject)]
+struct Stats {
+    log_bytes: u64,
+    index_file_bytes: u64,
+    collections: Vec<CollectionStats>,
+    upkeep_failure: Option<String>,
+    on_network_file_system: bool,
+}
+
 impl Store {
     /// Runs a call of the engine that can be made inside a transaction.
     fn run<R: Send>(
@@ -95,19 +105,30 @@ impl Store {
         self.run(py, nearbox::Store::verify).map(|sound| (sound.objects, sound.indexes, sound.bytes))
     }
 
-    fn stats(&self, py: Python<'_>) -> Result<(u64, u64, Vec<CollectionStats>, Option<String>)> {
+    fn stats(&self, py: Python<'_>) -> Result<Stats> {
         let stats = self.run(py, |store| Ok(store.stats()))?;
         let sizes = |of: nearbox::CollectionStats| {
             (of.name, (of.objects, of.object_bytes, of.index_bytes, of.vector_index_bytes))
         };
         let collections = stats.collections.into_iter().map(sizes).collect();
-        Ok((stats.log_bytes, stats.index_file_bytes, collections, stats.upkeep_failure.map(|why| why.to_string())))
+        Ok(Stats {
+            log_bytes: stats.log_bytes,
+            index_file_bytes: stats.index_file_bytes,
+            collections,
+            upkeep_failure: stats.upkeep_failure.map(|why| why.to_string()),
+            on_network_file_system: stats.on_network_file_system,
+        })
     }
 
     /// In a forked child this does nothing, so that leaving a `with` block there is harmless.
     fn close(&self, py: Python<'_>) -> Result<()> {
         Ok(self.0.if_ours().map_or(Ok(()), |store| py.detach(|| store.close()))?)
     }
+}
+
+#[pyfunction]
+pub fn restore(py: Python<'_>, backup: PathBuf, path: PathBuf) -> Result<()> {
+    Ok(py.detach(|| nearbox::Store::restore(backup, path))?)
 }
 
 type Loss = (PathBuf, u64, Option<(String, u64)>, String);

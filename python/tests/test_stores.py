@@ -1,6 +1,6 @@
 import errno
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import pytest
@@ -99,6 +99,36 @@ def test_backup_compact_and_verify(store, photos, tmp_path):
     assert store.verify().objects == store.stats().collections["Photo"].objects == 10
     with nearbox.open(tmp_path / "copy") as copy:
         assert (copy.verify().objects, copy.collection("Photo").nearest(base[500], 1)[0].id) == (1000, 501)
+
+
+def test_a_backup_is_put_back_over_a_store_that_has_moved_on(path, store, photos, tmp_path):
+    base = fill(photos, 300)
+    store.backup(tmp_path / "copy")
+    photos.remove_many(range(11, 301))
+    store.compact()
+    with pytest.raises(errors.LockedError, match=r"close\(\)"):
+        nearbox.restore(tmp_path / "copy", path)
+    store.close()
+    with pytest.raises(errors.NotAStoreError):
+        nearbox.restore(tmp_path / "absent", path)
+    with pytest.raises(errors.InvalidValueError, match="empty"):
+        nearbox.restore(tmp_path / "copy", "")
+    with nearbox.open(path) as untouched:
+        assert untouched.verify().objects == 10
+    for target in (path, tmp_path / "new"):
+        nearbox.restore(tmp_path / "copy", target)
+        with nearbox.open(target) as restored:
+            assert (restored.verify().objects, restored.collection(Photo).nearest(base[200], 1)[0].id) == (300, 201)
+
+
+def test_a_store_on_a_network_file_system_opens_with_a_warning(path, monkeypatch):
+    with nearbox.open(path) as store:
+        local = store.stats()
+    assert (local.on_network_file_system, local.upkeep_failure) == (False, None)
+    monkeypatch.setattr(nearbox.Store, "stats", lambda _: replace(local, on_network_file_system=True))
+    with pytest.warns(errors.NetworkFileSystemWarning, match="local disk") as caught:
+        nearbox.open(path).close()
+    assert caught[0].filename == __file__
 
 
 def test_damage_is_reported_and_the_rest_salvaged(path, tmp_path):
