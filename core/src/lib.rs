@@ -111,8 +111,7 @@ pub mod bounds {
 #[doc(hidden)]
 pub mod __derive {
     pub use crate::model::conform::Misfit;
-    pub use crate::typed::plain::Visitor;
-    pub use crate::typed::{Class, Fields, Lend, Members, Optionally, RowRef, Survey, embedded_kind, map_of};
+    pub use crate::typed::{Class, Fields, Lend, Members, Optionally, RowRef, Survey, Visitor, embedded_kind, map_of};
 }
 
 /// The I/O trait and the engine's thresholds, for the project's own tests. Not part of the stable API.

@@ -42,7 +42,8 @@ impl Attributes {
     }
 
     fn add(&mut self, meta: &ParseNestedMeta<'_>, allowed: &[&str]) -> Result<()> {
-        let (key, span) = (key(meta, allowed)?, meta.path.span());
+        let key = key(meta, allowed)?;
+        let span = meta.path.span();
         self.count += 1;
         match key.as_str() {
             "name" => once(meta, &mut self.name, name(meta)?),
@@ -117,7 +118,11 @@ fn number(meta: &ParseNestedMeta<'_>, least: usize, most: usize) -> Result<Expr>
 }
 
 fn vector(meta: &ParseNestedMeta<'_>) -> Result<TokenStream> {
-    let (mut dims, mut metric, mut engine, mut m, mut ef) = (None, None, None, None, None);
+    let mut dims = None;
+    let mut metric = None;
+    let mut engine = None;
+    let mut m = None;
+    let mut ef = None;
     if meta.input.peek(syn::token::Paren) {
         meta.parse_nested_meta(|meta| {
             match key(&meta, &["dims", "metric", "engine", "m", "ef_construction"])?.as_str() {
@@ -133,7 +138,9 @@ fn vector(meta: &ParseNestedMeta<'_>) -> Result<TokenStream> {
     }
     let dims = dims.ok_or_else(|| meta.error("a vector index needs its length, as in `vector(dims = 384)`"))?;
     let metric = metric.unwrap_or_else(|| Ident::new("Cosine", Span::call_site()));
-    let (engine, m, ef) = (engine.into_iter(), m.into_iter(), ef.into_iter());
+    let engine = engine.into_iter();
+    let m = m.into_iter();
+    let ef = ef.into_iter();
     Ok(quote! {
         ::nearbox::dynamic::VectorIndex::new(#dims, ::nearbox::dynamic::Metric::#metric)
             #(.with_engine(::nearbox::dynamic::SearchEngine::#engine))* #(.with_m(#m))* #(.with_ef_construction(#ef))*

@@ -72,13 +72,13 @@ struct Shape {
 fn shape(path: TokenStream, fields: &[Field]) -> Shape {
     let stored: Vec<&Field> = fields.iter().filter(|field| field.is_stored()).collect();
     let locals: Vec<Ident> = (0..stored.len()).map(|at| format_ident!("field{at}")).collect();
-    let (schemas, members) = (stored.iter().map(|field| field.schema()), stored.iter().map(|field| &field.member));
-    let (names, values) = (
-        stored.iter().map(|field| &field.name),
-        stored.iter().zip(&locals).map(|(field, local)| field.value(quote!(#local))),
-    );
+    let schemas = stored.iter().map(|field| field.schema());
+    let members = stored.iter().map(|field| &field.member);
+    let names = stored.iter().map(|field| &field.name);
+    let values = stored.iter().zip(&locals).map(|(field, local)| field.value(quote!(#local)));
     let reads = fields.iter().map(|field| {
-        let (member, name) = (&field.member, &field.name);
+        let member = &field.member;
+        let name = &field.name;
         match field.conversion() {
             _ if !field.is_stored() => quote!(#member: ::core::default::Default::default()),
             Some(conversion) => quote!(#member: #conversion::from_stored(members.take(#name)?)?),
@@ -113,7 +113,8 @@ fn of_struct(ident: &Ident, fields: &[Field]) -> Parts {
 }
 
 fn of_enum(ident: &Ident, data: &DataEnum) -> Result<Parts> {
-    let (mut names, mut shapes) = (Vec::<String>::new(), Vec::new());
+    let mut names = Vec::<String>::new();
+    let mut shapes = Vec::new();
     for variant in &data.variants {
         let own = &variant.ident;
         let name =
@@ -124,7 +125,8 @@ fn of_enum(ident: &Ident, data: &DataEnum) -> Result<Parts> {
         names.push(name);
         shapes.push(shape(quote!(Self::#own), &parse_all(&variant.fields, ident, ON_EMBEDDED_FIELD)?));
     }
-    let (patterns, reads) = (shapes.iter().map(|shape| &shape.pattern), shapes.iter().map(|shape| &shape.read));
+    let patterns = shapes.iter().map(|shape| &shape.pattern);
+    let reads = shapes.iter().map(|shape| &shape.read);
     if data.variants.iter().all(|variant| variant.fields.is_empty()) {
         return Ok(Parts {
             class: quote!(ORDERED),
@@ -140,7 +142,8 @@ fn of_enum(ident: &Ident, data: &DataEnum) -> Result<Parts> {
             beside: quote!(impl ::nearbox::bounds::Ordered for #ident {}),
         });
     }
-    let (kinds, values) = (shapes.iter().map(|shape| &shape.kind), shapes.iter().map(|shape| &shape.value));
+    let kinds = shapes.iter().map(|shape| &shape.kind);
+    let values = shapes.iter().map(|shape| &shape.value);
     Ok(Parts {
         class: quote!(OPAQUE),
         kind: quote!(::nearbox::dynamic::Kind::Union(

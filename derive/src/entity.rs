@@ -10,7 +10,8 @@ use crate::attributes::{Attributes, ON_ENTITY, ON_ENTITY_FIELD};
 use crate::field::{Field, parse_all};
 
 pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
-    let (ident, view) = (&input.ident, format_ident!("{}View", input.ident));
+    let ident = &input.ident;
+    let view = format_ident!("{}View", input.ident);
     let Data::Struct(DataStruct { fields: fields @ syn::Fields::Named(_), .. }) = &input.data else {
         return Err(Error::new(
             ident.span(),
@@ -26,7 +27,8 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
     let (stored, skipped): (Vec<Field>, Vec<Field>) = fields.into_iter().partition(Field::is_stored);
 
     let name = attributes.name.as_ref().map_or(ident.unraw().to_string(), syn::LitStr::value);
-    let (former, schemas) = (&attributes.renamed_from, stored.iter().map(Field::schema));
+    let former = &attributes.renamed_from;
+    let schemas = stored.iter().map(Field::schema);
     let (indexes, index_checks) = indexes(&attributes, &stored)?;
     let checks = stored.iter().map(checks);
     let surveys = stored.iter().map(Field::survey);
@@ -47,11 +49,13 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
             }
         }
     });
-    let (members, reads) = (stored.iter().map(|field| &field.member), stored.iter().enumerate().map(read));
+    let members = stored.iter().map(|field| &field.member);
+    let reads = stored.iter().enumerate().map(read);
     let skipped = skipped
         .iter()
         .map(|Field { member, ty, .. }| quote_spanned!(ty.span()=> #member: ::core::default::Default::default()));
-    let (id_member, view_type) = (&id.member, view_type(input, &id, &stored));
+    let id_member = &id.member;
+    let view_type = view_type(input, &id, &stored);
     let own_id = quote_spanned!(id.ty.span()=> let id: ::nearbox::Id<#ident> = self.#id_member;);
     Ok(quote! {
         #(#checks)* #index_checks #view_type
@@ -121,7 +125,8 @@ fn take_id(input: &DeriveInput, fields: &mut Vec<Field>) -> Result<Field> {
 
 /// The calls that declare the indexes, and the checks of the composite ones.
 fn indexes(entity: &Attributes, fields: &[Field]) -> Result<(TokenStream, TokenStream)> {
-    let (mut calls, mut checks) = (TokenStream::new(), TokenStream::new());
+    let mut calls = TokenStream::new();
+    let mut checks = TokenStream::new();
     let mut declare = |unique: bool, names: Vec<&str>| {
         calls.extend(if unique { quote!(.with_unique(&[#(#names),*])) } else { quote!(.with_index(&[#(#names),*])) });
     };
@@ -190,18 +195,23 @@ fn read((at, field): (usize, &Field)) -> TokenStream {
 }
 
 fn view_type(input: &DeriveInput, id: &Field, fields: &[Field]) -> TokenStream {
-    let (ident, visibility, view) = (&input.ident, &input.vis, format_ident!("{}View", input.ident));
+    let ident = &input.ident;
+    let visibility = &input.vis;
+    let view = format_ident!("{}View", input.ident);
     let accessors = fields.iter().enumerate().map(|(at, field)| {
         let Field { member, visibility, ty, name, .. } = field;
-        let (output, body) = match field.is_lent() {
-            true => (quote!(<#ty as ::nearbox::__derive::Lend>::Lent<'a>), quote!(row.lend::<#ty>(#at))),
-            false => (quote!(::nearbox::Result<#ty>), read((at, field))),
+        let (output, body) = if field.is_lent() {
+            (quote!(<#ty as ::nearbox::__derive::Lend>::Lent<'a>), quote!(row.lend::<#ty>(#at)))
+        } else {
+            (quote!(::nearbox::Result<#ty>), read((at, field)))
         };
         let doc = format!("The field `{name}`.");
         quote!(#[doc = #doc] #[inline] #visibility fn #member(&self) -> #output { let row = &self.0; #body })
     });
-    let (doc, name) = (format!("A [`{ident}`] read in place, borrowing from a snapshot."), view.to_string());
-    let (id_member, id_visibility) = (&id.member, &id.visibility);
+    let doc = format!("A [`{ident}`] read in place, borrowing from a snapshot.");
+    let name = view.to_string();
+    let id_member = &id.member;
+    let id_visibility = &id.visibility;
     quote! {
         #[doc = #doc]
         #[derive(Clone, Copy)]

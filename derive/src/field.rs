@@ -123,7 +123,10 @@ impl Field {
 
     /// The `FieldSchema`.
     pub fn schema(&self) -> TokenStream {
-        let (name, property, ty, attributes) = (&self.name, self.property(), &self.ty, &self.attributes);
+        let name = &self.name;
+        let property = self.property();
+        let ty = &self.ty;
+        let attributes = &self.attributes;
         let default = attributes.default.iter().map(|default| {
             let value = match default {
                 Some(text @ Expr::Lit(syn::ExprLit { lit: Lit::Str(_), .. })) => {
@@ -135,7 +138,8 @@ impl Field {
             let stored = self.value(quote!(&value));
             quote!({ let value: #ty = #value; let stored = #stored.into_owned(); stored })
         });
-        let (former, on_remove) = (&attributes.renamed_from, attributes.on_remove.iter());
+        let former = &attributes.renamed_from;
+        let on_remove = attributes.on_remove.iter();
         let vector = attributes.vector.iter().map(|vector| &vector.1);
         quote! {
             ::nearbox::dynamic::FieldSchema::new(#name, #property::kind()?)
@@ -152,14 +156,16 @@ impl Field {
 
     /// A compile-time check that the type has a quality, reported at `span`.
     pub fn require(&self, span: Span, quality: TokenStream, message: &str) -> TokenStream {
-        let (property, class) = (self.property(), Ident::new("class", Span::call_site()));
+        let property = self.property();
+        let class = Ident::new("class", Span::call_site());
         quote_spanned!(span=> const _: () = { let #class = #property::CLASS; ::core::assert!(#quality, #message) };)
     }
 
     /// The constant that names the field in queries.
     pub fn constant(&self, owner: &Ident, name: &str) -> TokenStream {
         let Member::Named(ident) = &self.member else { return TokenStream::new() };
-        let (visibility, stored) = (&self.visibility, self.stored_type());
+        let visibility = &self.visibility;
+        let stored = self.stored_type();
         let constant = format_ident!("{}", ident.unraw().to_string().to_uppercase(), span = ident.span());
         let doc = format!("The field `{}`, for use in queries.", ident.unraw());
         quote!(#[doc = #doc] #visibility const #constant: ::nearbox::Field<#owner, #stored> = ::nearbox::Field::named(#name);)

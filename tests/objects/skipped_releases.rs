@@ -1,6 +1,6 @@
 //! Hooks that run under a later model than their own, and changes that would leave values unread.
 
-use nearbox::dynamic::{Object, Value};
+use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Object, Value};
 use nearbox::{Builder, Embedded, Entity, ErrorKind, Id, Result, Store, Transaction};
 use nearbox_tests::{assert_fails, read_files};
 
@@ -199,6 +199,11 @@ fn a_rename_that_skips_a_name_is_refused() {
         price: String
     });
     assert_refused(model::<Third>(), &first_release(), &["Row.title", "renamed_from = \"name\""]);
+
+    let folder = first_release();
+    let store = Store::builder().open(&folder).unwrap();
+    let late = EntitySchema::new("Row").with_field(FieldSchema::new("title", Kind::Text).renamed_from("label"));
+    assert_fails(store.write(|tx| tx.declare([late])), ErrorKind::Schema, &["renamed_from = \"name\""]);
 
     #[derive(Entity)]
     #[nearbox(renamed_from = "Line")]

@@ -156,7 +156,8 @@ impl IndexFileWriter {
     const UNSYNCED_BYTES: usize = 8 * Self::BUFFER_BYTES;
 
     pub fn create(folder: &Folder, number: u32, store: StoreId, cancel: Cancel) -> Result<IndexFileWriter> {
-        let (file, stamp) = (folder.draft(&IndexFile::name(number))?, StoreId::random().salt());
+        let file = folder.draft(&IndexFile::name(number))?;
+        let stamp = StoreId::random().salt();
         Ok(IndexFileWriter { file, number, store, stamp, buffer: Vec::new(), written: 0, checks: Vec::new(), cancel })
     }
 

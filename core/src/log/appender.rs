@@ -54,7 +54,8 @@ impl Appender {
 
     /// Takes over a log that `scanner` has read to its end, and makes all that it read durable.
     pub fn resume(folder: &Folder, tuning: Tuning, segments: &Segments, scanner: &Scanner) -> Result<Appender> {
-        let (segment, end) = (segments.last().clone(), scanner.position());
+        let segment = segments.last().clone();
+        let end = scanner.position();
         let file = folder.open(&Segment::name(segment.number), Access::Write)?;
         let durable = scanner.synced().max(segment.position(HEADER_BYTES));
         if durable < end {

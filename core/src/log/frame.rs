@@ -99,7 +99,9 @@ impl EntryHeader {
     /// A header that [`seal_entries`] has yet to give its checksums.
     #[inline]
     pub fn unsealed(action: Action, entity: usize, id: u64, body_bytes: usize) -> EntryHeader {
-        let (body_bytes, entity, action) = (body_bytes as u32, entity as u16, action as u16);
+        let body_bytes = body_bytes as u32;
+        let entity = entity as u16;
+        let action = action as u16;
         EntryHeader { check: 0, body_check: 0, id, body_bytes, entity, action }
     }
 

@@ -56,7 +56,8 @@ impl Scanner {
         visit: &mut dyn FnMut(Entry<'_>) -> Result<()>,
     ) -> Result<()> {
         while until.is_none_or(|until| self.at < until) {
-            let (segment, offset) = (segments.get(self.at.segment())?, self.at.offset());
+            let segment = segments.get(self.at.segment())?;
+            let offset = self.at.offset();
             let end = segments.end_of(segment.number);
             if end == Some(offset) {
                 self.at = Position::new(segment.number + 1, HEADER_BYTES);
@@ -121,7 +122,8 @@ fn visit_entries(
     frame_bytes: usize,
     visit: &mut dyn FnMut(Entry<'_>) -> Result<()>,
 ) -> Result<()> {
-    let (mut offset, end) = (frame + FRAME_HEADER_BYTES, frame + frame_bytes);
+    let mut offset = frame + FRAME_HEADER_BYTES;
+    let end = frame + frame_bytes;
     while offset < end {
         let entry = segment.entry_header(offset).filter(|header| header.entry_bytes() <= end - offset);
         let Some((header, action, body)) =

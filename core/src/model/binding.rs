@@ -49,7 +49,8 @@ impl Schema {
 pub(crate) fn place_unchanged(schema: &Schema, declared: &[EntitySchema]) -> Result<Vec<Placement>> {
     let (evolved, placements) = evolve(schema, Model::of(declared))?;
     for (declared, placement) in declared.iter().zip(&placements) {
-        let (stored, evolved) = (schema.entities.get(placement.entity), &evolved.entities[placement.entity]);
+        let stored = schema.entities.get(placement.entity);
+        let evolved = &evolved.entities[placement.entity];
         let lacks = |what: String| {
             error!(
                 Schema,

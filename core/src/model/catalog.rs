@@ -48,7 +48,8 @@ impl Catalog {
 
     pub fn from_bytes(bytes: &[u8]) -> Option<Catalog> {
         let input = &mut Decoder(bytes);
-        let (first_segment, last_ids) = (input.number()?, input.list(Decoder::number)?);
+        let first_segment = input.number()?;
+        let last_ids = input.list(Decoder::number)?;
         let schema =
             Schema { version: input.number()?, last_index: input.number()?, entities: input.list(read_entity)? };
         validate_schema(&schema).ok()?;
@@ -77,7 +78,9 @@ fn write_entity(out: &mut Encoder, entity: &EntitySchema) {
 }
 
 fn read_entity(input: &mut Decoder<'_>) -> Option<EntitySchema> {
-    let (name, former_names, dropped) = (input.text()?, input.list(Decoder::text)?, input.flag()?);
+    let name = input.text()?;
+    let former_names = input.list(Decoder::text)?;
+    let dropped = input.flag()?;
     let fields = input.list(|input| read_field(input, 0))?;
     let indexes = input.list(|input| {
         let number = input.number()?;
@@ -111,7 +114,9 @@ fn write_field(out: &mut Encoder, field: &FieldSchema) {
 }
 
 fn read_field(input: &mut Decoder<'_>, depth: usize) -> Option<FieldSchema> {
-    let (name, former_names, dropped) = (input.text()?, input.list(Decoder::text)?, input.flag()?);
+    let name = input.text()?;
+    let former_names = input.list(Decoder::text)?;
+    let dropped = input.flag()?;
     let mut field =
         FieldSchema { former_names: former_names.into(), dropped, ..FieldSchema::new(name, read_kind(input, depth)?) };
     let mut default = AlignedVec::<16>::new();

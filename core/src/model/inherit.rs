@@ -25,7 +25,8 @@ pub(crate) fn inherit_fields<'a>(
 /// is gone and another is new, it may have been edited or replaced, and a guess would lose data or misplace it.
 fn inherit_elements<'a>(cells: &mut [Cell<'a>], old: &'a [Stored], element: &Kind) -> Option<bool> {
     let mut unclaimed: VecDeque<&Stored> = old.iter().collect();
-    let (mut inherited, mut new) = (false, None);
+    let mut inherited = false;
+    let mut new = None;
     for cell in cells {
         match unclaimed.iter().position(|old| cell.agrees_with(old)).and_then(|at| unclaimed.remove(at)) {
             Some(old) => inherited |= cell.inherit(old, element)?,
@@ -58,7 +59,8 @@ impl<'a> Cell<'a> {
             (Cell::Struct(cells), Stored::Struct(old), kind) => inherit_fields(cells, old, kind.members()).ok(),
             (Cell::Map(cells), Stored::Map(old), Kind::Map(inner)) => {
                 // Both maps are in the order of their keys.
-                let (mut old, mut inherited) = (old.chunks_exact(2).peekable(), false);
+                let mut old = old.chunks_exact(2).peekable();
+                let mut inherited = false;
                 for entry in cells.chunks_exact_mut(2) {
                     let Cell::Text(key) = entry[0] else { continue };
                     while old.next_if(|old| matches!(&old[0], Stored::Text(old) if &**old < key)).is_some() {}

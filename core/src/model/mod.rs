@@ -6,13 +6,13 @@ pub(crate) mod catalog;
 pub(crate) mod codec;
 pub(crate) mod conform;
 pub(crate) mod evolve;
+mod field;
 pub(crate) mod filter;
 pub(crate) mod flat;
 mod id;
 pub(crate) mod infer;
 pub(crate) mod inherit;
 pub(crate) mod key;
-mod kind;
 pub(crate) mod names;
 pub(crate) mod record;
 pub(crate) mod row;
@@ -20,14 +20,16 @@ mod schema;
 mod time;
 pub(crate) mod validate;
 mod value;
+mod vector_index;
 
+pub use field::{FieldSchema, Kind, OnRemove};
 pub use id::Id;
-pub use kind::Kind;
-pub use schema::{EntitySchema, FieldSchema, IndexSchema, Metric, OnRemove, Schema, SearchEngine, VectorIndex};
+pub use schema::{EntitySchema, IndexSchema, Schema};
 pub use time::Timestamp;
 pub(crate) use time::duration_from_nanos;
 pub use value::Value;
 pub(crate) use value::WholeFloatsAsIntegers;
+pub use vector_index::{Metric, SearchEngine, VectorIndex};
 
 /// How deeply lists, maps and embedded structs may nest.
 pub(crate) const MAX_NESTING: usize = 32;

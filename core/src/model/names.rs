@@ -5,10 +5,21 @@ pub(crate) trait Named {
     fn name(&self) -> &str;
     fn former_names(&self) -> &[String];
     fn is_dropped(&self) -> bool;
+    fn set_names(&mut self, name: &str, former_names: Vec<String>);
+
     /// Takes a new name and remembers the old one.
-    fn rename(&mut self, name: &str);
+    fn rename(&mut self, name: &str) {
+        let kept = self.former_names().iter().filter(|former| *former != name).cloned();
+        self.set_names(name, kept.chain([self.name().to_owned()]).collect());
+    }
+
     /// Adds to the former names.
-    fn remember_names(&mut self, names: &[String]);
+    fn remember_names(&mut self, names: &[String]) {
+        let name = self.name().to_owned();
+        let known = self.former_names();
+        let new = names.iter().filter(|new| **new != name && !known.contains(new));
+        self.set_names(&name, known.iter().chain(new).cloned().collect());
+    }
 }
 
 /// The position of the live item that has this name now.

@@ -68,18 +68,21 @@ fn year_start(year: i128) -> i128 {
 
 impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (days, nanos) = (self.0.div_euclid(DAY), self.0.rem_euclid(DAY) as u64);
+        let days = self.0.div_euclid(DAY);
+        let nanos = self.0.rem_euclid(DAY) as u64;
         // The estimate is at most one year off.
         let mut year = 1971 + (days * 400).div_euclid(CYCLE_DAYS);
         while year_start(year) > days {
             year -= 1;
         }
-        let (mut month, mut day) = (0, days - year_start(year));
+        let mut month = 0;
+        let mut day = days - year_start(year);
         while day >= month_lengths(year)[month] {
             day -= month_lengths(year)[month];
             month += 1;
         }
-        let (seconds, fraction) = (nanos / 1_000_000_000, nanos % 1_000_000_000);
+        let seconds = nanos / 1_000_000_000;
+        let fraction = nanos % 1_000_000_000;
         if (0..=9999).contains(&year) { write!(f, "{year:04}") } else { write!(f, "{year:+07}") }?;
         write!(f, "-{:02}-{:02}T", month + 1, day + 1)?;
         write!(f, "{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)?;

@@ -44,7 +44,8 @@ pub(crate) fn validate_schema(schema: &Schema) -> Result<()> {
         for (position, field) in entity.live_fields() {
             let Some(target) = field.kind.target() else { continue };
             if schema.entity(target).is_none_or(|found| found.name != target) || entity.index_over(position).is_none() {
-                let (entity, field) = (&entity.name, &field.name);
+                let entity = &entity.name;
+                let field = &field.name;
                 return Err(error!(
                     Schema,
                     "{entity}.{field} refers to {target}, which the store lacks; declare {target} too"

@@ -3,9 +3,9 @@
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
-use super::bind::single_place;
+use super::bind::{single_place, sort_key};
 use super::condition::Place;
-use super::order::{Sort, SortKey};
+use super::order::Sort;
 use super::{Matches, Spec};
 use crate::error::{Result, error};
 use crate::model::filter::Path;
@@ -29,8 +29,10 @@ pub(crate) fn extreme<'s>(
     by: &Sort,
     wanted: Ordering,
 ) -> Result<(Option<Value<'s>>, &'s Kind)> {
-    let (by, mut best) = (SortKey::bind(state.schema.live(spec.entity)?, by)?, None);
-    let (mut key, mut best_key) = (Vec::new(), Vec::new());
+    let by = sort_key(state.schema.live(spec.entity)?, by)?;
+    let mut best = None;
+    let mut key = Vec::new();
+    let mut best_key = Vec::new();
     each_value(state, spec, &by.place, &mut |value| {
         key.clear();
         by.push(&mut key, &value);
@@ -44,8 +46,9 @@ pub(crate) fn extreme<'s>(
 
 /// The values in order, and their type.
 pub(crate) fn distinct<'s>(state: &'s State, spec: &Spec, by: &Sort) -> Result<(Vec<Value<'s>>, &'s Kind)> {
-    let by = SortKey::bind(state.schema.live(spec.entity)?, by)?;
-    let (mut values, mut key) = (BTreeMap::new(), Vec::new());
+    let by = sort_key(state.schema.live(spec.entity)?, by)?;
+    let mut values = BTreeMap::new();
+    let mut key = Vec::new();
     each_value(state, spec, &by.place, &mut |value| {
         key.clear();
         by.push(&mut key, &value);
@@ -94,7 +97,8 @@ impl Total {
             }
         };
         let (low, carried) = self.low.overflowing_add(bits);
-        (self.low, self.carries) = (low, self.carries + i64::from(carried) - i64::from(negative));
+        self.low = low;
+        self.carries = self.carries + i64::from(carried) - i64::from(negative);
     }
 
     pub fn sum(&self) -> Result<Value<'static>> {

@@ -2,7 +2,9 @@
 
 use std::sync::OnceLock;
 
-use super::condition::{Check, Condition, Link, Place, Truth};
+use super::condition::{Check, Condition, Link, Matching, Place, Truth};
+use super::order::{Sort, SortKey};
+use super::plan::matching_ids;
 use super::text::{Pattern, fold};
 use crate::error::{Result, error};
 use crate::model::conform::{conform, number};
@@ -38,7 +40,8 @@ pub(super) fn bind<'s>(schema: &'s Schema, entity: usize, expr: &Expr) -> Result
             let owner = schema.position(name).map_err(|unknown| path.error(&unknown.to_string()))?;
             let (position, target) = reference(schema, owner, path)?;
             if target != entity {
-                let (target, entity) = (&schema.entities[target].name, &schema.entities[entity].name);
+                let target = &schema.entities[target].name;
+                let entity = &schema.entities[entity].name;
                 return Err(path.error(&format!("{name}.{path} refers to {target}, not to {entity}")));
             }
             link(owner, position, true, true, bind(schema, owner, inner)?, Truth::No, false)
@@ -55,7 +58,7 @@ fn link(
     unset: Truth,
     transparent: bool,
 ) -> Condition<'_> {
-    let matching = (to_many && inner.has_links()).then(OnceLock::new);
+    let matching = (to_many && inner.has_links()).then(|| Matching { find: matching_ids, found: OnceLock::new() });
     Condition::Link(Box::new(Link { entity, position, backwards, inner, unset, transparent, matching }))
 }
 
@@ -78,6 +81,14 @@ fn split<'p>(entity: &EntitySchema, path: &'p Path) -> (&'p str, Vec<&'p str>) {
     }
 }
 
+pub(super) fn sort_key<'s>(entity: &'s EntitySchema, sort: &Sort) -> Result<SortKey<'s>> {
+    let Sort { ref path, ignore_case, descending } = *sort;
+    match single_place(entity, path)? {
+        place if place.kind.is_ordered() => Ok(SortKey { place, descending, ignore_case }),
+        place => Err(path.error(&format!("`{path}` is {}, which has no order", place.kind))),
+    }
+}
+
 /// A place with one value, to sort or aggregate by.
 pub(super) fn single_place<'s>(entity: &'s EntitySchema, path: &Path) -> Result<Place<'s>> {
     let (field, steps) = split(entity, path);
@@ -92,10 +103,12 @@ pub(super) fn single_place<'s>(entity: &'s EntitySchema, path: &Path) -> Result<
 fn place<'s>(entity: &'s EntitySchema, field: &str, steps: &[&str]) -> Result<Place<'s>, String> {
     let position = if field == "id" { None } else { Some(entity.position(field)?) };
     let kind = position.map_or(&Kind::U64, |at| &entity.fields[at].kind);
-    let (mut place, mut holder) = (Place { position, steps: Vec::new(), kind, spreads: false }, field);
+    let mut place = Place { position, steps: Vec::new(), kind, spreads: false };
+    let mut holder = field;
     for &step in steps {
         while let Some(element) = place.kind.element() {
-            (place.kind, place.spreads) = (element, true);
+            place.kind = element;
+            place.spreads = true;
         }
         let (name, kind) = match place.kind.required() {
             Kind::Map(inner) => (step, &**inner),
@@ -106,7 +119,8 @@ fn place<'s>(entity: &'s EntitySchema, field: &str, steps: &[&str]) -> Result<Pl
             kind => return Err(format!("`{holder}` is {kind}, in which `{step}` cannot be looked up here")),
         };
         place.steps.push(name.to_owned());
-        (place.kind, holder) = (kind, step);
+        place.kind = kind;
+        holder = step;
     }
     Ok(place)
 }
@@ -154,9 +168,12 @@ fn bind_test<'s>(
 /// The message continues "`name` is Type, ".
 fn check(test: &Test, kind: &Kind, ignore_case: bool) -> Result<Check, String> {
     let folds = ignore_case && kind.is_text();
-    let text = |text: &str| match kind.is_text() {
-        true => Ok(if folds { fold(text).into_owned() } else { text.to_owned() }),
-        false => Err("and only text can be matched in part".to_owned()),
+    let text = |text: &str| {
+        if kind.is_text() {
+            Ok(if folds { fold(text).into_owned() } else { text.to_owned() })
+        } else {
+            Err("and only text can be matched in part".to_owned())
+        }
     };
     let operand = |value: &Value<'static>| match coerce(value, kind)? {
         Value::Text(text) if folds => Ok(fold(&text).into_owned().into()),

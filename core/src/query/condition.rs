@@ -79,7 +79,13 @@ pub(super) struct Link<'s> {
     pub transparent: bool,
     /// For links within links that fan out: the related objects that match, found once, so that the cost of nesting
     /// adds up and does not multiply.
-    pub matching: Option<OnceLock<Result<Vec<u64>>>>,
+    pub matching: Option<Matching>,
+}
+
+/// The ids of the objects of an entity that meet a condition, found at the first need.
+pub(super) struct Matching {
+    pub find: fn(&State, usize, &Condition<'_>) -> Result<Vec<u64>>,
+    pub found: OnceLock<Result<Vec<u64>>>,
 }
 
 impl Condition<'_> {
@@ -212,7 +218,8 @@ fn same(value: &Value<'_>, operand: &Value<'_>, kind: &Kind) -> bool {
         (Value::Map(entries), Value::Map(wanted), kind) => {
             let has =
                 |name: &str, wanted, kind| entries.iter().any(|(key, value)| key == name && same(value, wanted, kind));
-            let (fields, mut each) = (kind.members(), wanted.iter());
+            let fields = kind.members();
+            let mut each = wanted.iter();
             match kind {
                 Kind::Map(inner) => entries.len() == wanted.len() && each.all(|(key, wanted)| has(key, wanted, inner)),
                 _ => each.all(|(name, wanted)| {
@@ -230,15 +237,16 @@ fn same(value: &Value<'_>, operand: &Value<'_>, kind: &Kind) -> bool {
 
 impl Link<'_> {
     fn truth(&self, state: &State, row: &Row<'_>) -> Result<Truth> {
-        let related: Vec<u64> = match self.backwards {
-            true => referrers(state, self.entity, self.position, row.id)?,
-            false => row.value(self.position).references().filter(|&id| id != 0).collect(),
+        let related: Vec<u64> = if self.backwards {
+            referrers(state, self.entity, self.position, row.id)?
+        } else {
+            row.value(self.position).references().filter(|&id| id != 0).collect()
         };
         let mut outcome = if related.is_empty() { self.unset } else { Truth::No };
         for id in related {
             let truth = match &self.matching {
                 Some(matching) => {
-                    let found = matching.get_or_init(|| super::matches::matching_ids(state, self.entity, &self.inner));
+                    let found = matching.found.get_or_init(|| (matching.find)(state, self.entity, &self.inner));
                     found.as_ref().map_err(Clone::clone)?.binary_search(&id).is_ok().into()
                 }
                 None => state.row(self.entity, id)?.map_or(Ok(Truth::No), |row| self.inner.truth(state, &row))?,

@@ -34,7 +34,8 @@ const COMPARISONS: [(&str, Comparison); 8] = [
 
 /// The tokens with their offsets. The last is [`Token::End`].
 pub(super) fn tokens(text: &str) -> Result<Vec<(Token, usize)>> {
-    let (mut lexer, mut tokens) = (Lexer { text, rest: text, start: 0 }, Vec::<(Token, usize)>::new());
+    let mut lexer = Lexer { text, rest: text, start: 0 };
+    let mut tokens = Vec::<(Token, usize)>::new();
     loop {
         lexer.rest = lexer.rest.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
         lexer.start = text.len() - lexer.rest.len();

@@ -1,14 +1,17 @@
 //! Queries over one state: the text syntax, binding names to fields, planning, and execution.
 
+mod access;
 pub(crate) mod aggregate;
 mod bind;
 mod condition;
+mod feed;
 mod lexer;
 mod matches;
 pub(crate) mod nearest;
 mod order;
 mod parser;
 mod plan;
+mod spec;
 mod text;
 
 pub(crate) use bind::reference;
@@ -17,28 +20,4 @@ pub(crate) use matches::{Matches, count, explain, ids};
 pub(crate) use order::Sort;
 pub use parser::Params;
 pub(crate) use parser::parse;
-
-use crate::model::filter::Expr;
-use crate::state::State;
-
-/// Which objects of a collection, in what order.
-#[derive(Clone)]
-pub(crate) struct Spec {
-    pub entity: usize,
-    pub filter: Option<Expr>,
-    pub order: Vec<Sort>,
-    pub offset: usize,
-    pub limit: usize,
-}
-
-impl Spec {
-    pub fn everything(entity: usize) -> Spec {
-        Spec { entity, filter: None, order: Vec::new(), offset: 0, limit: usize::MAX }
-    }
-
-    /// The entity, if the results depend on no other.
-    pub fn sole_entity(&self, state: &State) -> Option<usize> {
-        let has_links = |filter| bind::bind(&state.schema, self.entity, filter).map_or(true, |bound| bound.has_links());
-        (!self.filter.as_ref().is_some_and(has_links)).then_some(self.entity)
-    }
-}
+pub(crate) use spec::Spec;

@@ -9,10 +9,11 @@ pub(crate) use nearbox_vector::{Effort, Hit};
 use nearbox_vector::{Selection, Vector};
 
 use super::Spec;
+use super::access::{Access, Plan};
 use super::bind::bind;
 use super::condition::Condition;
-use super::matches::planned_ids;
-use super::plan::{Access, Plan, Planner};
+use super::feed::planned_ids;
+use super::plan::Planner;
 use crate::error::{Result, error};
 use crate::index::vector::searcher::{Memory, Searcher};
 use crate::index::vector::{GraphIndex, LogVectors, Unlinked, own_error};
@@ -63,9 +64,11 @@ enum Approach {
 
 impl<'s> Search<'s> {
     pub fn new(state: &'s State, spec: &'s Spec, settings: &'s Settings) -> Result<Search<'s>> {
-        let (schema, path) = (state.schema.live(spec.entity)?, &settings.path);
+        let schema = state.schema.live(spec.entity)?;
+        let path = &settings.path;
         let position = schema.position(&path.field).map_err(|reason| path.error(&reason))?;
-        let (field, table) = (&schema.fields[position], &state.tables[spec.entity]);
+        let field = &schema.fields[position];
+        let table = &state.tables[spec.entity];
         let graph = table.index(field.vector_number).and_then(|index| index.of_kind::<GraphIndex>());
         let Some((index, graph)) = field.vector.as_ref().zip(graph).filter(|_| path.steps.is_empty()) else {
             return Err(error!(Query, "{}.{path} has no vector index; declare one to search it", schema.name));
@@ -160,7 +163,8 @@ impl<'s> Search<'s> {
     }
 
     fn search_graph(&self, query: Vector<'_>, k: usize) -> Result<Vec<Hit>> {
-        let (reader, effort) = (&self.searcher.reader, self.settings.effort);
+        let reader = &self.searcher.reader;
+        let effort = self.settings.effort;
         if self.filter.is_none() && self.unlinked.outdated.is_empty() {
             return reader.search(query, k, effort, None, &self.source).map_err(own_error);
         }
@@ -197,7 +201,8 @@ impl<'s> Search<'s> {
             Some(Memory::Tested(spent)) => spent,
             None => 0,
         };
-        let (plan, objects) = (self.plan(LINK_BUDGET)?, self.source.records.ids.count());
+        let plan = self.plan(LINK_BUDGET)?;
+        let objects = self.source.records.ids.count();
         let per_test = if plan.exact && !matches!(plan.access, Access::Ids(_)) {
             FROM_INDEX_PER_TEST
         } else {

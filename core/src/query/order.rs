@@ -1,12 +1,10 @@
 //! Sorting by several keys. Null is lowest, NaN is highest, and ties go by rising id.
 
-use super::bind::single_place;
 use super::condition::Place;
 use super::text::fold;
-use crate::error::Result;
 use crate::model::filter::Path;
 use crate::model::row::Row;
-use crate::model::{EntitySchema, Kind, Value, key};
+use crate::model::{Kind, Value, key};
 
 /// A field to sort or aggregate by.
 #[derive(Clone)]
@@ -19,18 +17,10 @@ pub(crate) struct Sort {
 pub(super) struct SortKey<'s> {
     pub place: Place<'s>,
     pub descending: bool,
-    ignore_case: bool,
+    pub ignore_case: bool,
 }
 
-impl<'s> SortKey<'s> {
-    pub fn bind(entity: &'s EntitySchema, sort: &Sort) -> Result<SortKey<'s>> {
-        let Sort { ref path, ignore_case, descending } = *sort;
-        match single_place(entity, path)? {
-            place if place.kind.is_ordered() => Ok(SortKey { place, descending, ignore_case }),
-            place => Err(path.error(&format!("`{path}` is {}, which has no order", place.kind))),
-        }
-    }
-
+impl SortKey<'_> {
     /// Whether an index over the field has this order.
     pub fn is_index_order(&self) -> bool {
         self.place.steps.is_empty() && !self.ignore_case && !matches!(self.place.kind.required(), Kind::Enum(_))

@@ -1,9 +1,8 @@
 //! Chooses where a query's candidates come from. A plan only ever changes the cost: the filter has the last word.
 
-use std::ops::RangeInclusive;
-
+use super::access::{Access, Plan, sort_ids};
 use super::condition::{Check, Condition, Link, Truth};
-use super::matches::planned_ids;
+use super::feed::planned_ids;
 use crate::error::Result;
 use crate::index::ordered::{KeyRange, Span};
 use crate::model::filter::Comparison;
@@ -14,27 +13,6 @@ use crate::state::State;
 const MOST_RANGES: usize = 1024;
 /// Looking up an object's backlinks costs about as much as testing this many objects.
 const BACKLINK_COST: u64 = 8;
-
-pub(super) struct Plan<'s> {
-    pub access: Access<'s>,
-    /// At least the number of candidates.
-    pub estimate: u64,
-    /// Whether every candidate matches.
-    pub exact: bool,
-}
-
-pub(super) enum Access<'s> {
-    Table(RangeInclusive<u64>),
-    /// Ids in order, some of which may not exist.
-    Ids(Vec<u64>),
-    /// Ranges of the index at this place in the entity's list, in order. The first `fixed` columns have one value.
-    Index {
-        at: usize,
-        spans: Vec<Span<'s>>,
-        fixed: usize,
-    },
-    Union(Vec<Plan<'s>>),
-}
 
 pub(super) struct Planner<'s> {
     pub state: &'s State,
@@ -93,7 +71,9 @@ impl<'s> Planner<'s> {
     }
 
     fn by_id(&self, parts: &[Condition<'_>]) -> Option<Plan<'s>> {
-        let (mut low, mut high, mut used) = (0, i128::from(u64::MAX), 0);
+        let mut low = 0;
+        let mut high = i128::from(u64::MAX);
+        let mut used = 0;
         for part in parts {
             let Condition::Test(place, check) = part else { continue };
             let listed = |values: &[Value<'_>]| {
@@ -112,25 +92,34 @@ impl<'s> Planner<'s> {
                 &Check::Between(Value::Int(from), Value::Int(to)) => (from, to),
                 _ => continue,
             };
-            (low, high, used) = (low.max(from), high.min(to), used + 1);
+            low = low.max(from);
+            high = high.min(to);
+            used += 1;
         }
-        let (table, exact) = (&self.state.tables[self.entity], used == parts.len());
+        let table = &self.state.tables[self.entity];
+        let exact = used == parts.len();
         let high = high.min(table.last_id.into());
-        (used > 0).then(|| match low <= high {
-            true => {
+        (used > 0).then(|| {
+            if low <= high {
                 let estimate = ((high - low) as u64).saturating_add(1).min(table.ids.count());
                 Plan { access: Access::Table(low as u64..=high as u64), estimate, exact }
+            } else {
+                Plan { access: Access::Ids(Vec::new()), estimate: 0, exact: true }
             }
-            false => Plan { access: Access::Ids(Vec::new()), estimate: 0, exact: true },
         })
     }
 
     fn by_index(&self, at: usize, parts: &[Condition<'_>]) -> Result<Option<Plan<'s>>> {
         let schema = self.schema();
-        let (mut prefixes, mut last) = (Vec::<Vec<u8>>::new(), None::<KeyRange>);
-        let (mut columns, mut fixed, mut covered) = (0, 0, 0);
+        let mut prefixes = Vec::<Vec<u8>>::new();
+        let mut last = None::<KeyRange>;
+        let mut columns = 0;
+        let mut fixed = 0;
+        let mut covered = 0;
         for &position in &schema.indexes[at].positions {
-            let (mut points, mut range, mut exact_ranges) = (None, None::<KeyRange>, 0);
+            let mut points = None;
+            let mut range = None::<KeyRange>;
+            let mut exact_ranges = 0;
             for part in parts {
                 let Condition::Test(place, check) = part else { continue };
                 match (place.position == Some(position) && place.steps.is_empty())
@@ -148,7 +137,8 @@ impl<'s> Planner<'s> {
             let Some(points) =
                 points.filter(|points: &Vec<_>| columns == 0 || points.len() * prefixes.len() <= MOST_RANGES)
             else {
-                (last, covered) = (range, covered + exact_ranges);
+                last = range;
+                covered += exact_ranges;
                 break;
             };
             fixed += usize::from(fixed == columns && points.len() == 1);
@@ -159,7 +149,8 @@ impl<'s> Planner<'s> {
                     .flat_map(|prefix| points.iter().map(move |point| [&prefix[..], point].concat()))
                     .collect(),
             };
-            (columns, covered) = (columns + 1, covered + 1);
+            columns += 1;
+            covered += 1;
         }
         let ranges = match last {
             None if columns == 0 => return Ok(None),
@@ -188,7 +179,8 @@ impl<'s> Planner<'s> {
                 plan => plans.push(plan),
             }
         }
-        let (estimate, exact) = (plans.iter().map(|plan| plan.estimate).sum(), plans.iter().all(|plan| plan.exact));
+        let estimate = plans.iter().map(|plan| plan.estimate).sum();
+        let exact = plans.iter().all(|plan| plan.exact);
         Ok(Some(Plan { access: Access::Union(plans), estimate, exact }))
     }
 
@@ -267,43 +259,7 @@ fn behind(prefix: &[u8], range: &KeyRange) -> KeyRange {
     KeyRange { low: [prefix, &range.low].concat(), high }
 }
 
-/// Sorts and removes repeats, through a bitmap when the ids are close together.
-pub(super) fn sort_ids(ids: &mut Vec<u64>) {
-    if ids.is_sorted_by(|a, b| a < b) {
-        return;
-    }
-    let (low, high) = ids.iter().fold((u64::MAX, 0), |(low, high), &id| (low.min(id), high.max(id)));
-    if (high - low) / 64 > 4 * ids.len() as u64 {
-        ids.sort_unstable();
-        return ids.dedup();
-    }
-    let mut words = vec![0_u64; ((high - low) / 64) as usize + 1];
-    ids.drain(..).for_each(|id| words[((id - low) / 64) as usize] |= 1 << ((id - low) % 64));
-    for (at, mut word) in words.into_iter().enumerate() {
-        while word != 0 {
-            ids.push(low + 64 * at as u64 + u64::from(word.trailing_zeros()));
-            word &= word - 1;
-        }
-    }
-}
-
-impl Plan<'_> {
-    pub fn describe(&self, entity: &EntitySchema) -> String {
-        let count = self.estimate;
-        match &self.access {
-            Access::Table(ids) if *ids == (0..=u64::MAX) => format!("scan all {count} objects of {}", entity.name),
-            Access::Table(ids) => format!("scan ids {} to {} of {}", ids.start(), ids.end(), entity.name),
-            Access::Ids(_) => format!("look up {count} ids of {}", entity.name),
-            Access::Index { at, .. } => {
-                format!(
-                    "read about {count} entries of the index {} ({})",
-                    entity.name,
-                    entity.indexes[*at].fields.join(", ")
-                )
-            }
-            Access::Union(plans) => {
-                format!("unite [{}]", plans.iter().map(|plan| plan.describe(entity)).collect::<Vec<_>>().join("; "))
-            }
-        }
-    }
+/// The ids of the objects that meet a condition, in order.
+pub(super) fn matching_ids(state: &State, entity: usize, condition: &Condition<'_>) -> Result<Vec<u64>> {
+    planned_ids(state, entity, Planner::new(state, entity).plan(condition)?, Some(condition))
 }

@@ -32,7 +32,8 @@ pub(super) struct Pattern(Vec<Piece>);
 impl Pattern {
     /// `None` if the pattern ends in its escape character.
     pub fn new(pattern: &str, escape: Option<char>, ignore_case: bool) -> Option<Pattern> {
-        let (mut pieces, mut chars) = (Vec::new(), pattern.chars());
+        let mut pieces = Vec::new();
+        let mut chars = pattern.chars();
         while let Some(next) = chars.next() {
             let literal = match next {
                 _ if Some(next) == escape => chars.next()?,
@@ -42,9 +43,10 @@ impl Pattern {
                 }
                 literal => literal,
             };
-            match ignore_case {
-                true => pieces.extend(fold(literal.encode_utf8(&mut [0; 4])).chars().map(Piece::Literal)),
-                false => pieces.push(Piece::Literal(literal)),
+            if ignore_case {
+                pieces.extend(fold(literal.encode_utf8(&mut [0; 4])).chars().map(Piece::Literal))
+            } else {
+                pieces.push(Piece::Literal(literal))
             }
         }
         Some(Pattern(pieces))
@@ -57,7 +59,8 @@ impl Pattern {
 
     /// Only the latest `%` is ever retried, so the time is at most the product of the lengths.
     pub fn matches(&self, text: &str) -> bool {
-        let (mut pieces, mut rest) = (&self.0[..], text.chars());
+        let mut pieces = &self.0[..];
+        let mut rest = text.chars();
         let mut retry: Option<(&[Piece], std::str::Chars<'_>)> = None;
         loop {
             let fits = match pieces.split_off_first() {
@@ -76,7 +79,8 @@ impl Pattern {
                 if from.next().is_none() {
                     return false;
                 }
-                (pieces, rest) = (after_run, from.clone());
+                pieces = after_run;
+                rest = from.clone();
             }
         }
     }

@@ -71,7 +71,8 @@ pub(crate) fn replay(state: &mut State, scanner: &mut Scanner, until: Option<Pos
 
 /// Whether a catalog keeps the positions of an earlier state's entities and fields, and the meaning of its indexes.
 fn extends(catalog: &Catalog, before: &State) -> bool {
-    let (old, new) = (&before.schema.entities, &catalog.schema.entities);
+    let old = &before.schema.entities;
+    let new = &catalog.schema.entities;
     let keeps = |(old, new): (&EntitySchema, &EntitySchema)| {
         let same_fields = |index: &IndexSchema| {
             old.indexes().all(|old| old.number != index.number || old.positions == index.positions)

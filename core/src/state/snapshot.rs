@@ -48,7 +48,8 @@ impl State {
     #[inline(always)]
     pub fn row(&self, entity: usize, id: u64) -> Result<Option<Row<'_>>> {
         let Some(location) = self.tables[entity].ids.get(id)? else { return Ok(None) };
-        let (segment, offset) = (self.segments.get(location.position().segment())?, location.position().offset());
+        let segment = self.segments.get(location.position().segment())?;
+        let offset = location.position().offset();
         segment.prefetch_rest(location);
         Ok(Some(Row { id, cells: segment.record(offset, entity, id)?, entity: &self.schema.entities[entity] }))
     }

@@ -52,8 +52,15 @@ impl fmt::Debug for Builder {
     }
 }
 
+impl Store {
+    /// Starts declaring a model.
+    pub fn builder() -> Builder {
+        Builder::new()
+    }
+}
+
 impl Builder {
-    pub(super) fn new() -> Builder {
+    fn new() -> Builder {
         Builder {
             entities: Vec::new(),
             trials: Vec::new(),

@@ -4,6 +4,7 @@ use std::borrow::Borrow;
 use std::fmt;
 use std::marker::PhantomData;
 
+use super::objects::{get, numbers};
 use super::queue::Job;
 use super::source::StateRef;
 use super::watch::fingerprint;
@@ -22,12 +23,6 @@ pub struct Collection<T, S = Store> {
     source: S,
     entity: usize,
     record: PhantomData<fn() -> T>,
-}
-
-#[inline]
-pub(super) fn get<T: Record>(state: &State, entity: usize, id: Id<T>) -> Result<Option<T>> {
-    state.schema.live(entity)?;
-    state.row(entity, id.get())?.map(|row| RowMapper::of::<T>(state).object(row)).transpose()
 }
 
 impl<T: Record, S: Source> Collection<T, S> {
@@ -52,10 +47,10 @@ impl<T: Record, S: Source> Collection<T, S> {
         let ids = numbers(ids);
         self.source.with_state(|StateRef(state)| {
             state.schema.live(self.entity)?;
-            let (reader, mut rows) =
-                (RowMapper::of::<T>(state), Matches::of_ids(state, self.entity, ids.clone()).peekable());
+            let mapper = RowMapper::of::<T>(state);
+            let mut rows = Matches::of_ids(state, self.entity, ids.clone()).peekable();
             let mut next = |id: u64| rows.next_if(|row| row.as_ref().map_or(true, |row| row.id == id));
-            ids.iter().map(|&id| next(id).map(|row| reader.object(row?)).transpose()).collect()
+            ids.iter().map(|&id| next(id).map(|row| mapper.object(row?)).transpose()).collect()
         })
     }
 
@@ -87,10 +82,6 @@ impl<T: Record, S: Source> Collection<T, S> {
     pub fn query(&self) -> Query<T, S> {
         Query::new(self.source.clone(), self.entity)
     }
-}
-
-pub(super) fn numbers<T>(ids: impl IntoIterator<Item: Borrow<Id<T>>>) -> Vec<u64> {
-    ids.into_iter().map(|id| id.borrow().get()).collect()
 }
 
 impl<'s, T: Record> Collection<T, &'s Snapshot> {
@@ -213,7 +204,7 @@ impl<T: Record + Send> Collection<T> {
     /// its neighbours do not. [`Store::drain`] waits for all. A direct write can overtake queued ones.
     pub fn enqueue(&self, object: T) -> Task<Id<T>> {
         let (job, task) = self.job(move |mut objects| objects.put(&object));
-        self.source.engine().submit(job);
+        self.source.queue().submit(job);
         task
     }
 
@@ -222,14 +213,14 @@ impl<T: Record + Send> Collection<T> {
     /// Nothing is queued until the future is polled. From then on, dropping it may not stop the write.
     pub async fn put_async(&self, object: T) -> Result<Id<T>> {
         let (job, task) = self.job(move |mut objects| objects.put(&object));
-        self.source.engine().submit_async(job).await;
+        self.source.queue().submit_async(job).await;
         task.await
     }
 
     /// Like [`remove`](Self::remove), through the write queue, as [`put_async`](Self::put_async) goes.
     pub async fn remove_async(&self, id: Id<T>) -> Result<bool> {
         let (job, task) = self.job(move |mut objects| objects.remove(id));
-        self.source.engine().submit_async(job).await;
+        self.source.queue().submit_async(job).await;
         task.await
     }
 
@@ -238,7 +229,7 @@ impl<T: Record + Send> Collection<T> {
         work: impl FnOnce(CollectionMut<'_, T>) -> Result<R> + Send + 'static,
     ) -> (Job, Task<R>) {
         let entity = self.entity;
-        Job::new(self.source.engine(), false, move |tx: &mut Transaction| work(CollectionMut::new(tx, entity)))
+        Job::new(self.source.queue(), false, move |tx: &mut Transaction| work(CollectionMut::new(tx, entity)))
     }
 }
 

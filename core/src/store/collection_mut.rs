@@ -5,7 +5,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use super::collection::{get, numbers};
+use super::objects::{get, numbers};
 use super::{Query, Snapshot, Transaction};
 use crate::error::{Error, Result, error};
 use crate::model::Id;
@@ -41,9 +41,9 @@ impl<'t, T: Record> CollectionMut<'t, T> {
         let mut issued = IssuedIds::default();
         let mut whole_schema = self.tx.draft().state.schema.clone();
         let bindings = self.tx.draft().state.bindings.clone();
-        let reader = RowMapper::bound::<T>(&bindings);
+        let mapper = RowMapper::bound::<T>(&bindings);
         let schema = whole_schema.live(entity)?;
-        let may_be_plain = key.is_none() && !schema.has_any_index() && reader.is_in_step(schema);
+        let may_be_plain = key.is_none() && !schema.has_any_index() && mapper.is_in_step(schema);
         for object in objects {
             let object: &T = object.borrow();
             if self.tx.is_migrating() {
@@ -57,7 +57,7 @@ impl<'t, T: Record> CollectionMut<'t, T> {
             issued.check_not_taken(given_id, &schema.name)?;
             let id = match may_be_plain.then(|| plain::record(object, &schema.fields)).flatten() {
                 Some(record) => draft.attempt(|draft| draft.put_record(target, given_id, mode, record)),
-                None => reader.with_values(object, schema, |values| {
+                None => mapper.with_values(object, schema, |values| {
                     draft.attempt(|draft| {
                         let holder = key.map_or(Ok(None), |key| draft.find_by_key(target, key, values))?;
                         draft.put(target, holder.unwrap_or(given_id), mode, values)

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 
-use super::queue::Queue;
 use super::watchers::Watchers;
 use super::write_lock::WriteLock;
 use crate::error::{Error, ErrorKind, Result, error};
@@ -39,7 +38,6 @@ pub(super) struct Engine {
     process: u32,
     observer: Option<Observer>,
     pub watchers: Watchers,
-    pub queue: Queue,
     pub alarm: Alarm,
     pub path: PathBuf,
     pub read_only: bool,
@@ -123,7 +121,6 @@ impl Engine {
                 process: std::process::id(),
                 observer: setup.observer,
                 watchers: Watchers::default(),
-                queue: Queue::default(),
                 alarm,
                 path: setup.path,
                 read_only,
@@ -241,13 +238,8 @@ impl Engine {
         Ok(moved)
     }
 
-    /// Finishes the queued writes, makes all durable, ends the watches and releases the lock.
+    /// Makes all durable, ends the watches and releases the lock.
     pub fn close(self: &Arc<Self>) -> Result<()> {
-        if self.check_process().is_err() {
-            return Ok(());
-        }
-        self.write_lock.check_not_holder()?;
-        self.queue.close()?;
         let Ok(mut guard) = self.lock() else { return Ok(()) };
         self.closed.store(true, Ordering::Relaxed);
         self.watchers.close();

@@ -6,45 +6,56 @@ use std::sync::Arc;
 
 use super::engine::Engine;
 use super::pool::Pool;
-use super::queue::Job;
-use super::{Builder, Collection, Snapshot, Task, Transaction};
+use super::queue::{Job, Queue};
+use super::{Snapshot, Task, Transaction};
 use crate::error::{ErrorKind, Result};
-use crate::typed::{Entity, Object, RowMapper};
 
 /// An open store: a folder of objects and their indexes.
 ///
 /// Clones share the store and can go to any thread. There is one writer at a time and any number of readers, and
-/// neither waits for the other. The store closes when its last clone is dropped. Each [`Collection`], query and
+/// neither waits for the other. The store closes when its last clone is dropped. Each [`Collection`](crate::Collection), query and
 /// transaction holds one; snapshots, watches and tasks do not.
 #[derive(Clone)]
 pub struct Store(Arc<Owner>);
 
 /// Closes the engine, which watches and tasks may still hold, when the last handle goes.
-struct Owner(Arc<Engine>);
+struct Owner {
+    engine: Arc<Engine>,
+    queue: Arc<Queue>,
+}
+
+fn close(engine: &Arc<Engine>, queue: &Queue) -> Result<()> {
+    if engine.check_process().is_err() {
+        return Ok(());
+    }
+    engine.write_lock.check_not_holder()?;
+    queue.close()?;
+    engine.close()
+}
 
 impl Drop for Owner {
     fn drop(&mut self) {
         // The last handle was inside a queued write, whose thread cannot wait for itself.
-        if self.0.close().is_err_and(|failure| failure.kind() == ErrorKind::NestedWrite) {
-            let engine = self.0.clone();
-            let _ = std::thread::Builder::new().spawn(move || engine.close());
+        if close(&self.engine, &self.queue).is_err_and(|failure| failure.kind() == ErrorKind::NestedWrite) {
+            let engine = self.engine.clone();
+            let queue = self.queue.clone();
+            let _ = std::thread::Builder::new().spawn(move || close(&engine, &queue));
         }
     }
 }
 
 impl Store {
-    /// Starts declaring a model.
-    pub fn builder() -> Builder {
-        Builder::new()
-    }
-
     pub(super) fn new(engine: Arc<Engine>) -> Store {
-        Store(Arc::new(Owner(engine)))
+        Store(Arc::new(Owner { queue: Queue::new(engine.clone()), engine }))
     }
 
     #[inline]
     pub(super) fn engine(&self) -> &Arc<Engine> {
-        &self.0.0
+        &self.0.engine
+    }
+
+    pub(super) fn queue(&self) -> &Arc<Queue> {
+        &self.0.queue
     }
 
     /// The store's folder, as an absolute path; `None` for a store in memory.
@@ -57,16 +68,6 @@ impl Store {
         self.engine().read_only
     }
 
-    /// The collection of a declared entity.
-    pub fn collection<T: Entity>(&self) -> Result<Collection<T>> {
-        Ok(Collection::new(self.clone(), RowMapper::entity::<T>(&self.engine().state())?))
-    }
-
-    /// Any stored collection, by name.
-    pub fn dynamic(&self, name: &str) -> Result<Collection<Object>> {
-        Ok(Collection::new(self.clone(), self.engine().state().schema.position(name)?))
-    }
-
     /// The store as it is now. This never blocks, and holding the snapshot blocks nobody.
     #[inline]
     pub fn read(&self) -> Snapshot {
@@ -77,7 +78,7 @@ impl Store {
     ///
     /// It waits for any other writer. To fail with an error of your own, use [`Error::custom`](crate::Error::custom).
     pub fn write<R>(&self, work: impl FnOnce(&mut Transaction) -> Result<R>) -> Result<R> {
-        let mut tx = Transaction::begin(self.engine(), Some(self.clone()))?;
+        let mut tx = Transaction::begin(self.engine(), Some(self.0.clone()))?;
         let result = work(&mut tx)?;
         tx.commit().map(|()| result)
     }
@@ -86,7 +87,7 @@ impl Store {
     ///
     /// Do not await a write of the same store while holding it: that write waits for the transaction.
     pub fn begin(&self) -> Result<Transaction> {
-        Transaction::begin(self.engine(), Some(self.clone())).map(Transaction::detach)
+        Transaction::begin(self.engine(), Some(self.0.clone())).map(Transaction::detach)
     }
 
     /// Runs `work` on a snapshot of the store as it is now, on another thread.
@@ -103,8 +104,8 @@ impl Store {
         &self,
         work: impl FnOnce(&mut Transaction) -> Result<R> + Send + 'static,
     ) -> Result<R> {
-        let (job, task) = Job::new(self.engine(), true, work);
-        self.engine().submit_async(job).await;
+        let (job, task) = Job::new(self.queue(), true, work);
+        self.queue().submit_async(job).await;
         task.await
     }
 
@@ -113,7 +114,7 @@ impl Store {
     /// A failure goes to the write's own [`Task`]. If that task was dropped, the failure is reported here.
     #[must_use = "only the task gives the outcome"]
     pub fn drain(&self) -> Task<()> {
-        self.engine().drain()
+        self.queue().drain()
     }
 
     /// Finishes the queued writes, makes everything durable and releases the store, for all clones.
@@ -121,7 +122,7 @@ impl Store {
     /// Dropping the last handle does the same, but cannot report an error. Snapshots stay readable, and watches end.
     /// Like [`drain`](Self::drain), it reports a queued write that failed unseen; the store is closed all the same.
     pub fn close(&self) -> Result<()> {
-        self.engine().close().and_then(|()| self.engine().queue.take_unclaimed())
+        close(self.engine(), self.queue()).and_then(|()| self.queue().take_unclaimed())
     }
 }
 

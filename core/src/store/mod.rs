@@ -1,5 +1,6 @@
 //! What users hold: the store, its collections, snapshots, transactions, queries, watches and tasks.
 
+mod access;
 mod admin;
 mod builder;
 mod collection;
@@ -8,6 +9,7 @@ mod engine;
 mod handle;
 mod holder;
 mod nearest;
+mod objects;
 mod pool;
 mod query;
 mod queue;

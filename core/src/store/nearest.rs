@@ -181,8 +181,8 @@ fn complete<'s, T, O>(
 }
 
 fn objects<T: Record>(state: &State, entity: usize, found: Found) -> Result<Vec<Hit<T>>> {
-    let reader = RowMapper::of::<T>(state);
-    complete(state, entity, found, |row| reader.object(row))
+    let mapper = RowMapper::of::<T>(state);
+    complete(state, entity, found, |row| mapper.object(row))
 }
 
 impl<T: Record, S: Source, Q: Targets> Nearest<T, S, Q> {
@@ -247,27 +247,32 @@ impl<'s, T: Record, Q: Targets> Nearest<T, &'s Snapshot, Q> {
     #[allow(clippy::type_complexity)] // An alias would hide from the reader what the call returns.
     pub fn views(&self) -> Result<Q::Each<Vec<Hit<T, T::View<'s>>>>> {
         let state = self.query.source.state();
-        let reader = RowMapper::of::<T>(state);
-        self.run(state, |found| complete(state, self.query.spec.entity, found, |row| Ok(reader.view::<T>(row))))
+        let mapper = RowMapper::of::<T>(state);
+        self.run(state, |found| complete(state, self.query.spec.entity, found, |row| Ok(mapper.view::<T>(row))))
     }
 }
 
 impl<T: Record + Send> Nearest<T> {
     fn detach(&self) -> impl Fn(&State) -> Result<Found> + Send + use<T> {
-        let (spec, settings, target) = (self.query.spec.clone(), self.settings.clone(), self.targets.0.clone());
+        let spec = self.query.spec.clone();
+        let settings = self.settings.clone();
+        let target = self.targets.0.clone();
         move |state| target.search(&Search::new(state, &spec, &settings)?).map(Found)
     }
 
     /// Like [`find`](Self::find), on another thread.
     #[must_use = "only the task gives the outcome"]
     pub fn find_async(&self) -> Task<Vec<Hit<T>>> {
-        let (search, entity) = (self.detach(), self.query.spec.entity);
+        let search = self.detach();
+        let entity = self.query.spec.entity;
         Task::reading(self.query.source.engine(), move |state| objects(state, entity, search(state)?))
     }
 
     /// Yields the hits at once, and again whenever they have changed.
     pub fn watch(&self) -> Watch<Vec<Hit<T>>> {
-        let (search, spec, engine) = (self.detach(), &self.query.spec, self.query.source.engine());
+        let search = self.detach();
+        let spec = &self.query.spec;
+        let engine = self.query.source.engine();
         let entity = spec.entity;
         let probe = move |state: &State| {
             let found = search(state)?;

@@ -4,10 +4,10 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::snapshot::{backlinks, load, objects};
+use super::objects::{backlinks, load, objects};
 use super::source::StateRef;
 use super::watch::fingerprint;
-use super::{CollectionMut, Snapshot, Source, Store, Task, Watch};
+use super::{Snapshot, Source, Store, Task, Watch};
 use crate::error::{Result, error};
 use crate::model::filter::Path;
 use crate::model::{Id, Kind, Value};
@@ -129,10 +129,10 @@ impl<T: Record, S: Source> Query<T, S> {
     /// The objects, each with the objects that `field` refers to, all from one state of the store.
     pub fn find_with<R: Reference>(&self, field: Field<T, R>) -> Result<Vec<(T, R::Loaded)>> {
         self.run(|state, spec| {
-            let (reader, (position, _)) =
-                (RowMapper::of::<T>(state), query::reference(&state.schema, spec.entity, &field.path)?);
+            let mapper = RowMapper::of::<T>(state);
+            let (position, _) = query::reference(&state.schema, spec.entity, &field.path)?;
             Matches::new(state, spec)?
-                .map(|row| row.and_then(|row| Ok((reader.object(row)?, load::<R>(state, &row.value(position))?))))
+                .map(|row| row.and_then(|row| Ok((mapper.object(row)?, load::<R>(state, &row.value(position))?))))
                 .collect()
         })
     }
@@ -143,9 +143,9 @@ impl<T: Record, S: Source> Query<T, S> {
         field: Field<E, R>,
     ) -> Result<Vec<(T, Vec<E>)>> {
         self.run(|state, spec| {
-            let reader = RowMapper::of::<T>(state);
+            let mapper = RowMapper::of::<T>(state);
             Matches::new(state, spec)?
-                .map(|row| row.and_then(|row| Ok((reader.object(row)?, backlinks(state, &field.path, row.id)?))))
+                .map(|row| row.and_then(|row| Ok((mapper.object(row)?, backlinks(state, &field.path, row.id)?))))
                 .collect()
         })
     }
@@ -167,7 +167,7 @@ impl<'s, T: Record> Query<T, &'s Snapshot> {
     /// The objects read in place, one at a time, as they are asked for.
     pub fn views(&self) -> Result<Views<'s, T>> {
         let state = self.source.state();
-        Ok(Views { matches: Matches::new(state, &self.spec)?, reader: RowMapper::of::<T>(state), record: PhantomData })
+        Ok(Views { matches: Matches::new(state, &self.spec)?, mapper: RowMapper::of::<T>(state), record: PhantomData })
     }
 }
 
@@ -176,7 +176,7 @@ impl<T: Record> Query<T> {
     pub fn remove(&self) -> Result<u64> {
         self.source.write(|tx| {
             let ids = query::ids(&tx.draft().state, &self.spec)?;
-            CollectionMut::<T>::new(tx, self.spec.entity).remove_numbers(&ids)
+            tx.draft().attempt(|draft| draft.remove(self.spec.entity, &ids))
         })
     }
 }
@@ -198,7 +198,8 @@ impl<T: Record + Send> Query<T> {
 
     /// Yields the results at once, and again whenever they have changed.
     pub fn watch(&self) -> Watch<Vec<T>> {
-        let (spec, entity) = (self.spec.clone(), self.spec.entity);
+        let spec = self.spec.clone();
+        let entity = self.spec.entity;
         let probe = move |state: &State| {
             let ids = query::ids(state, &spec)?;
             Ok((fingerprint(state, entity, ids.iter().map(|&id| (id, 0)))?, ids))
@@ -223,7 +224,7 @@ impl<T, S> fmt::Debug for Query<T, S> {
 /// The lazy iterator of [`Query::views`]. It ends after an error.
 pub struct Views<'s, T> {
     matches: Matches<'s>,
-    reader: RowMapper<'s>,
+    mapper: RowMapper<'s>,
     record: PhantomData<fn() -> T>,
 }
 
@@ -232,7 +233,7 @@ impl<'s, T: Record> Iterator for Views<'s, T> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        Some(self.matches.next()?.map(|row| self.reader.view::<T>(row)))
+        Some(self.matches.next()?.map(|row| self.mapper.view::<T>(row)))
     }
 }
 

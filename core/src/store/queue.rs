@@ -2,12 +2,13 @@
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
 use std::task::{Poll, Waker};
 use std::thread::{self, ThreadId};
 use std::time::Duration;
 
 use super::engine::Engine;
+use super::task::{Promise, WriteQueue};
 use super::{Task, Transaction};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::lock::{lock, wait};
@@ -30,11 +31,11 @@ pub(super) struct Job {
 
 impl Job {
     pub fn new<R: Send + 'static>(
-        engine: &Arc<Engine>,
+        queue: &Arc<Queue>,
         alone: bool,
         work: impl FnOnce(&mut Transaction) -> Result<R> + Send + 'static,
     ) -> (Job, Task<R>) {
-        let (promise, task) = Task::new(Arc::downgrade(engine));
+        let (promise, task) = queue.new_task();
         let run: Run = Box::new(|tx| match tx.and_then(work) {
             Ok(result) => Some(Box::new(|commit| promise.keep(commit.clone().map(|()| result)))),
             Err(failure) => {
@@ -50,8 +51,8 @@ impl Job {
     }
 }
 
-#[derive(Default)]
 pub(super) struct Queue {
+    engine: Arc<Engine>,
     line: Mutex<Line>,
     /// Signals every change that someone may be blocked on.
     changed: Condvar,
@@ -68,11 +69,26 @@ struct Line {
     closed: bool,
 }
 
-impl Queue {
-    pub fn note_unclaimed(&self, failure: Error) {
+impl WriteQueue for Queue {
+    fn check_can_wait(&self) -> Result<()> {
+        self.engine.write_lock.check_not_holder()
+    }
+
+    fn note_unclaimed(&self, failure: Error) {
         if failure.kind() != ErrorKind::Cancelled {
             lock(&self.unclaimed).get_or_insert((failure, 0)).1 += 1;
         }
+    }
+}
+
+impl Queue {
+    pub fn new(engine: Arc<Engine>) -> Arc<Queue> {
+        Arc::new(Queue { engine, line: Mutex::default(), changed: Condvar::new(), unclaimed: Mutex::default() })
+    }
+
+    fn new_task<R>(self: &Arc<Self>) -> (Promise<R>, Task<R>) {
+        let queue: Weak<Queue> = Arc::downgrade(self);
+        Task::new(Some(queue))
     }
 
     pub fn take_unclaimed(&self) -> Result<()> {
@@ -105,28 +121,27 @@ impl Queue {
         line = waited.unwrap_or_else(PoisonError::into_inner).0;
         line.worker_is_idle = false;
         let count = line.jobs.iter().position(|job| job.alone).map_or(line.jobs.len(), |first| first.max(1));
-        let (batch, wakers) = (line.jobs.drain(..count).collect(), std::mem::take(&mut line.waiting_for_room));
+        let batch = line.jobs.drain(..count).collect();
+        let wakers = std::mem::take(&mut line.waiting_for_room);
         line.worker.take_if(|_| count == 0);
         drop(line);
         self.changed.notify_all();
         wakers.into_iter().for_each(Waker::wake);
         batch
     }
-}
 
-impl Engine {
     /// Queues a job, blocking while the queue is full.
     pub fn submit(self: &Arc<Self>, job: Job) {
-        let mut line = lock(&self.queue.line);
+        let mut line = lock(&self.line);
         if line.jobs.len() >= CAPACITY {
             drop(line);
-            if let Err(failure) = self.write_lock.check_not_holder() {
+            if let Err(failure) = self.check_can_wait() {
                 return job.fail(failure);
             }
-            line = lock(&self.queue.line);
+            line = lock(&self.line);
         }
         while line.jobs.len() >= CAPACITY {
-            line = wait(&self.queue.changed, line);
+            line = wait(&self.changed, line);
         }
         self.push(line, job);
     }
@@ -135,7 +150,7 @@ impl Engine {
         // A future that is dropped before there is room was cancelled, which is no failure to report.
         let mut job = Unsent(Some(job));
         std::future::poll_fn(|context| {
-            let mut line = lock(&self.queue.line);
+            let mut line = lock(&self.line);
             if line.jobs.len() >= CAPACITY {
                 line.waiting_for_room.push(context.waker().clone());
                 return Poll::Pending;
@@ -149,9 +164,9 @@ impl Engine {
     }
 
     pub fn drain(self: &Arc<Self>) -> Task<()> {
-        let (promise, task) = Task::new(Arc::downgrade(self));
-        let engine = self.clone();
-        let report = move || engine.queue.take_unclaimed();
+        let (promise, task) = self.new_task();
+        let queue = self.clone();
+        let report = move || queue.take_unclaimed();
         let run: Run = Box::new(|tx| match tx {
             Ok(_) => Some(Box::new(move |_| promise.keep(report()))),
             Err(_) => {
@@ -160,12 +175,12 @@ impl Engine {
             }
         });
         // It holds no data, so it need not wait for room.
-        self.push(lock(&self.queue.line), Job { run, alone: false });
+        self.push(lock(&self.line), Job { run, alone: false });
         task
     }
 
     fn push(self: &Arc<Self>, mut line: MutexGuard<'_, Line>, job: Job) {
-        let ready = if line.closed { Err(self.closed_error()) } else { self.check_process() };
+        let ready = if line.closed { Err(self.engine.closed_error()) } else { self.engine.check_process() };
         let ready = ready.and_then(|()| self.start_worker(&mut line));
         if let Err(failure) = ready {
             drop(line);
@@ -173,23 +188,24 @@ impl Engine {
         }
         line.jobs.push_back(job);
         if std::mem::take(&mut line.worker_is_idle) {
-            self.queue.changed.notify_all();
+            self.changed.notify_all();
         }
     }
 
     fn start_worker(self: &Arc<Self>, line: &mut Line) -> Result<()> {
         if line.worker.is_none() {
-            let engine = self.clone();
-            let spawned = thread::Builder::new().name("nearbox-queue".to_owned()).spawn(move || engine.work());
-            line.worker =
-                Some(spawned.map_err(|cause| Error::io("start the write queue of", &self.path, cause))?.thread().id());
+            let queue = self.clone();
+            let spawned = thread::Builder::new().name("nearbox-queue".to_owned()).spawn(move || queue.work());
+            line.worker = Some(
+                spawned.map_err(|cause| Error::io("start the write queue of", &self.engine.path, cause))?.thread().id(),
+            );
         }
         Ok(())
     }
 
     fn work(self: &Arc<Self>) {
         loop {
-            let batch = self.queue.next_batch();
+            let batch = self.next_batch();
             if batch.is_empty() {
                 return;
             }
@@ -199,7 +215,7 @@ impl Engine {
     }
 
     fn commit_batch(self: &Arc<Self>, batch: Vec<Job>) {
-        let mut tx = match Transaction::begin(self, None) {
+        let mut tx = match Transaction::begin(&self.engine, None) {
             Ok(tx) => tx,
             Err(failure) => return batch.into_iter().for_each(|job| job.fail(failure.clone())),
         };

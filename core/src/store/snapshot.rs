@@ -3,14 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Collection, Query};
-use crate::error::{Result, error};
-use crate::model::filter::Path;
-use crate::model::row::Row;
-use crate::model::{Id, Schema, Value};
-use crate::query::{self, Matches};
+use super::objects::{backlinks, load};
+use crate::error::Result;
+use crate::model::{Id, Schema};
 use crate::state::State;
-use crate::typed::{Entity, Field, Object, Record, Reference, RowMapper};
+use crate::typed::{Entity, Field, Reference};
 
 /// The whole store at one moment: objects, indexes and vector search, unchanged by later commits.
 ///
@@ -35,34 +32,6 @@ impl Snapshot {
         &self.0.schema
     }
 
-    /// The collection of a declared entity.
-    #[inline]
-    pub fn collection<T: Entity>(&self) -> Result<Collection<T, &Snapshot>> {
-        Ok(Collection::new(self, RowMapper::entity::<T>(&self.0)?))
-    }
-
-    /// Any stored collection, by name.
-    pub fn dynamic(&self, name: &str) -> Result<Collection<Object, &Snapshot>> {
-        Ok(Collection::new(self, self.0.schema.position(name)?))
-    }
-
-    /// A copy of an object.
-    #[inline]
-    pub fn get<T: Entity>(&self, id: Id<T>) -> Result<Option<T>> {
-        self.collection()?.get(id)
-    }
-
-    /// An object read in place: its `&str`, `&[u8]`, `&[i32]` and `&[f32]` come straight from the mapped log.
-    #[inline]
-    pub fn view<T: Entity>(&self, id: Id<T>) -> Result<Option<T::View<'_>>> {
-        self.collection()?.view(id)
-    }
-
-    /// Starts a query.
-    pub fn query<T: Entity>(&self) -> Result<Query<T, &Snapshot>> {
-        Ok(self.collection()?.query())
-    }
-
     /// The objects that a reference field points at, as in `snapshot.load(&photo.album)`.
     pub fn load<R: Reference>(&self, reference: &R) -> Result<R::Loaded> {
         load::<R>(&self.0, &reference.to_value())
@@ -72,22 +41,6 @@ impl Snapshot {
     pub fn backlinks<E: Entity, R: Reference>(&self, field: Field<E, R>, target: Id<R::Target>) -> Result<Vec<E>> {
         backlinks(&self.0, &field.path, target.get())
     }
-}
-
-pub(super) fn objects<'s, T: Record>(state: &State, rows: impl Iterator<Item = Result<Row<'s>>>) -> Result<Vec<T>> {
-    let reader = RowMapper::of::<T>(state);
-    rows.map(|row| reader.object(row?)).collect()
-}
-
-pub(super) fn load<R: Reference>(state: &State, ids: &Value<'_>) -> Result<R::Loaded> {
-    let targets = Matches::of_ids(state, RowMapper::entity::<R::Target>(state)?, ids.references().collect());
-    R::gather(objects(state, targets)?).ok_or_else(|| error!(NotFound, "there is no {} {ids}", R::Target::COLLECTION))
-}
-
-pub(super) fn backlinks<E: Entity>(state: &State, field: &Path, target: u64) -> Result<Vec<E>> {
-    let entity = RowMapper::entity::<E>(state)?;
-    let (position, _) = query::reference(&state.schema, entity, field)?;
-    objects(state, Matches::of_ids(state, entity, query::referrers(state, entity, position, target)?))
 }
 
 impl fmt::Debug for Snapshot {

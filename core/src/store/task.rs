@@ -9,7 +9,7 @@ use std::task::{Context, Poll, Waker};
 
 use super::engine::Engine;
 use super::pool::Pool;
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::lock::{lock, wait};
 use crate::state::State;
 
@@ -24,8 +24,22 @@ pub(super) struct Promise<T>(Option<Arc<Shared<T>>>);
 struct Shared<T> {
     slot: Mutex<Slot<T>>,
     done: Condvar,
-    /// For a queued write, its store.
-    queue: Weak<Engine>,
+    /// `None` for a read.
+    queue: Option<Weak<dyn WriteQueue>>,
+}
+
+/// What the task of a queued write needs of its queue.
+pub(super) trait WriteQueue: Send + Sync {
+    /// Fails where waiting for a queued write would mean waiting for oneself.
+    fn check_can_wait(&self) -> Result<()>;
+
+    fn note_unclaimed(&self, failure: Error);
+}
+
+impl<T> Shared<T> {
+    fn queue(&self) -> Option<Arc<dyn WriteQueue>> {
+        self.queue.as_ref()?.upgrade()
+    }
 }
 
 struct Slot<T> {
@@ -38,9 +52,9 @@ impl<T> Drop for Shared<T> {
     /// The failure of a write that nobody has looked at goes to the next `drain`.
     fn drop(&mut self) {
         if let Some(Err(failure)) = lock(&self.slot).result.take()
-            && let Some(engine) = self.queue.upgrade()
+            && let Some(queue) = self.queue()
         {
-            engine.queue.note_unclaimed(failure);
+            queue.note_unclaimed(failure);
         }
     }
 }
@@ -54,7 +68,8 @@ impl<T> Promise<T> {
         let Some(shared) = self.0.take() else { return };
         let mut slot = lock(&shared.slot);
         slot.result = Some(result());
-        let (waker, blocked) = (slot.waker.take(), slot.blocked);
+        let waker = slot.waker.take();
+        let blocked = slot.blocked;
         drop(slot);
         if blocked {
             shared.done.notify_one();
@@ -70,7 +85,7 @@ impl<T> Drop for Promise<T> {
 }
 
 impl<T> Task<T> {
-    pub(super) fn new(queue: Weak<Engine>) -> (Promise<T>, Task<T>) {
+    pub(super) fn new(queue: Option<Weak<dyn WriteQueue>>) -> (Promise<T>, Task<T>) {
         let slot = Mutex::new(Slot { result: None, waker: None, blocked: false });
         let shared = Arc::new(Shared { slot, done: Condvar::new(), queue });
         (Promise(Some(shared.clone())), Task(shared))
@@ -79,11 +94,9 @@ impl<T> Task<T> {
     /// Blocks until the work is done.
     pub fn wait(self) -> Result<T> {
         if lock(&self.0.slot).result.is_none() {
-            self.0.queue.upgrade().map_or(Ok(()), |engine| engine.write_lock.check_not_holder()).map_err(
-                |failure| {
-                    failure.noting(format_args!("the write stays queued, and runs when the transaction has ended"))
-                },
-            )?;
+            self.0.queue().map_or(Ok(()), |queue| queue.check_can_wait()).map_err(|failure| {
+                failure.noting(format_args!("the write stays queued, and runs when the transaction has ended"))
+            })?;
         }
         let mut slot = lock(&self.0.slot);
         loop {
@@ -98,7 +111,7 @@ impl<T> Task<T> {
 
 impl<T: Send + 'static> Task<T> {
     pub(super) fn spawn(pool: Pool, work: impl FnOnce() -> Result<T> + Send + 'static) -> Task<T> {
-        let (promise, task) = Task::new(Weak::new());
+        let (promise, task) = Task::new(None);
         let run = move || _ = catch_unwind(AssertUnwindSafe(|| promise.keep(work())));
         // A worker that waited for its own pool could wait for ever.
         match pool.get().filter(|pool| pool.current_thread_index().is_none()) {

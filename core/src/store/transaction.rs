@@ -1,19 +1,17 @@
 //! A write transaction, as users hold it.
 
 use std::borrow::Borrow;
-use std::cmp::Ordering;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::Snapshot;
 use super::engine::{Engine, Role, WriteGuard};
-use super::{CollectionMut, Query, Snapshot, Store};
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::index::{OnProgress, Progress};
-use crate::model::evolve::{Model, declares, drops, evolve};
-use crate::model::{EntitySchema, Id, Schema};
-use crate::typed::{Entity, Object, RowMapper};
+use crate::model::evolve::{declares, drops};
+use crate::model::{EntitySchema, Schema};
 use crate::write::{Draft, Migration};
 
 /// Changes to any collections that are committed together or not at all. Dropping it undoes them.
@@ -22,7 +20,7 @@ use crate::write::{Draft, Migration};
 /// commit. It can move between threads, and other writers wait while it is open.
 ///
 /// A write that would wait for itself fails with [`NestedWrite`](crate::ErrorKind::NestedWrite): at once inside
-/// [`Store::write`], and after ten seconds on the thread that last used a transaction from [`Store::begin`]. That
+/// [`Store::write`](crate::Store::write), and after ten seconds on the thread that last used a transaction from [`Store::begin`](crate::Store::begin). That
 /// thread may have handed the transaction on, and only time can tell.
 #[must_use]
 pub struct Transaction {
@@ -33,11 +31,11 @@ pub struct Transaction {
     /// Only while the store is being opened.
     migration: Option<Box<Migration>>,
     /// Keeps the store open, and so is dropped after the guard.
-    _store: Option<Store>,
+    _store: Option<Arc<dyn Send + Sync>>,
 }
 
 impl Transaction {
-    pub(super) fn begin(engine: &Arc<Engine>, store: Option<Store>) -> Result<Transaction> {
+    pub(super) fn begin(engine: &Arc<Engine>, store: Option<Arc<dyn Send + Sync>>) -> Result<Transaction> {
         let mut guard = engine.lock_writer()?;
         let Some(Role::Writer(writer)) = guard.guarded().role.take() else { return Err(engine.read_only_error()) };
         match Draft::begin(writer) {
@@ -72,6 +70,11 @@ impl Transaction {
         self.migration.is_some()
     }
 
+    /// Why a struct of the model cannot be used before a migration hook has done its work.
+    pub(super) fn clash(&self) -> Option<Error> {
+        self.migration.as_ref()?.clash().cloned()
+    }
+
     /// Runs a step of the migration. `None` if the transaction is not the one that opens the store.
     pub(super) fn migrate<R>(
         &mut self,
@@ -83,52 +86,6 @@ impl Transaction {
         }
     }
 
-    /// The collection of a declared entity.
-    #[inline]
-    pub fn collection<T: Entity>(&mut self) -> Result<CollectionMut<'_, T>> {
-        let entity = RowMapper::entity::<T>(&self.draft().state).map_err(|undeclared| {
-            self.migration.as_ref().and_then(|migration| migration.clash().cloned()).unwrap_or(undeclared)
-        })?;
-        Ok(CollectionMut::new(self, entity))
-    }
-
-    /// Any stored collection, by name.
-    pub fn dynamic(&mut self, name: &str) -> Result<CollectionMut<'_, Object>> {
-        self.migrate(|migration, draft| migration.provide_collection(draft, name))?;
-        let entity = self.draft().state.schema.position(name)?;
-        Ok(CollectionMut::new(self, entity))
-    }
-
-    /// Adds or replaces an object, and returns its id.
-    pub fn put<T: Entity>(&mut self, object: &T) -> Result<Id<T>> {
-        self.collection()?.put(object)
-    }
-
-    /// Adds an object; fails if one has the id already.
-    pub fn insert<T: Entity>(&mut self, object: &T) -> Result<Id<T>> {
-        self.collection()?.insert(object)
-    }
-
-    /// Replaces an object; fails unless one has the id already.
-    pub fn update<T: Entity>(&mut self, object: &T) -> Result<()> {
-        self.collection()?.update(object)
-    }
-
-    /// Removes an object, and returns whether it existed.
-    pub fn remove<T: Entity>(&mut self, id: Id<T>) -> Result<bool> {
-        self.collection()?.remove(id)
-    }
-
-    /// A copy of an object, with this transaction's changes.
-    pub fn get<T: Entity>(&mut self, id: Id<T>) -> Result<Option<T>> {
-        self.collection()?.get(id)
-    }
-
-    /// Starts a query over the transaction as it is at this call.
-    pub fn query<T: Entity>(&mut self) -> Result<Query<T, Snapshot>> {
-        self.collection()?.query()
-    }
-
     /// The store with this transaction's changes so far. Later changes, and a rollback, leave the snapshot as it is.
     pub fn snapshot(&mut self) -> Result<Snapshot> {
         self.draft().attempt(Draft::freeze).map(|state| Snapshot::new(Arc::new(state)))
@@ -138,12 +95,7 @@ impl Transaction {
     /// that the store was opened with stay.
     pub fn declare(&mut self, entities: impl IntoIterator<Item: Borrow<EntitySchema>>) -> Result<()> {
         let declared: Vec<EntitySchema> = entities.into_iter().map(|entity| entity.borrow().clone()).collect();
-        let version = if self.is_migrating() { Ordering::Greater } else { Ordering::Equal };
-        self.draft().attempt(|draft| {
-            let model = Model { entities: &declared, version, others: &draft.state.bindings.declared };
-            let (schema, _) = evolve(&draft.state.schema, model)?;
-            draft.set_schema(schema)
-        })
+        self.draft().attempt(|draft| draft.declare(&declared))
     }
 
     /// Deletes a field and its values for good. `"address.zip"` names a field of an embedded struct.

@@ -55,7 +55,9 @@ impl<T> Watch<T> {
         probe: impl Fn(&State) -> Result<(u64, F)> + Send + 'static,
         read: impl Fn(&State, F) -> Result<T> + Send + 'static,
     ) -> Watch<T> {
-        let (inbox, engine, mut last) = (engine.watchers.subscribe(entity, false), engine.clone(), None);
+        let inbox = engine.watchers.subscribe(entity, false);
+        let engine = engine.clone();
+        let mut last = None;
         let step = move |_: &Inbox| {
             let previous = last.take();
             engine.reading(|state| {

@@ -157,7 +157,8 @@ impl Inbox {
 
     pub fn take_changes<T>(&self) -> Option<Changes<T>> {
         let mut mail = lock(&self.mail);
-        let (ids, lagged) = (std::mem::take(&mut mail.ids), std::mem::take(&mut mail.lagged));
+        let ids = std::mem::take(&mut mail.ids);
+        let lagged = std::mem::take(&mut mail.lagged);
         drop(mail);
         let those =
             |wanted: bool| ids.iter().filter(|(_, exists)| **exists == wanted).map(|(&id, _)| Id::new(id)).collect();

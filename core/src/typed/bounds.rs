@@ -1,9 +1,10 @@
 //! Which operations each field type allows.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::time::Duration;
 
-use super::{Entity, Property};
-use crate::model::{Id, Value};
+use super::{Convert, Entity, Property};
+use crate::model::{Id, Timestamp, Value};
 
 /// The types that Nearbox itself knows. Other crates cannot name this trait, and so cannot implement those that need it.
 pub trait Known {}
@@ -58,13 +59,22 @@ macro_rules! dynamic_operands {
     )*};
 }
 
-dynamic_operands!(bool, i32, i64, u32, u64, f64, &str, String, crate::Timestamp, Id<super::Object>);
+dynamic_operands!(bool, i32, i64, u32, u64, f64, &str, String, Timestamp);
 
 /// A field type whose values have an order: it can be compared with `<`, sorted by and indexed.
 #[diagnostic::on_unimplemented(message = "values of `{Self}` have no order")]
 pub trait Ordered {}
 
-impl Ordered for String {}
+macro_rules! ordered {
+    ($($type:ty),*) => {$(
+        impl Ordered for $type {}
+    )*};
+}
+
+ordered!(bool, i8, i16, i32, i64, i128, u8, u16, u32, u64, u128, f32, f64, String, Timestamp, Duration);
+
+#[diagnostic::do_not_recommend]
+impl<T: Convert<Stored: Ordered>> Ordered for T {}
 impl Ordered for Vec<u8> {}
 impl<const N: usize> Ordered for [u8; N] {}
 impl Ordered for Value<'static> {}

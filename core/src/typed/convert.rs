@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::time::SystemTime;
 
-use super::{Class, Ordered, Property, Survey};
+use super::{Class, Property, Survey};
 use crate::error::{BoxError, Result};
 use crate::model::conform::Misfit;
 use crate::model::{Kind, Timestamp, Value};
@@ -77,9 +77,6 @@ impl<T: Convert + 'static> Property for T {
     }
 }
 
-#[diagnostic::do_not_recommend]
-impl<T: Convert<Stored: Ordered>> Ordered for T {}
-
 impl From<BoxError> for Misfit {
     fn from(cause: BoxError) -> Misfit {
         Misfit::new(cause.to_string())
@@ -137,7 +134,8 @@ convert!(
         Timestamp::from_unix_nanos(i128::from(instant.timestamp()) * 1_000_000_000 + i128::from(instant.timestamp_subsec_nanos()))
     },
     |instant: Timestamp| {
-        let (seconds, nanos) = (instant.unix_nanos().div_euclid(1_000_000_000), instant.unix_nanos().rem_euclid(1_000_000_000));
+        let seconds = instant.unix_nanos().div_euclid(1_000_000_000);
+        let nanos = instant.unix_nanos().rem_euclid(1_000_000_000);
         chrono::DateTime::from_timestamp(seconds.try_into().ok()?, nanos as u32)
     }
 );

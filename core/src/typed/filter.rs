@@ -93,7 +93,8 @@ impl<T> Filter<T> {
 
 /// A chain of one operator stays flat, however long it is.
 fn join(all: bool, sides: [(Expr, usize); 2]) -> (Expr, usize) {
-    let (mut parts, mut deepest) = (Vec::new(), 0);
+    let mut parts = Vec::new();
+    let mut deepest = 0;
     for (expr, depth) in sides {
         let (more, depth) = match (expr, all) {
             (Expr::All(more), true) | (Expr::Any(more), false) => (more, depth),

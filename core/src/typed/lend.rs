@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use bytemuck::cast_slice;
 
-use super::{Entity, Property};
+use super::Property;
 use crate::model::record::Stored;
-use crate::model::{Id, Kind, Timestamp, Value};
+use crate::model::{Kind, Timestamp, Value};
 
 /// A type whose stored values are read without a copy and without failing.
 ///
@@ -79,15 +79,6 @@ macro_rules! borrowed {
 borrowed! {
     String => Text(str) by identity, Vec<u8> => Bytes([u8]) by identity,
     Vec<i32> => I32s([i32]) by cast_slice, Vec<f32> => F32s([f32]) by cast_slice
-}
-
-impl<T: Entity> Lend for Id<T> {
-    type Lent<'a> = Id<T>;
-
-    #[inline]
-    fn lend(value: Value<'_>) -> Id<T> {
-        Id::new(u64::lend(value))
-    }
 }
 
 impl<T: Lend> Lend for Option<T> {

@@ -11,6 +11,7 @@ mod object;
 pub(crate) mod plain;
 mod property;
 mod record;
+mod reference;
 pub(crate) mod survey;
 
 pub use bounds::{
@@ -24,5 +25,5 @@ pub use lend::Lend;
 pub use object::{Object, ObjectView};
 pub use property::{Class, Property};
 pub(crate) use record::RowMapper;
-pub use record::{Entity, Fields, Record, RowRef};
+pub use record::{Entity, Fields, Record, RowRef, Visitor};
 pub use survey::Survey;

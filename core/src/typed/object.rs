@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Field, Fields, Record, RowRef};
+use super::bounds::Seal;
+use super::{Field, Fields, Operand, Record, RowRef};
 use crate::error::{Result, error};
 use crate::model::filter::Path;
 use crate::model::row::Row;
@@ -59,7 +60,8 @@ impl Object {
 
     /// Sets a value in place.
     pub fn set<'a>(&mut self, name: impl Into<Arc<str>>, value: impl Into<Value<'a>>) {
-        let (name, value) = (name.into(), value.into().into_owned());
+        let name = name.into();
+        let value = value.into().into_owned();
         match self.position(&name) {
             Some(at) => self.values[at].1 = value,
             None => self.values.push((name, value)),
@@ -114,6 +116,12 @@ impl<'a, N: Into<Arc<str>>, V: Into<Value<'a>>> FromIterator<(N, V)> for Object 
             }
         }
         object
+    }
+}
+
+impl Operand<Value<'static>> for Id<Object> {
+    fn into_value(self, _: Seal) -> Value<'static> {
+        self.into()
     }
 }
 

@@ -4,16 +4,10 @@
 
 use std::mem::ManuallyDrop;
 
-use super::Record;
+use super::record::{Record, Visitor};
 use crate::model::conform::fits_as_is;
 use crate::model::flat::{Filler, Sizer};
 use crate::model::{FieldSchema, Value};
-
-/// Takes a struct's stored fields in turn.
-pub trait Visitor {
-    /// The value owns no memory, and is not dropped. `None` ends the visit.
-    fn visit(&mut self, value: Value<'_>) -> Option<()>;
-}
 
 struct Checker<'a>(Sizer, std::slice::Iter<'a, FieldSchema>);
 

@@ -2,11 +2,10 @@
 
 use std::time::Duration;
 
-use super::Entity;
-use super::survey::{EntityType, Survey};
+use super::survey::Survey;
 use crate::error::{Result, error};
 use crate::model::conform::Misfit;
-use crate::model::{Id, Kind, Timestamp, Value};
+use crate::model::{Kind, Timestamp, Value};
 
 /// A type that a field can have.
 ///
@@ -15,7 +14,7 @@ use crate::model::{Id, Kind, Timestamp, Value};
 /// | Numbers | every integer type, `f32`, `f64`, `bool` |
 /// | Text and bytes | `String`, `char`, `Vec<u8>` |
 /// | Time | `SystemTime`, [`Timestamp`], `Duration`; with their features, `jiff::Timestamp` and `chrono::DateTime<Utc>` |
-/// | References | [`Id<T>`], and an `Option`, `Vec` or set of it |
+/// | References | [`Id<T>`](crate::Id), and an `Option`, `Vec` or set of it |
 /// | Containers | `Option`, `Vec`, arrays, `BTreeSet`, `HashSet`, and `BTreeMap` or `HashMap` with `String` keys |
 /// | Structs and enums | with [`#[derive(Embedded)]`](derive@crate::Embedded) |
 /// | Anything else | through [`Convert`](crate::Convert) |
@@ -65,8 +64,8 @@ pub trait Property: Sized + 'static {
 }
 
 fn elements_from_value<T: Property>(value: Value<'_>, kind: &Kind) -> Result<Vec<T>, Misfit> {
-    let (items, element) =
-        (value.into_list().map_err(|other| Misfit::expected(&"a list", &other))?, kind.element().unwrap_or(kind));
+    let items = value.into_list().map_err(|other| Misfit::expected(&"a list", &other))?;
+    let element = kind.element().unwrap_or(kind);
     let convert = |(at, item)| T::from_value(item, element).map_err(|misfit| misfit.within(format_args!("[{at}]")));
     items.into_iter().enumerate().map(convert).collect()
 }
@@ -138,8 +137,6 @@ macro_rules! property {
 
             $($lists)*
         }
-
-        impl super::Ordered for $type {}
     };
 }
 
@@ -205,29 +202,6 @@ impl Property for String {
             Value::Text(text) => Ok(text.into_owned()),
             other => Err(Misfit::expected(&Kind::Text, &other)),
         }
-    }
-}
-
-impl<T: Entity> Property for Id<T> {
-    type Plain = Self;
-    const CLASS: Class = Class { refers: true, ..Class::ORDERED };
-
-    fn kind() -> Result<Kind> {
-        Ok(Kind::Ref(T::COLLECTION.to_owned()))
-    }
-
-    fn survey(survey: &mut Survey) {
-        survey.targets.push(EntityType::of::<T>(T::COLLECTION));
-    }
-
-    #[inline]
-    fn to_value(&self) -> Value<'_> {
-        (*self).into()
-    }
-
-    #[inline]
-    fn from_value(value: Value<'_>, kind: &Kind) -> Result<Self, Misfit> {
-        u64::from_value(value, kind).map(Id::new)
     }
 }
 

@@ -5,7 +5,6 @@ use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use super::lend::CellRef;
-use super::plain::Visitor;
 use super::{Convert, Lend, Property, Survey};
 use crate::error::{Error, Result, error};
 use crate::model::binding::Bindings;
@@ -59,6 +58,12 @@ pub trait Entity: Record {
 
     #[doc(hidden)]
     fn survey(survey: &mut Survey);
+}
+
+/// Takes a struct's stored fields in turn.
+pub trait Visitor {
+    /// The value owns no memory, and is not dropped. `None` ends the visit.
+    fn visit(&mut self, value: Value<'_>) -> Option<()>;
 }
 
 /// Where a record's values go: one place for each stored field.

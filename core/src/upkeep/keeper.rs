@@ -9,6 +9,7 @@ use super::compaction::rewrite_log;
 use super::failures::{Failures, LastFailure};
 use super::index_job::IndexJob;
 use super::job::{Job, Kind};
+use super::pacing::Debt;
 use super::runner::{Pace, Pause, Runner};
 use super::schedule::{Agenda, Schedule};
 use super::workers::submit;
@@ -20,15 +21,8 @@ use crate::recovery::{Follower, Origin};
 use crate::state::{Published, State};
 use crate::write::{Committed, Writer};
 
-/// When compaction is a whole stretch behind, the writer pauses for this many times what it took to write. Compaction
-/// may have to copy all live records before it comes to any garbage, and must do that several times as fast.
-const PAUSE_PER_LAG: f64 = 8.0;
 /// After a mass removal the log is far longer than it may be, though the writer is not outrunning anything.
 const MOST_LAG: f64 = 2.0;
-/// A transaction that has stood open counts for no longer than writing its bytes can have taken.
-const MOST_TIME_PER_BYTE: Duration = Duration::from_nanos(50);
-/// Shorter pauses add up until they are worth a sleep.
-const LEAST_PAUSE: Duration = Duration::from_millis(1);
 /// What closing gives to compaction and merges, so that a program that only ever runs for a moment still gets them done.
 const CLOSING_TIME: Duration = Duration::from_millis(250);
 
@@ -38,13 +32,13 @@ pub(crate) struct Upkeep {
     published: Arc<Published>,
     /// `None` until the store has been opened.
     urgency: Option<Urgency>,
-    owed_pause: Duration,
+    debt: Debt,
 }
 
 impl Upkeep {
     pub fn new(runner: Runner, published: Arc<Published>, path: PathBuf, last_failure: LastFailure) -> Upkeep {
         let schedule = Schedule::new(Failures::new(path, last_failure));
-        Upkeep { runner, schedule, published, urgency: None, owed_pause: Duration::ZERO }
+        Upkeep { runner, schedule, published, urgency: None, debt: Debt::default() }
     }
 
     /// Starts on what recovery has left. Saving that spares the next open from doing it again.
@@ -159,12 +153,11 @@ impl Upkeep {
         }
         self.step(writer);
         if self.runner.pace == Pace::Stepwise || !self.runner.has_job() {
-            self.owed_pause = Duration::ZERO;
+            self.debt = Debt::default();
             return None;
         }
-        let writing = elapsed.min(MOST_TIME_PER_BYTE.mul_f64(committed.bytes as f64));
-        self.owed_pause += committed.pause + writing.mul_f64(PAUSE_PER_LAG * self.lag(writer));
-        (self.owed_pause >= LEAST_PAUSE).then(|| self.runner.pause(std::mem::take(&mut self.owed_pause)))
+        self.debt.add(committed, elapsed, self.lag(writer));
+        self.debt.settle(&self.runner, &writer.tuning)
     }
 
     /// Follows a transaction that was not committed. The parts that it has left may make a compaction due.

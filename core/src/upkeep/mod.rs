@@ -9,6 +9,7 @@ mod failures;
 mod index_job;
 mod job;
 mod keeper;
+mod pacing;
 mod runner;
 mod schedule;
 mod sweep;

@@ -1,10 +1,11 @@
 //! Takes a store's one job from its plan to its result: on a worker, or inline on the thread that has the write lock.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::Duration;
 
-use super::job::Job;
+use super::job::{Job, Kind};
 use super::workers::submit;
 use crate::cancel::Cancel;
 use crate::error::{Result, error};
@@ -37,6 +38,8 @@ pub(crate) struct Mailbox {
     stage: Mutex<Stage>,
     changed: Condvar,
     cancel: Cancel,
+    /// How many slices of compaction have been built.
+    slices: AtomicU64,
 }
 
 impl Mailbox {
@@ -61,24 +64,32 @@ impl Mailbox {
         if outcome.is_err() {
             job.abandon();
         }
+        self.slices.fetch_add((job.kind() == Kind::Compaction).into(), Ordering::Relaxed);
         *lock(&self.stage) = Stage::Built(job, outcome);
         self.changed.notify_all();
         true
     }
 }
 
-/// How long a writer that outruns upkeep is to wait, once it has let go of the write lock.
+/// What a writer that outruns upkeep waits for, once it has let go of the write lock.
 #[must_use]
 pub(crate) struct Pause {
-    length: Duration,
+    for_indexes: Duration,
+    /// The count of slices to wait for, and for how long at most.
+    slices: u64,
+    for_compaction: Duration,
     mailbox: Arc<Mailbox>,
 }
 
 impl Pause {
     /// It ends early if upkeep catches up.
     pub fn wait(self) {
-        let Mailbox { stage, changed, .. } = &*self.mailbox;
-        drop(wait_at_most(changed, lock(stage), self.length, |stage| !matches!(stage, Stage::Resting)));
+        let Mailbox { stage, changed, slices, .. } = &*self.mailbox;
+        let is_busy = |stage: &mut Stage| !matches!(stage, Stage::Resting);
+        let stage = wait_at_most(changed, lock(stage), self.for_indexes, is_busy);
+        drop(wait_at_most(changed, stage, self.for_compaction, |stage| {
+            is_busy(stage) && slices.load(Ordering::Relaxed) < self.slices
+        }));
     }
 }
 
@@ -157,8 +168,10 @@ impl Runner {
         }
     }
 
-    pub(super) fn pause(&self, length: Duration) -> Pause {
-        Pause { length, mailbox: self.mailbox.clone() }
+    /// A pause of `for_indexes`, and then until `slices` more have been built or `for_compaction` has passed.
+    pub(super) fn pause(&self, for_indexes: Duration, slices: u64, for_compaction: Duration) -> Pause {
+        let slices = self.mailbox.slices.load(Ordering::Relaxed) + slices;
+        Pause { for_indexes, slices, for_compaction, mailbox: self.mailbox.clone() }
     }
 }
 

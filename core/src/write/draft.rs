@@ -1,17 +1,20 @@
 //! A write transaction: a private copy of the state, and the entries that lead to it.
 
 use std::any::Any;
+use std::cmp::Ordering;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::stranded;
 use super::writer::Writer;
 use crate::error::{Error, Result, error};
 use crate::index::ordered::OrderedEditor;
 use crate::index::{Editor, Finishing, Occasion, OnProgress, add_all, empty_indexes};
 use crate::log::{Location, Purpose, Segment};
-use crate::model::Schema;
 use crate::model::catalog::{Catalog, schema_bytes};
+use crate::model::evolve::{Model, evolve};
 use crate::model::record::Archiver;
+use crate::model::{EntitySchema, Schema};
 use crate::state::State;
 
 /// What a commit means for upkeep.
@@ -156,6 +159,27 @@ impl Draft {
         self.preview_indexes()?;
         self.renew_versions();
         Ok(self.state.clone())
+    }
+
+    /// Takes on entities that are declared while the store is open. Those that it was opened with keep their constraints.
+    pub fn declare(&mut self, entities: &[EntitySchema]) -> Result<()> {
+        let version = if self.migrating { Ordering::Greater } else { Ordering::Equal };
+        let model = Model { entities, version, others: &self.state.bindings.declared };
+        let (schema, placements) = evolve(&self.state.schema, model)?;
+        self.writer.appender.flush()?;
+        // A hook may go on to fill the new fields.
+        for (declared, placement) in entities.iter().zip(placements).filter(|_| !self.migrating) {
+            if let Some(old) = self.state.schema.entities.get(placement.entity) {
+                stranded::check_fields(
+                    &self.state,
+                    placement.entity,
+                    old,
+                    &schema.entities[placement.entity],
+                    declared,
+                )?;
+            }
+        }
+        self.set_schema(schema)
     }
 
     /// Switches to a schema that extends the present one, and starts its new indexes.

@@ -78,7 +78,8 @@ impl Draft {
             self.check_references(entity, schema, id, values, old.as_ref())?;
         }
         let inherits = old.is_some() && values.iter().any(Option::is_none);
-        let (appender, segments) = (&mut self.writer.appender, &mut self.state.segments);
+        let appender = &mut self.writer.appender;
+        let segments = &mut self.state.segments;
         let location = match (!inherits).then(|| flat::size(values)).flatten() {
             Some(bytes) => {
                 let (location, body) = appender.reserve(segments, Action::Put, entity, id, bytes)?;
@@ -205,7 +206,8 @@ fn archive<'a>(
     }
     let body = (record::size_bound(&cells) <= MAX_RECORD_BYTES).then(|| archiver.archive(&cells)).flatten();
     body.ok_or_else(|| {
-        let (most, name) = (MAX_RECORD_BYTES >> 20, &schema.name);
+        let most = MAX_RECORD_BYTES >> 20;
+        let name = &schema.name;
         error!(Limit, "an object may take at most {most} MiB; keep the large part of this {name} in a file")
     })
 }

@@ -44,7 +44,8 @@ impl Draft {
         for (position, value) in values.iter().enumerate() {
             let Some(value) = value else {
                 if old.is_none() && self.is_required(&schema.fields[position]) && !self.defers_field(entity, position) {
-                    let (entity, field) = (&schema.name, &schema.fields[position].name);
+                    let entity = &schema.name;
+                    let field = &schema.fields[position].name;
                     return Err(error!(
                         Relation,
                         "a new {entity} needs its reference `{field}`, which is not optional"
@@ -93,7 +94,8 @@ impl Draft {
         for id in value.references() {
             let is_itself = id == own_id && name == schema.name;
             if !is_itself && self.state.tables[target].ids.get(id)?.is_none() {
-                let (entity, field) = (&schema.name, &field.name);
+                let entity = &schema.name;
+                let field = &field.name;
                 return Ok(Some((
                     id,
                     error!(

@@ -20,7 +20,8 @@ impl Draft {
         if self.state.schema.referrers(entity).is_empty() {
             return ids.iter().try_fold(0, |count, &id| Ok(count + u64::from(self.erase((entity, id))?)));
         }
-        let (mut doomed, mut seen) = (Vec::new(), HashSet::new());
+        let mut doomed = Vec::new();
+        let mut seen = HashSet::new();
         for &id in ids {
             if self.state.tables[entity].ids.get(id)?.is_some() && seen.insert((entity, id)) {
                 doomed.push((entity, id));
@@ -41,7 +42,8 @@ impl Draft {
     ) -> Result<Vec<(Object, usize)>> {
         let schema = self.state.schema.clone();
         let referrers: Vec<_> = (0..schema.entities.len()).map(|target| schema.referrers(target)).collect();
-        let (mut references, mut next) = (Vec::new(), 0);
+        let mut references = Vec::new();
+        let mut next = 0;
         while let Some(&(target, id)) = doomed.get(next) {
             next += 1;
             for &(entity, position) in &referrers[target] {
@@ -57,14 +59,16 @@ impl Draft {
                 }
             }
         }
-        let (mut orphans, mut listed) = (Vec::new(), HashSet::new());
+        let mut orphans = Vec::new();
+        let mut listed = HashSet::new();
         for ((entity, owner), position, (target, id)) in
             references.into_iter().filter(|(owner, ..)| !seen.contains(owner))
         {
             let field = &schema.entities[entity].fields[position];
             if field.on_remove() == Some(OnRemove::Refuse) {
-                let (target, entity, field) =
-                    (&schema.entities[target].name, &schema.entities[entity].name, &field.name);
+                let target = &schema.entities[target].name;
+                let entity = &schema.entities[entity].name;
+                let field = &field.name;
                 return Err(error!(
                     Relation,
                     "{target} {id} cannot be removed while {entity} {owner} refers to it through `{field}`; remove or change that object first"
@@ -118,7 +122,8 @@ impl Draft {
 
     pub fn remove_all(&mut self, entity: usize) -> Result<u64> {
         self.state.schema.live(entity)?;
-        let (table, tables) = (&self.state.tables[entity], &self.state.tables);
+        let table = &self.state.tables[entity];
+        let tables = &self.state.tables;
         let count = table.ids.count();
         if self
             .state

@@ -21,21 +21,33 @@ struct Suspect {
 pub(crate) fn check_nothing_is_stranded(state: &State, before: &Schema) -> Result<()> {
     let bindings = &state.bindings;
     for (declared, (_, placement)) in bindings.declared.iter().zip(&bindings.types) {
-        let entity = placement.entity;
-        let Some(old) = before.entities.get(entity) else {
-            check_new_entity(state, before, entity)?;
-            continue;
-        };
-        let mut search = Search { path: Vec::new(), suspects: Vec::new() };
-        search.compare(&old.fields, &state.schema.entities[entity].fields, &declared.fields, &declared.name);
-        for suspect in search.suspects {
-            state.tables[entity].ids.for_each(&mut |id, location| {
-                if suspect.shows_in(state.row_at(entity, id, location)?.cells, &suspect.path) {
-                    return Err(error!(Schema, "{}", suspect.advice));
-                }
-                Ok(())
-            })?;
+        match before.entities.get(placement.entity) {
+            Some(old) => {
+                check_fields(state, placement.entity, old, &state.schema.entities[placement.entity], declared)?
+            }
+            None => check_new_entity(state, before, placement.entity)?,
         }
+    }
+    Ok(())
+}
+
+/// Checks one collection of `state`, which was stored as `old` and becomes `now` by being `declared`.
+pub(super) fn check_fields(
+    state: &State,
+    entity: usize,
+    old: &EntitySchema,
+    now: &EntitySchema,
+    declared: &EntitySchema,
+) -> Result<()> {
+    let mut search = Search { path: Vec::new(), suspects: Vec::new() };
+    search.compare(&old.fields, &now.fields, &declared.fields, &declared.name);
+    for suspect in search.suspects {
+        state.tables[entity].ids.for_each(&mut |id, location| {
+            if suspect.shows_in(state.row_at(entity, id, location)?.cells, &suspect.path) {
+                return Err(error!(Schema, "{}", suspect.advice));
+            }
+            Ok(())
+        })?;
     }
     Ok(())
 }
@@ -107,7 +119,8 @@ fn why_same(new: &FieldSchema, left_out: &FieldSchema, stored: &[FieldSchema]) -
         return Some("changes between a tuple's field and a named one".to_owned());
     }
     let was_stored = |name: &String| stored.iter().any(|field| field.name() == name);
-    let (new_kind, old_kind) = (new.kind.required(), left_out.kind.required());
+    let new_kind = new.kind.required();
+    let old_kind = left_out.kind.required();
     let is_alike = same_shape(new_kind, old_kind) || (new_kind.is_number() && old_kind.is_number());
     let skips_a_name = !new.former_names.is_empty() && !new.former_names.iter().any(was_stored);
     (skips_a_name && is_alike)

@@ -1,5 +1,6 @@
 //! A store in an application's daily life: small commits, cold starts, and many watches.
 
+use std::io::Write;
 use std::path::Path;
 use std::pin::Pin;
 use std::task::{Context, Waker};
@@ -76,12 +77,25 @@ pub fn growth(data: &Dataset) -> Result<()> {
         bulk.seconds,
         grown.seconds / bulk.seconds
     );
+    let probe = plain_syncs(grown.commit_seconds.len(), COMMIT_OBJECTS * 4 * data.base.columns)?;
+    let [usual, slowest] = [0.5, 1.0].map(|share| 1e3 * quantile(&probe, share));
+    println!(
+        "{name}: the same vectors written and synced without a store: median {usual:.1} ms, slowest {slowest:.1} ms"
+    );
     for (kind, folder) in [("bulk", &bulk_folder), ("grown", &grown_folder)] {
         cold_start(data, kind, folder.path())?;
         let found = search_all(&open(folder.path())?, data, K, |search| search)?;
         println!("{name}, {kind}: recall@{K} {:.4}", recall(&found, data));
     }
     first_put(data, bulk_folder.path())
+}
+
+/// The seconds of each of `count` appends to a plain file, which show how much the disk's own times scatter.
+fn plain_syncs(count: usize, bytes: usize) -> Result<Vec<f64>> {
+    let folder = scratch()?;
+    let mut file = std::fs::File::create(folder.path().join("plain"))?;
+    let commit = vec![1; bytes];
+    (0..count).map(|_| Ok(timed(|| file.write_all(&commit).and_then(|()| file.sync_data()))?.0)).collect()
 }
 
 fn cold_start(data: &Dataset, kind: &str, folder: &Path) -> Result<()> {

@@ -129,7 +129,8 @@ impl Copy<'_> {
         entity: usize,
         at: Position,
     ) -> Result<Option<Value<'static>>> {
-        let (value, field) = (row.value(position), &row.entity.fields[position]);
+        let value = row.value(position);
+        let field = &row.entity.fields[position];
         let mut kept = Vec::new();
         for id in value.references() {
             match self.draft.state.tables[self.draft.state.schema.position(target)?].ids.get(id)? {

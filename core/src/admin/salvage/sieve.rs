@@ -32,7 +32,8 @@ pub(super) struct Sieve {
 
 impl Sieve {
     pub fn run(segments: &BTreeMap<u32, Segment>, first: u32, synced: Position) -> Sieve {
-        let (mut sieve, mut expected) = (Sieve::default(), first);
+        let mut sieve = Sieve::default();
+        let mut expected = first;
         for (&number, segment) in segments.range(first..) {
             if number > expected {
                 sieve.gap(Position::new(expected, 0)..Position::new(number, 0));
@@ -84,7 +85,8 @@ impl Sieve {
     /// Goes on with the transaction that began at `start`. Any other was abandoned.
     fn enter(&mut self, start: Position) {
         if std::mem::replace(&mut self.start, start) != start {
-            (self.pending, self.pending_catalog) = (Vec::new(), None);
+            self.pending = Vec::new();
+            self.pending_catalog = None;
         }
     }
 
@@ -166,7 +168,8 @@ impl Sieve {
     fn commit(&mut self) {
         self.catalog = self.pending_catalog.take().or(self.catalog.take());
         for (at, header, sound) in self.pending.drain(..) {
-            let (entity, id) = (header.entity(), header.id);
+            let entity = header.entity();
+            let id = header.id;
             self.doubts.remove(&(entity, id));
             match header.action() {
                 Some(Action::Put) if id != 0 => {

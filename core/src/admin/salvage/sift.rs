@@ -27,7 +27,8 @@ pub(super) fn loss(folder: &Folder, at: Position, reason: String) -> Loss {
 }
 
 pub(super) fn sift(folder: &Folder) -> Result<Findings> {
-    let (head, names) = (Head::read(folder), folder.list()?);
+    let head = Head::read(folder);
+    let names = folder.list()?;
     let (segments, store) = open_segments(folder, &names, head)?;
     let index_files = file_numbers(&names, file::SUFFIX);
     let checkpoint = index_files
@@ -84,7 +85,8 @@ pub(super) fn sift(folder: &Folder) -> Result<Findings> {
 
 /// Maps every segment, with or without a sound header.
 fn open_segments(folder: &Folder, names: &[String], head: Option<Head>) -> Result<(BTreeMap<u32, Segment>, StoreId)> {
-    let (mut segments, mut headless) = (BTreeMap::new(), Vec::new());
+    let mut segments = BTreeMap::new();
+    let mut headless = Vec::new();
     for number in file_numbers(names, log::SUFFIX).into_iter().filter(|&number| number <= log::Location::LAST_SEGMENT) {
         let name = Segment::name(number);
         let folder = if is_readable(folder, &name) { folder.clone() } else { copy_good_sectors(folder, &name)? };
@@ -114,8 +116,10 @@ fn open_segments(folder: &Folder, names: &[String], head: Option<Head>) -> Resul
 /// A bad sector is an error to a read, but SIGBUS to a map, so a file is read through before it is mapped.
 fn is_readable(folder: &Folder, name: &str) -> bool {
     let read = || {
-        let (file, mut buffer) = (folder.open(name, Access::Read)?, vec![0; 1 << 20]);
-        let (size, step) = (file.size()?, buffer.len());
+        let file = folder.open(name, Access::Read)?;
+        let mut buffer = vec![0; 1 << 20];
+        let size = file.size()?;
+        let step = buffer.len();
         (0..size).step_by(step).try_for_each(|at| file.read_at(&mut buffer[..step.min(size - at)], at))
     };
     read().is_ok()
@@ -124,8 +128,10 @@ fn is_readable(folder: &Folder, name: &str) -> bool {
 /// A folder in memory with a copy of the file. What cannot be read is filled with bytes that fail every checksum.
 fn copy_good_sectors(folder: &Folder, name: &str) -> Result<Folder> {
     const SECTOR: usize = 512;
-    let (file, memory) = (folder.open(name, Access::Read)?, Folder(Arc::new(MemoryDisk::default())));
-    let (size, copy) = (file.size()?, memory.open(name, Access::Create)?);
+    let file = folder.open(name, Access::Read)?;
+    let memory = Folder(Arc::new(MemoryDisk::default()));
+    let size = file.size()?;
+    let copy = memory.open(name, Access::Create)?;
     for at in (0..size).step_by(SECTOR) {
         let sector = &mut [0; SECTOR][..SECTOR.min(size - at)];
         if file.read_at(sector, at).is_err() {

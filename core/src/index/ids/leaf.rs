@@ -74,7 +74,8 @@ impl Leaf {
     #[inline]
     pub fn set(&mut self, id: u64, location: Location) -> Result<(Option<Location>, Option<Leaf>)> {
         if !self.sparse && id >= self.first {
-            let (at, len) = (id - self.first, self.words.len() as u64);
+            let at = id - self.first;
+            let len = self.words.len() as u64;
             if at < (len + LONGEST_GAP).min(LEAF_SLOTS as u64) {
                 let words = self.words.to_mut()?;
                 while words.len() as u64 <= at {
@@ -146,7 +147,9 @@ impl Leaf {
     }
 
     pub fn load(loader: &mut Loader<'_>) -> Option<Leaf> {
-        let (first, live, sparse) = (loader.manifest.number()?, loader.manifest.number()?, loader.manifest.flag()?);
+        let first = loader.manifest.number()?;
+        let live = loader.manifest.number()?;
+        let sparse = loader.manifest.flag()?;
         let words = Column::load(loader)?;
         let slots = words.len() / (1 + usize::from(sparse));
         let sound = slots <= LEAF_SLOTS && (1..=slots).contains(&(live as usize)) && !(sparse && words.len() % 2 == 1);

@@ -179,7 +179,9 @@ impl IdTable {
     pub fn cursor(&self, id: u64, backwards: bool) -> Cursor<'_> {
         let at = self.root.find(id, BRANCH_LEAVES * LEAF_SLOTS);
         let Some(branch) = self.root.children.get(at) else { return Cursor { leaves: &[], branches: &[], backwards } };
-        let (leaves, branches, leaf) = (&branch.children, &self.root.children, branch.find(id, LEAF_SLOTS));
+        let leaves = &branch.children;
+        let branches = &self.root.children;
+        let leaf = branch.find(id, LEAF_SLOTS);
         if backwards {
             Cursor { leaves: &leaves[..=leaf], branches: &branches[..at], backwards }
         } else {
@@ -188,7 +190,8 @@ impl IdTable {
     }
 
     pub fn for_each(&self, visit: &mut dyn FnMut(u64, Location) -> Result<()>) -> Result<()> {
-        let (mut cursor, mut entries) = (self.cursor(0, false), Vec::new());
+        let mut cursor = self.cursor(0, false);
+        let mut entries = Vec::new();
         while cursor.next_leaf(&mut entries)? {
             entries.drain(..).try_for_each(|(id, location)| visit(id, location))?;
         }
@@ -260,7 +263,8 @@ fn unshared<T>(sides: [Vec<(u64, &Arc<T>)>; 2]) -> [Vec<&Arc<T>>; 2] {
         let side = match (old.first(), new.first()) {
             (None, None) => return own,
             (Some(a), Some(b)) if Arc::ptr_eq(a.1, b.1) => {
-                (old, new) = (&old[1..], &new[1..]);
+                old = &old[1..];
+                new = &new[1..];
                 continue;
             }
             (Some(a), Some(b)) => usize::from(b.0 < a.0),

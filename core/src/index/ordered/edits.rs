@@ -58,7 +58,8 @@ impl Edits {
         for at in self.earlier.len()..self.edits.len() {
             self.earlier.push(self.latest.insert(hash(entry(&self.edits[at], &self.tails).key), at as u32));
         }
-        let (mut ids, key) = (index.holders(key)?, Key::new(key));
+        let mut ids = index.holders(key)?;
+        let key = Key::new(key);
         let mut next = self.latest.get(&hash(key)).copied();
         while let Some(at) = next.map(|at| at as usize) {
             ids.extend(Some(entry(&self.edits[at], &self.tails)).filter(|edit| edit.key == key).map(|edit| edit.id));

@@ -1,6 +1,8 @@
 //! An ordered index behind the common interface, with its editor, its merges and its part in a checkpoint.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use super::edits::Edits;
 use super::keys::Keys;
@@ -40,6 +42,7 @@ impl OrderedIndex {
             old_keys: Keys::default(),
             new_keys: Keys::default(),
             most_merged: tuning.merged_entries(),
+            added: 0,
         }
     }
 }
@@ -72,7 +75,8 @@ impl Index for OrderedIndex {
             Urgency::Thorough => Some(self.runs.all()).filter(|all| all.len() > 1)?,
             Urgency::AtRest | Urgency::Usual => self.runs.due_to_merge()?,
         };
-        Some(Box::new(Merge { runs: runs.to_vec(), merged: None }))
+        runs.iter().for_each(|run| run.is_claimed.store(true, Relaxed));
+        Some(Box::new(Merge { runs: runs.to_vec(), into_one: urgency == Urgency::Thorough, merged: None }))
     }
 
     fn measure(&self, sizes: &mut Sizes) {
@@ -94,6 +98,10 @@ impl Index for OrderedIndex {
 
 /// A transaction may merge this many entries for each that it adds, so that a bulk load leaves little to jobs.
 const MERGED_PER_ADDED: usize = 4;
+/// About what one entry costs in one merge. For each merge that is overdue, the writer pauses for this long per entry.
+const MERGE_TIME: Duration = Duration::from_nanos(20);
+/// So many are due as a matter of course while a job runs.
+const USUAL_MERGES_DUE: usize = 2;
 
 pub(crate) struct OrderedEditor {
     index: OrderedIndex,
@@ -101,7 +109,9 @@ pub(crate) struct OrderedEditor {
     /// The keys of the staged change.
     old_keys: Keys,
     new_keys: Keys,
+    /// The most entries of a merge in a small transaction, and how many this one has added.
     most_merged: usize,
+    added: usize,
 }
 
 impl OrderedEditor {
@@ -123,8 +133,8 @@ impl OrderedEditor {
     fn runs(&mut self) -> Result<&Runs> {
         if !self.edits.is_empty() {
             let run = self.edits.take_run();
-            self.most_merged += MERGED_PER_ADDED * run.len();
-            self.index.runs.push(run, self.most_merged)?;
+            self.added += run.len();
+            self.index.runs.push(run, self.most_merged + MERGED_PER_ADDED * self.added)?;
         }
         Ok(&self.index.runs)
     }
@@ -159,34 +169,31 @@ impl Editor for OrderedEditor {
         Ok(Arc::new(self.index.clone()))
     }
 
-    fn finish(mut self: Box<Self>, _records: Records<'_>, _finishing: &mut Finishing<'_>) -> Result<Arc<dyn Index>> {
-        self.runs()?;
+    fn finish(mut self: Box<Self>, _records: Records<'_>, finishing: &mut Finishing<'_>) -> Result<Arc<dyn Index>> {
+        let overdue = self.runs()?.merges_due().saturating_sub(USUAL_MERGES_DUE);
+        finishing.pause += MERGE_TIME.mul_f64((overdue * self.added) as f64);
         Ok(Arc::new(self.index))
     }
 }
 
-/// Makes one run of some neighbours.
+/// Does the merges that are due among the oldest runs.
 struct Merge {
     runs: Vec<Arc<Run>>,
-    merged: Option<Arc<Run>>,
+    into_one: bool,
+    merged: Option<Runs>,
 }
 
 impl Job for Merge {
     fn build(&mut self, _records: Records<'_>, cancel: &Cancel) -> Result<()> {
-        let Some((newest, older)) = self.runs.split_last() else { return Ok(()) };
-        let mut merged = newest.clone();
-        for run in older.iter().rev() {
-            cancel.check()?;
-            merged = Arc::new(Run::merge(run, &merged)?);
-        }
-        self.merged = Some(merged);
+        self.merged = Some(Runs::merged(&self.runs, self.into_one, cancel)?);
         Ok(())
     }
 
     fn install(&self, current: &dyn Index) -> Option<Arc<dyn Index>> {
+        self.runs.iter().for_each(|run| run.is_claimed.store(false, Relaxed));
         let current = current.of_kind::<OrderedIndex>()?;
         let mut runs = current.runs.clone();
-        runs.replace(&self.runs, self.merged.as_ref()?).then(|| current.with_runs(runs))
+        runs.replace(&self.runs, self.merged.as_ref()?.all()).then(|| current.with_runs(runs))
     }
 }
 
@@ -205,7 +212,7 @@ impl Job for SaveRuns {
     fn install(&self, current: &dyn Index) -> Option<Arc<dyn Index>> {
         let current = current.of_kind::<OrderedIndex>()?;
         let mut runs = current.runs.clone();
-        for (planned, saved) in self.planned.all().chunks(1).zip(self.saved.all()) {
+        for (planned, saved) in self.planned.all().chunks(1).zip(self.saved.all().chunks(1)) {
             runs.replace(planned, saved);
         }
         Some(current.with_runs(runs))

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::ops::Range;
+use std::sync::atomic::AtomicBool;
 
 use crate::error::Result;
 use crate::index::column::{Column, Loader, Saver, Usage};
@@ -65,6 +66,8 @@ pub(crate) struct Run {
     marks: Column<u64>,
     tails: Column<u8>,
     pub removals: usize,
+    /// Whether a job is merging it, whose work a commit would waste by doing the same.
+    pub is_claimed: AtomicBool,
 }
 
 impl Run {
@@ -94,7 +97,8 @@ impl Run {
 
     /// The first entry whose key is not below `key`.
     pub fn seek(&self, key: Key<'_>) -> Result<usize> {
-        let (mut low, mut high) = (0, self.fences.len());
+        let mut low = 0;
+        let mut high = self.fences.len();
         // Checking all fences of a saved run at once would read 1/64 of it; this is one page at a time.
         const PAGE: usize = 256;
         while high - low > PAGE {
@@ -110,9 +114,13 @@ impl Run {
 
     /// Like [`Run::seek`], for an entry at or soon after `from`.
     pub fn seek_from(&self, from: usize, key: Key<'_>) -> Result<usize> {
-        let (mut low, mut high, mut step) = (from, from, 1);
+        let mut low = from;
+        let mut high = from;
+        let mut step = 1;
         while high < self.len() && self.entry(high)?.key < key {
-            (low, high, step) = (high + 1, self.len().min(high + step), step * 4);
+            low = high + 1;
+            high = self.len().min(high + step);
+            step *= 4;
         }
         while low < high {
             let middle = low + (high - low) / 2;
@@ -170,6 +178,7 @@ impl Run {
             pairs: Column::load(loader)?,
             marks: Column::load(loader)?,
             tails: Column::load(loader)?,
+            is_claimed: AtomicBool::new(false),
         };
         let len = run.len();
         (run.fences.len() == len.div_ceil(FENCE_STRIDE) && [0, len].contains(&run.marks.len()) && run.removals <= len)
@@ -180,7 +189,8 @@ impl Run {
 /// Merges entries that have no tails and no removals, without a branch that could be mispredicted.
 fn merge_plain(left: &[[u64; 2]], right: &[[u64; 2]], out: &mut Vec<[u64; 2]>) {
     let rank = |pair: [u64; 2]| u128::from(pair[0]) << 64 | u128::from(pair[1]);
-    let (mut l, mut r) = (0, 0);
+    let mut l = 0;
+    let mut r = 0;
     while l < left.len() && r < right.len() {
         let from_left = rank(left[l]) < rank(right[r]);
         out.push(*std::hint::select_unpredictable(from_left, &left[l], &right[r]));
@@ -222,6 +232,7 @@ impl RunBuilder {
             marks: Column::Heap(self.marks),
             tails: Column::Heap(self.tails),
             removals: self.removals,
+            is_claimed: AtomicBool::new(false),
         }
     }
 }

@@ -4,8 +4,10 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::run::{Entry, Key, Run};
+use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::index::column::{Loader, Saver, Usage};
 
@@ -37,38 +39,61 @@ fn are_due_to_merge(older: &Run, newer: &Run) -> bool {
 }
 
 impl Runs {
-    /// Adds a run. A merge of more than `most_merged` entries is left to a job.
-    pub(super) fn push(&mut self, mut run: Run, most_merged: usize) -> Result<()> {
-        while let Some(older) =
-            self.runs.pop_if(|older| are_due_to_merge(older, &run) && older.len() + run.len() <= most_merged)
-        {
-            run = Run::merge(&older, &run)?;
+    /// Adds a run. A merge of more than `most_merged` entries is left to a job, and so is a run that one has claimed.
+    pub(super) fn push(&mut self, run: Run, most_merged: usize) -> Result<()> {
+        let may_merge =
+            |older: &Run, newer: &Run| older.len() + newer.len() <= most_merged && !older.is_claimed.load(Relaxed);
+        self.push_if(Arc::new(run), &|older, newer| are_due_to_merge(older, newer) && may_merge(older, newer))
+    }
+
+    fn push_if(&mut self, mut run: Arc<Run>, merges: &dyn Fn(&Run, &Run) -> bool) -> Result<()> {
+        while let Some(older) = self.runs.pop_if(|older| merges(older, &run)) {
+            run = Arc::new(Run::merge(&older, &run)?);
         }
         if run.len() > 0 {
-            self.runs.push(Arc::new(run));
+            self.runs.push(run);
         }
         Ok(())
+    }
+
+    /// These runs with every merge done that is due, or as one run if `into_one`.
+    pub(super) fn merged(runs: &[Arc<Run>], into_one: bool, cancel: &Cancel) -> Result<Runs> {
+        let mut merged = Runs::default();
+        for (at, run) in runs.iter().enumerate() {
+            let merges_all = into_one && at + 1 == runs.len();
+            merged.push_if(run.clone(), &|older, newer| {
+                !cancel.is_set() && (merges_all || are_due_to_merge(older, newer))
+            })?;
+        }
+        cancel.check().map(|()| merged)
     }
 
     pub(super) fn all(&self) -> &[Arc<Run>] {
         &self.runs
     }
 
-    /// The newest two neighbours that are due to merge.
+    /// How many neighbours are due to merge.
+    pub(super) fn merges_due(&self) -> usize {
+        self.runs.windows(2).filter(|pair| are_due_to_merge(&pair[0], &pair[1])).count()
+    }
+
+    /// The runs up to the newest two that are due to merge.
     pub(super) fn due_to_merge(&self) -> Option<&[Arc<Run>]> {
-        self.runs.windows(2).rfind(|pair| are_due_to_merge(&pair[0], &pair[1]))
+        let newest = self.runs.windows(2).rposition(|pair| are_due_to_merge(&pair[0], &pair[1]))?;
+        Some(&self.runs[..newest + 2])
     }
 
     /// Puts `new` in the place of the neighbours `old`, if they are still there.
-    pub(super) fn replace(&mut self, old: &[Arc<Run>], new: &Arc<Run>) -> bool {
+    pub(super) fn replace(&mut self, old: &[Arc<Run>], new: &[Arc<Run>]) -> bool {
         let is_old = |runs: &[Arc<Run>]| runs.iter().zip(old).all(|(run, old)| Arc::ptr_eq(run, old));
         let Some(at) = self.runs.windows(old.len()).position(is_old) else { return false };
-        self.runs.splice(at..at + old.len(), (new.len() > 0).then(|| new.clone()));
+        self.runs.splice(at..at + old.len(), new.iter().cloned());
         true
     }
 
     pub fn select(&self, range: &KeyRange) -> Result<Span<'_>> {
-        let (low, high) = (Key::new(&range.low), range.high.as_deref().map(Key::new));
+        let low = Key::new(&range.low);
+        let high = range.high.as_deref().map(Key::new);
         let mut parts = Vec::new();
         for run in &self.runs {
             let start = run.seek(low)?;
@@ -86,7 +111,8 @@ impl Runs {
 
     /// The ids that have exactly this key, in order.
     pub fn holders(&self, key: &[u8]) -> Result<Vec<u64>> {
-        let (key, mut parts) = (Key::new(key), Vec::new());
+        let key = Key::new(key);
+        let mut parts = Vec::new();
         for run in &self.runs {
             let start = run.seek(key)?;
             let mut end = start;
@@ -162,7 +188,8 @@ impl<'a> Span<'a> {
 
     /// Appends the ids that have the lowest key left, or the highest, in rising order. `None` at the end.
     pub fn next_group(&mut self, backwards: bool, ids: &mut Vec<u64>) -> Result<Option<Key<'a>>> {
-        let (start, mut key) = (ids.len(), None);
+        let start = ids.len();
+        let mut key = None;
         while let Some((entry, live)) = self.step(backwards, key)? {
             if live {
                 ids.push(entry.id);
@@ -180,7 +207,8 @@ impl<'a> Span<'a> {
     fn step(&mut self, backwards: bool, only: Option<Key<'_>>) -> Result<Option<(Entry<'a>, bool)>> {
         let edge = |range: &Range<usize>| if backwards { range.end - 1 } else { range.start };
         let mut next: Option<Entry<'a>> = None;
-        let (mut holder, mut shared) = (0, false);
+        let mut holder = 0;
+        let mut shared = false;
         for (at, (run, range)) in self.parts.iter().enumerate().filter(|(_, (_, range))| !range.is_empty()) {
             let entry = run.entry(edge(range))?;
             match next.map(|next| if backwards { next.order(&entry) } else { entry.order(&next) }) {

@@ -31,7 +31,8 @@ fn drop_member(fields: &mut [FieldSchema], path: &str) -> Result<(), String> {
 
 pub(crate) fn drop_collection(schema: &mut Schema, at: usize) -> Result<()> {
     if let Some(&(entity, field)) = schema.referrers(at).iter().find(|(entity, _)| *entity != at) {
-        let (target, entity) = (&schema.entities[at].name, &schema.entities[entity]);
+        let target = &schema.entities[at].name;
+        let entity = &schema.entities[entity];
         let (entity, field) = (&entity.name, &entity.fields[field].name);
         return Err(error!(
             Schema,

@@ -64,7 +64,8 @@ pub(super) fn merge_fields(
     let declared: Vec<FieldSchema> = declared.iter().filter(|field| !field.dropped).cloned().collect();
     let places = place(stored, &declared, FieldSchema::clone).map_err(|reason| format!("in {owner}, {reason}"))?;
     for (declared, &at) in declared.iter().zip(&places) {
-        let (field, path) = (&mut stored[at], format!("{owner}.{}", declared.name));
+        let field = &mut stored[at];
+        let path = format!("{owner}.{}", declared.name);
         let was = field.kind.clone();
         if !widen(&mut field.kind, &declared.kind, &path)? {
             return Err(format!(

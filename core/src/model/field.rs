@@ -1,9 +1,11 @@
-//! The type of a property.
+//! Fields and their types. Each is made of the other: the type of an embedded struct is a list of fields.
 
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::Arc;
 
-use super::{FieldSchema, Timestamp, Value};
+use super::names::Named;
+use super::{Timestamp, Value, VectorIndex};
 
 /// The stored type of a property.
 #[derive(Clone, Debug, PartialEq)]
@@ -223,4 +225,125 @@ impl fmt::Display for Kind {
             primitive => f.write_str(&format!("{primitive:?}").to_ascii_lowercase()),
         }
     }
+}
+
+/// One property of an entity or an embedded struct.
+#[derive(Clone, Debug, PartialEq)]
+#[must_use]
+pub struct FieldSchema {
+    pub(crate) name: Arc<str>,
+    pub(crate) former_names: Arc<[String]>,
+    pub(crate) dropped: bool,
+    pub(crate) kind: Kind,
+    pub(crate) default: Value<'static>,
+    pub(crate) on_remove: Option<OnRemove>,
+    pub(crate) vector: Option<VectorIndex>,
+    pub(crate) vector_number: u32,
+}
+
+impl FieldSchema {
+    /// A field whose default is null, zero, false, empty or the first variant, as its type allows.
+    pub fn new(name: impl AsRef<str>, kind: Kind) -> FieldSchema {
+        FieldSchema {
+            name: name.as_ref().into(),
+            former_names: Arc::default(),
+            dropped: false,
+            default: kind.zero(),
+            kind,
+            on_remove: None,
+            vector: None,
+            vector_number: 0,
+        }
+    }
+
+    /// Sets what the field reads as in objects stored without it. It is fixed when the field is first stored.
+    pub fn with_default(mut self, value: impl Into<Value<'static>>) -> FieldSchema {
+        self.default = value.into();
+        self
+    }
+
+    /// Indexes a list of `f32` or `i32` for nearest-neighbour search.
+    pub fn with_vector_index(mut self, index: VectorIndex) -> FieldSchema {
+        self.vector = Some(index);
+        self
+    }
+
+    /// Sets what happens to this reference when its target is removed.
+    pub fn with_on_remove(mut self, action: OnRemove) -> FieldSchema {
+        self.on_remove = Some(action);
+        self
+    }
+
+    /// Takes over the values stored under an earlier name. Give every name that the field has had, oldest first.
+    pub fn renamed_from(mut self, name: impl Into<String>) -> FieldSchema {
+        self.former_names = self.former_names.iter().cloned().chain([name.into()]).collect();
+        self
+    }
+
+    /// The name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The names that it has had before, oldest first.
+    pub fn former_names(&self) -> &[String] {
+        &self.former_names
+    }
+
+    /// Whether this is only the place of a deleted field. Such fields show only inside a [`Kind::Struct`].
+    pub fn is_dropped(&self) -> bool {
+        self.dropped
+    }
+
+    /// The type.
+    pub fn kind(&self) -> &Kind {
+        &self.kind
+    }
+
+    /// What the field reads as in objects stored without it.
+    pub fn default_value(&self) -> &Value<'static> {
+        &self.default
+    }
+
+    /// The vector index, if the field has one.
+    pub fn vector_index(&self) -> Option<&VectorIndex> {
+        self.vector.as_ref()
+    }
+
+    /// What happens when the target is removed, if the field is a reference.
+    pub fn on_remove(&self) -> Option<OnRemove> {
+        let implied = if matches!(self.kind, Kind::Ref(_)) { OnRemove::Refuse } else { OnRemove::Clear };
+        self.kind.target().map(|_| self.on_remove.unwrap_or(implied))
+    }
+}
+
+impl Named for FieldSchema {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn former_names(&self) -> &[String] {
+        &self.former_names
+    }
+
+    fn is_dropped(&self) -> bool {
+        self.dropped
+    }
+
+    fn set_names(&mut self, name: &str, former_names: Vec<String>) {
+        self.name = name.into();
+        self.former_names = former_names.into();
+    }
+}
+
+/// What happens to an object when the target of one of its references is removed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum OnRemove {
+    /// An optional reference becomes null, and a list loses the element. The default for both.
+    Clear,
+    /// The referring object is removed too.
+    Cascade,
+    /// The removal fails. The default for a reference that cannot be null.
+    Refuse,
 }
