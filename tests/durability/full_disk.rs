@@ -127,6 +127,67 @@ fn removing_and_compacting_work_however_the_disk_was_filled() {
     }
 }
 
+/// Transactions of every shape fail and succeed while the disk's free space comes and goes.
+#[test]
+fn no_acknowledged_commit_is_lost_while_space_comes_and_goes() {
+    for seed in 0..30 * scale() {
+        let random = &mut Rng::with_seed(seed);
+        let disk = SimulatedDisk::holding(&Files::new());
+        let stored = blobs(builder().open_on(disk.clone(), tuning()));
+        let mut model = BTreeMap::new();
+        for _ in 0..60 {
+            match random.u8(..6) {
+                0 => disk.controls().capacity = None,
+                1 => leave_free(&disk, random.usize(..3000)),
+                // Another program also takes whatever the store gives up.
+                2 => disk.controls().capacity = Some(0),
+                _ => {}
+            }
+            let mut next = model.clone();
+            let written = stored.store().write(|tx| {
+                for _ in 0..random.usize(1..4) {
+                    let new = blob(random.u64(1..40), random.usize(..6000));
+                    if random.u8(..3) == 0 {
+                        next.remove(&new.id);
+                        tx.remove(new.id).and(tx.snapshot())?;
+                    } else {
+                        tx.put(&new)?;
+                        next.insert(new.id, new);
+                    }
+                }
+                if random.u8(..5) == 0 { tx.snapshot().and(Err(nearbox::Error::custom("undone"))) } else { Ok(()) }
+            });
+            if written.is_ok() {
+                model = next;
+            }
+            assert!(stored.all().unwrap().iter().eq(model.values()), "seed {seed}");
+            let backup = Arc::new(MemoryDisk::default());
+            stored.store().backup_on(backup.clone()).unwrap();
+            assert!(
+                blobs(builder().read_only().open_on(backup, tuning())).all().unwrap().iter().eq(model.values()),
+                "seed {seed}"
+            );
+        }
+    }
+}
+
+#[test]
+fn opening_again_does_not_give_the_reserve_to_puts() {
+    let disk = SimulatedDisk::holding(&Files::new());
+    disk.controls().capacity = Some(1_000_000);
+    let open = || blobs(builder().open_on(disk.clone(), tuning()));
+    let fill = |stored: &Collection<Blob>| (0..).take_while(|_| stored.put(&blob(0, 1000)).is_ok()).count() as u64;
+    let stored = open();
+    let count = fill(&stored);
+    leave_free(&disk, 0);
+    stored.remove_many((1..4).map(Id::new)).unwrap();
+    drop(stored);
+    let stored = open();
+    assert!(fill(&stored) < 10);
+    stored.remove_many((count / 3..=count).map(Id::new)).and(stored.store().compact()).unwrap();
+    assert!(fill(&stored) > count / 2);
+}
+
 #[test]
 fn a_failed_put_leaves_no_hole_for_a_later_read_to_fault_on() {
     let disk = SimulatedDisk::holding(&Files::new());

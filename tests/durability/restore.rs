@@ -65,15 +65,15 @@ fn a_backup_copied_over_its_store_opens_as_itself_or_is_refused_by_name() {
 }
 
 #[test]
-fn a_backup_of_the_first_release_is_noticed_once_compaction_has_left_it_behind() {
-    let mut backup = history(&mut Rng::with_seed(1)).backup;
+fn a_stale_head_beside_a_segment_that_came_back_is_no_backup() {
+    let History { mut backup, backed_up, .. } = history(&mut Rng::with_seed(1));
     backup.get_mut("head").unwrap().truncate(32);
     let live = memory_disk(&backup);
     let store = builder(false).open_on(live.clone(), tiny()).unwrap();
     store.compact().and(store.compact()).and(store.close()).unwrap();
-    let mut mixed = disk_files(&*live);
-    mixed.extend(backup);
-    assert_fails(read(&mixed), ErrorKind::Damaged, &["use restore"]);
+    let mut after_power_cut = disk_files(&*live);
+    after_power_cut.extend(backup.into_iter().filter(|(name, _)| !name.ends_with(".index")));
+    assert_eq!(read(&after_power_cut).unwrap(), backed_up);
 }
 
 #[test]

@@ -305,6 +305,10 @@ impl DiskFile for File {
         if granted == bytes as usize { Ok(()) } else { Err(io::ErrorKind::StorageFull.into()) }
     }
 
+    fn reserved(&self) -> u64 {
+        self.controls.lock().unwrap().platters.inodes[self.inode].reserved as u64
+    }
+
     fn release(&self) {
         self.controls.lock().unwrap().platters.inodes[self.inode].reserved = 0;
     }

@@ -51,3 +51,28 @@ fn every_snapshot_measures_its_own_vectors_through_updates_rollbacks_and_compact
         }
     }
 }
+
+#[test]
+fn a_search_in_a_transaction_that_is_undone_leaves_no_trace_in_the_index() {
+    let at = FieldSchema::new("at", Kind::F32.list()).with_vector_index(VectorIndex::new(DIMS, Metric::L2));
+    let schema = EntitySchema::new("Point").with_field(FieldSchema::new("note", Kind::Text)).with_field(at);
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::builder().declare(schema).relaxed().open_tuned(&folder, tuning(1 << 20, 100)).unwrap();
+    let random = &mut fastrand::Rng::with_seed(1);
+    let vectors: Vec<Vec<f32>> = (0..COUNT).map(|_| crate::random_vector(random, DIMS)).collect();
+    let points = store.dynamic("Point").unwrap();
+    points.put_many(vectors.iter().map(|vector| Object::new().with("at", &vector[..]))).unwrap();
+    let filler = |bytes| Object::new().with("note", "x".repeat(bytes));
+
+    // The object keeps its vector, and moves into a segment whose number the rollback frees.
+    let mut undone = store.begin().unwrap();
+    let mut inside = undone.dynamic("Point").unwrap();
+    inside
+        .put_many([filler(700_000), filler(700_000), Object::new().with_id(77).with("at", &vectors[76][..])])
+        .unwrap();
+    inside.query().unwrap().nearest(Object::field("at"), &vectors[76], 3).ids().unwrap();
+    drop(undone);
+    points.put_many([filler(900_000), filler(900_000)]).unwrap();
+    let hit = &points.query().nearest(Object::field("at"), &vectors[76], 3).ids().unwrap()[0];
+    assert_eq!((hit.id.get(), hit.distance), (77, 0.0));
+}

@@ -158,6 +158,11 @@ impl DiskFile for File {
         system::reserve(self, bytes)
     }
 
+    /// Blocks are counted in units of 512 bytes on every Unix.
+    fn reserved(&self) -> u64 {
+        self.metadata().map_or(0, |found| 512 * found.blocks())
+    }
+
     /// Setting the length, even to what it is, frees the blocks past it.
     fn release(&self) {
         let _ = self.size().and_then(|size| self.set_len(size));

@@ -99,6 +99,10 @@ impl File {
         self.explain("keep disk space in reserve for", self.file.reserve(bytes))
     }
 
+    pub fn reserved(&self) -> u64 {
+        self.file.reserved()
+    }
+
     pub fn release(&self) {
         self.file.release();
     }

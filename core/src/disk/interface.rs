@@ -60,6 +60,10 @@ pub trait DiskFile: Send + Sync {
     fn reserve(&self, _bytes: u64) -> io::Result<()> {
         Ok(())
     }
+    /// How much space the file takes, with what is set aside for it; 0 where none can be.
+    fn reserved(&self) -> u64 {
+        0
+    }
     /// Gives back the space that was set aside.
     fn release(&self) {}
     /// Makes the contents and the length durable.

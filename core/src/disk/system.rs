@@ -47,11 +47,13 @@ mod linux {
     /// Fails only for lack of space. A file system that cannot set space aside has no reserve.
     pub fn reserve(file: &File, bytes: u64) -> io::Result<()> {
         // SAFETY: the call takes no pointer.
-        if unsafe { libc::fallocate(file.as_raw_fd(), libc::FALLOC_FL_KEEP_SIZE, 0, bytes as _) } == 0 {
-            return Ok(());
+        while unsafe { libc::fallocate(file.as_raw_fd(), libc::FALLOC_FL_KEEP_SIZE, 0, bytes as _) } != 0 {
+            let cause = io::Error::last_os_error();
+            if cause.kind() != io::ErrorKind::Interrupted {
+                return if crate::error::is_lack_of_space(&cause) { Err(cause) } else { Ok(()) };
+            }
         }
-        let cause = io::Error::last_os_error();
-        if crate::error::is_lack_of_space(&cause) { Err(cause) } else { Ok(()) }
+        Ok(())
     }
 }
 

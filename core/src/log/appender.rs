@@ -30,12 +30,15 @@ pub(crate) struct Appender {
     frame: Vec<u8>,
     /// Where the open transaction began.
     pub(super) start: Position,
+    /// Where the last commit of this writer ended.
+    pub(super) committed: Position,
     /// What the open transaction does.
     pub purpose: Purpose,
     /// Bytes past `end` are left from a crash or a failed write. They are never overwritten, because a shorter
     /// frame could bring one of them back to life, so the next frame goes to a new segment.
     pub(super) spoiled: bool,
     /// Where a transaction began whose commit frame failed to be written, and may be in the file all the same.
+    /// The tail is then spoiled, so no commit follows before this has been settled.
     pub(super) undecided: Option<Position>,
     /// How many zeros were last written ahead of the tail.
     zeros: usize,
@@ -86,6 +89,7 @@ impl Appender {
             synced: end,
             frame: vec![0; FRAME_HEADER_BYTES],
             start: end,
+            committed: Position::default(),
             undecided: None,
             zeros: 0,
             written_back: end.offset(),
@@ -95,6 +99,7 @@ impl Appender {
             fuse: Arc::default(),
         };
         appender.fit_reserve(segments);
+        appender.reserve.take_over(&appender.head, end.offset());
         appender.write_head();
         Ok(appender)
     }
@@ -198,7 +203,9 @@ impl Appender {
     /// Writes the frame that commits the open transaction.
     pub fn commit(&mut self) -> Result<()> {
         self.check_in_place()?;
-        self.write_frame(true).inspect_err(|_| _ = self.undecided.get_or_insert(self.start))
+        self.write_frame(true)?;
+        self.committed = self.end;
+        Ok(())
     }
 
     fn write_frame(&mut self, commits: bool) -> Result<()> {
@@ -215,7 +222,13 @@ impl Appender {
         }
         // A second try writes the same bytes to the same place, so what the first has left does no harm.
         let written = self.with_room(self.purpose, |this| this.file.write_at(&this.frame, this.end.offset()));
-        written.inspect_err(|_| self.spoiled = true)?;
+        if written.is_err() {
+            self.spoiled = true;
+            if commits {
+                self.undecided.get_or_insert(self.start);
+            }
+            return written;
+        }
         self.segment.grow_to(end.offset());
         if commits && self.end.segment() == self.start.segment() {
             self.write_zeros_ahead(end.offset(), end.offset() - self.start.offset());
@@ -225,14 +238,18 @@ impl Appender {
         Ok(())
     }
 
-    /// Does a write, and again if the disk was full and `purpose` may use the reserve.
+    /// Does a write, and again for as long as the disk is full and `purpose` may use some of the reserve.
     pub(super) fn with_room<T>(&mut self, purpose: Purpose, write: impl Fn(&Appender) -> Result<T>) -> Result<T> {
-        match write(self) {
-            Err(failure) if failure.is_disk_full() => {
-                self.found_disk_full = true;
-                if self.reserve.spend(&self.head, purpose, self.end.offset()) { write(self) } else { Err(failure) }
+        loop {
+            match write(self) {
+                Err(failure) if failure.is_disk_full() => {
+                    self.found_disk_full = true;
+                    if !self.reserve.spend(&self.head, purpose, self.end.offset()) {
+                        return Err(failure);
+                    }
+                }
+                outcome => return outcome,
             }
-            outcome => outcome,
         }
     }
 

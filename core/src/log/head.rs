@@ -1,7 +1,7 @@
 //! The head file: how far the log is known to be durable.
 //!
 //! It tells a torn tail from damage and shows that a file has been cut short. It is only a lower bound, so it is
-//! never synced, and a missing or unreadable one loses nothing. A backup's head is also sealed: until a writer opens
+//! not synced with each commit, and a missing or unreadable one loses nothing. A backup's head is also sealed: until a writer opens
 //! the backup, its log ends exactly there.
 
 use bytemuck::{Pod, Zeroable, bytes_of};

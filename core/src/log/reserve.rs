@@ -33,6 +33,7 @@ pub(super) struct Reserve {
     asked: u64,
     /// Whether any has been given up, and must be back before anything is added.
     is_spent: bool,
+    has_spent_removal_room: bool,
 }
 
 impl Reserve {
@@ -50,9 +51,22 @@ impl Reserve {
         bytes.next_multiple_of((bytes.next_power_of_two() / 8).max(LEAST_BYTES))
     }
 
+    fn for_removals(&self, tail_bytes: usize) -> u64 {
+        (self.for_compaction(tail_bytes) / REMOVAL_SHARE).max(LEAST_BYTES)
+    }
+
     fn wanted(&self, tail_bytes: usize) -> u64 {
-        let compaction = self.for_compaction(tail_bytes);
-        compaction + (compaction / REMOVAL_SHARE).max(LEAST_BYTES)
+        self.for_compaction(tail_bytes) + self.for_removals(tail_bytes)
+    }
+
+    /// Goes on with what the last writer has left. Opening the store again must not hand a spent reserve to puts.
+    pub fn take_over(&mut self, head: &File, tail_bytes: usize) {
+        let found = head.reserved();
+        if found >= LEAST_BYTES {
+            self.held = found;
+            self.is_spent = found < self.wanted(tail_bytes);
+            self.has_spent_removal_room = found <= self.for_compaction(tail_bytes);
+        }
     }
 
     /// Brings the reserve to the size that the log needs. That only fails if it has been spent: a store that has never
@@ -62,7 +76,7 @@ impl Reserve {
         if !self.is_spent && (wanted..2 * wanted).contains(&self.asked) {
             return Ok(());
         }
-        if self.held > wanted {
+        if self.held >= 2 * wanted {
             self.shrink_to(head, 0);
         }
         self.asked = wanted;
@@ -74,6 +88,7 @@ impl Reserve {
             }
         }
         self.is_spent = false;
+        self.has_spent_removal_room = false;
         Ok(())
     }
 
@@ -86,22 +101,24 @@ impl Reserve {
                 step /= 2;
             }
         }
+        self.has_spent_removal_room &= self.held <= self.for_compaction(tail_bytes);
         if self.is_spent && self.held >= wanted {
             self.asked = wanted;
             self.is_spent = false;
         }
     }
 
-    /// Gives up what `purpose` may use, and says whether there was any.
+    /// Gives up some of what `purpose` may use, and says whether there was any.
     pub fn spend(&mut self, head: &File, purpose: Purpose, tail_bytes: usize) -> bool {
-        let for_compaction = self.for_compaction(tail_bytes);
+        let for_removals = if self.has_spent_removal_room { 0 } else { self.for_removals(tail_bytes).min(self.held) };
         let kept = match purpose {
-            Purpose::Adding => return false,
-            Purpose::Removing if self.is_spent && self.held <= for_compaction => return false,
-            // A reserve that this writer has not filled may be full all the same.
-            Purpose::Removing if self.asked == 0 => for_compaction,
-            Purpose::Removing => for_compaction.min(self.held.saturating_sub(LEAST_BYTES)),
-            Purpose::Freeing => 0,
+            // Removals go on while a compaction runs, so their room goes last.
+            Purpose::Freeing if self.held > for_removals => for_removals,
+            Purpose::Freeing | Purpose::Removing if for_removals > 0 => {
+                self.has_spent_removal_room = true;
+                self.held - for_removals
+            }
+            _ => return false,
         };
         self.shrink_to(head, kept);
         self.is_spent = true;

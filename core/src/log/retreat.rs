@@ -30,9 +30,9 @@ impl Appender {
         Ok(())
     }
 
-    /// Where the last transaction began, if it was not committed.
+    /// Where the last transaction began if it was not committed, and otherwise where it ended.
     pub fn abandoned_from(&self) -> Position {
-        self.undecided.unwrap_or(self.start).min(self.end)
+        self.undecided.unwrap_or(self.start).max(self.committed).min(self.end)
     }
 
     /// Frees what the last segment holds past `keep`, if that is `least` bytes or more. A mapped file must not shrink,

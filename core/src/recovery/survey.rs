@@ -46,16 +46,10 @@ pub(super) fn check_unmixed(
     checkpoint_end: Option<Position>,
 ) -> Result<()> {
     let end = head.synced();
-    let numbers = file_numbers(names, log::SUFFIX);
-    let later = numbers.iter().filter(|&&number| number > end.segment()).count();
-    if later == 0 && checkpoint_end.is_none_or(|saved| saved <= end) {
-        return Ok(());
-    }
-    // A backup's head is sealed. One of release 0.1 is not, and shows by ending exactly a file that is cut off from
-    // the rest of the log.
-    let is_cut_off = numbers.last().is_some_and(|&last| (last.saturating_sub(end.segment()) as usize) > later);
-    let ends_file = || Segment::open(folder, end.segment()).is_ok_and(|segment| segment.size() == end.offset());
-    if !(head.is_sealed(folder) || (is_cut_off && ends_file())) {
+    let has_later_segment = file_numbers(names, log::SUFFIX).last().is_some_and(|&last| last > end.segment());
+    let goes_further = has_later_segment || checkpoint_end.is_some_and(|saved| saved > end);
+    // Without its seal, a backup's head is like any that a power cut has left behind the log.
+    if !goes_further || !head.is_sealed(folder) {
         return Ok(());
     }
     let path = folder.path("");

@@ -71,10 +71,10 @@ impl Source for LogVectors<'_> {
     }
 
     /// The position of the values, which have passed their checksum. The lowest bit says that they are integers.
-    /// Searches ask only about committed records, so the position holds in every state that reaches past it.
+    /// Only a committed record gets one, so the position holds in every state that reaches past it.
     fn bookmark(&self, id: u64) -> u64 {
         let find = || {
-            let location = self.records.ids.get(id).ok()??;
+            let location = self.records.ids.get(id).ok()?.filter(|location| location.position() < self.records.end)?;
             let segment = self.records.segments.find(location.position().segment())?;
             let vector = self.at(id, location).ok()??;
             Some(segment.position_of(bits(vector)).0 | u64::from(matches!(vector, Vector::I32(_))))
