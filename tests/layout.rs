@@ -43,13 +43,18 @@ fn expand(tree: &str) -> Vec<String> {
     branches.flat_map(|branch| expand(&format!("{}{branch}{}", &tree[..open], &tree[close + 1..]))).collect()
 }
 
+/// The word "use" also stands in messages.
+fn starts_a_path(words: &[&str]) -> bool {
+    words.first().is_some_and(|word| word.contains("::"))
+}
+
 fn paths(source: &str) -> Paths {
     let product = source.split("mod tests {").next().unwrap();
     let code: Vec<&str> = product.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
     let mut paths = Paths::default();
     for statement in code.join("\n").split(';') {
         let words: Vec<&str> = statement.split_whitespace().collect();
-        if let Some(at) = words.iter().position(|&word| word == "use") {
+        if let Some(at) = (0..words.len()).find(|&at| words[at] == "use" && starts_a_path(&words[at + 1..])) {
             let is_public = at > 0 && words[at - 1].starts_with("pub");
             let list = if is_public { &mut paths.passed_on } else { &mut paths.imported };
             list.extend(expand(&words[at + 1..].concat()));

@@ -22,8 +22,10 @@ pub fn record<'py, 'f>(
         for former in field.former_names() {
             if fields.iter().all(|other| other.name() != former) && !present_names.contains(former)? {
                 present_names.set_item(former, field.name())?;
-                // In a migration the engine lists an embedded field under this name too. That copy would go stale.
+                // In a migration the engine lists an embedded field under this name too, and once more behind a NUL.
+                // Those copies would go stale.
                 values.call_method1("pop", (former, py.None()))?;
+                values.call_method1("pop", (format!("\0{}", field.name()), py.None()))?;
             }
         }
     }

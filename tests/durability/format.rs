@@ -186,3 +186,46 @@ fn a_newer_format_or_an_unknown_feature_is_refused_by_name() {
         assert!(read_files(folder.path()) == files);
     }
 }
+
+/// A model before and after an upgrade that makes a field unique and adds a variant.
+fn upgraded_model(is_upgraded: bool) -> nearbox::Builder {
+    use nearbox::dynamic::{EntitySchema, FieldSchema, Kind};
+    let variants = ["Open", "Done", "Late"].map(str::to_owned)[..2 + usize::from(is_upgraded)].to_vec();
+    let task = EntitySchema::new("Task").with_field(FieldSchema::new("state", Kind::Enum(variants)));
+    Store::builder().declare(if is_upgraded { task.with_unique(&["state"]) } else { task })
+}
+
+const HINTS_FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-1-hints");
+
+/// Makes a backup with the bytes that a reader may ignore: the seal, and what upgrades have added.
+#[test]
+#[ignore = "a released fixture never changes"]
+fn write_hints_fixture() {
+    let folder = tempfile::tempdir().unwrap();
+    upgraded_model(false).open(&folder).unwrap();
+    let store = upgraded_model(true).open(&folder).unwrap();
+    let task = |state| nearbox::dynamic::Object::new().with("state", state);
+    store.dynamic("Task").unwrap().put_many(["Done", "Late"].map(task)).unwrap();
+    store.backup(HINTS_FIXTURE).unwrap();
+}
+
+#[test]
+fn the_hints_of_a_stored_backup_are_still_understood() {
+    #[derive(nearbox::Embedded, Debug, PartialEq)]
+    enum State {
+        Open,
+        Done,
+    }
+    #[derive(nearbox::Entity)]
+    struct Task {
+        id: Id<Task>,
+        state: State,
+    }
+    let files = read_files(HINTS_FIXTURE.as_ref());
+    let (backup, written) = (unpacked(&files), unpacked(&files));
+    let older = Store::builder().entity::<Task>().open(&written).unwrap().collection::<Task>().unwrap();
+    assert_eq!(older.get(Id::new(1)).unwrap().unwrap().state, State::Done);
+    assert_fails(older.put(&Task { id: Id::NEW, state: State::Done }), ErrorKind::Unique, &[]);
+    drop(older);
+    assert_fails(Store::restore(&written, &backup), ErrorKind::AlreadyExists, &["is a backup"]);
+}

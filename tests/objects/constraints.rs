@@ -43,6 +43,24 @@ fn an_older_model_leaves_a_constraint_and_a_newer_one_takes_it_off() {
 }
 
 #[test]
+fn an_older_model_that_brings_back_a_plain_index_leaves_a_constraint() {
+    let folder = tempfile::tempdir().unwrap();
+    let older = || Store::builder().declare(users(&["email", "name"], false).with_index(&["name"]));
+    assert!(!is_unique(older(), folder.path()));
+    assert!(is_unique(model(&["email", "name", "city"], true), folder.path()));
+    assert!(is_unique(older(), folder.path()));
+}
+
+#[test]
+fn a_number_that_an_f32_rounds_to_zero_is_found_by_the_same_number() {
+    let entity = EntitySchema::new("Row").with_field(FieldSchema::new("x", Kind::F32));
+    let rows = Store::builder().declare(entity).in_memory().unwrap().dynamic("Row").unwrap();
+    rows.put(&Object::new().with("x", 1e-50)).unwrap();
+    let count = |filter| rows.query().filter(filter).count().unwrap();
+    assert_eq!([count(Object::field("x").eq(1e-50)), count(Object::field("x").ge(1e-50))], [1, 0]);
+}
+
+#[test]
 fn a_constraint_stays_while_the_open_model_declares_it() {
     let folder = tempfile::tempdir().unwrap();
     let store = model(&["email"], true).open(&folder).unwrap();

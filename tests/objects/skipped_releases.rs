@@ -315,3 +315,118 @@ fn a_reference_does_not_bind_to_a_namesake() {
     assert_fails(model::<Order>().entity::<stock::Item>().in_memory(), ErrorKind::Schema, &parts);
     model::<Order>().entity::<shop::Item>().in_memory().unwrap();
 }
+
+#[test]
+fn a_hook_can_move_and_edit_the_structs_of_a_list_whose_field_is_renamed() {
+    #[derive(Embedded, Debug)]
+    struct Old {
+        pos: i32,
+    }
+    #[derive(Embedded, Debug)]
+    struct New {
+        #[nearbox(renamed_from = "pos")]
+        rank: i32,
+    }
+    row!(Before { steps: Vec<Old> });
+    row!(After { steps: Vec<New> });
+    for known_as in ["pos", "rank"] {
+        let folder = stored(&[Before { id: Id::NEW, steps: [1, 2, 3].map(|pos| Old { pos }).into() }]);
+        let without_first = move |row: &Object| {
+            let Some(Value::List(steps)) = row.get("steps") else { panic!("a list is stored") };
+            let renumbered = |(number, step): (i32, &Value<'static>)| {
+                let Value::Map(mut entries) = step.clone() else { panic!("a struct is stored") };
+                entries.iter_mut().find(|(name, _)| name == known_as).unwrap().1 = number.into();
+                Value::Map(entries)
+            };
+            Value::List((1..).zip(&steps[1..]).map(renumbered).collect())
+        };
+        let rows =
+            upgraded::<After>(model::<After>().migration(1, move |tx| fill(tx, "steps", without_first)), &folder);
+        assert!(rows[0].steps.iter().map(|step| step.rank).eq([1, 2]));
+    }
+}
+
+#[test]
+fn a_hook_that_puts_whole_objects_back_does_not_hide_stranded_values() {
+    row!(Third {
+        #[nearbox(renamed_from = "label")]
+        title: String,
+        price: String
+    });
+    let rewrite = |tx: &mut Transaction| {
+        let mut rows = tx.dynamic("Row")?;
+        let all = rows.query()?.find()?;
+        rows.update_many(all)
+    };
+    assert_fails(model::<Third>().migration(1, rewrite).open(first_release()), ErrorKind::Schema, &["Row.title"]);
+}
+
+#[test]
+fn a_hook_that_converts_what_only_a_skipped_rename_would_have_given_it_is_refused() {
+    row!(Third { slug: String, price: String });
+    let to_slug = |tx: &mut Transaction| {
+        fill(tx, "slug", |row| row.get("title").and_then(Value::as_str).unwrap_or("").trim().to_lowercase().into())?;
+        tx.drop_field("Row", "title")
+    };
+    let folder = first_release();
+    assert_fails(model::<Third>().migration(1, to_slug).open(&folder), ErrorKind::Schema, &["Row.title", "`name`"]);
+    let as_advised = move |tx: &mut Transaction| {
+        tx.declare([EntitySchema::new("Row").with_field(FieldSchema::new("title", Kind::Text).renamed_from("name"))])?;
+        to_slug(tx)
+    };
+    assert_eq!(upgraded::<Third>(model::<Third>().migration(1, as_advised), &folder)[0].slug, "emma");
+
+    let empty_out = |tx: &mut Transaction| tx.dynamic("Renamed")?.count().and(tx.drop_collection("Renamed"));
+    let moved = Store::builder().declare(EntitySchema::new("Other")).migration(1, empty_out).migration(2, |_| Ok(()));
+    assert_fails(moved.open(first_release()), ErrorKind::Schema, &["Renamed", "leaves out Row"]);
+}
+
+#[test]
+fn a_dropped_name_can_come_back_with_the_same_type() {
+    let dropped =
+        model::<First>().migration(1, |tx| tx.drop_field("Row", "price").and(tx.drop_index("Row", &["name"])));
+    let rows = upgraded::<First>(dropped, &first_release());
+    assert_eq!((&*rows[0].name, &*rows[0].price), (" Emma ", ""));
+}
+
+#[test]
+fn a_hook_does_not_cascade_by_a_rule_that_may_be_newer_than_itself() {
+    row!(Clearing { up: Option<Id<Clearing>> });
+    row!(Cascading { #[nearbox(on_remove = "cascade")] up: Option<Id<Cascading>> });
+    let folder = stored(&[None, Some(Id::new(1))].map(|up| Clearing { id: Id::NEW, up }));
+    let remove = |tx: &mut Transaction| tx.dynamic("Row")?.remove(Id::new(1)).map(drop);
+    assert_refused(model::<Cascading>().migration(1, remove), &folder, &["Row.up", "on_remove"]);
+}
+
+#[test]
+fn a_hook_can_filter_an_empty_collection_by_a_field_that_no_put_has_made() {
+    row!(Third { mills: i64 });
+    let filtering =
+        |tx: &mut Transaction| tx.dynamic("Row")?.query()?.filter(Object::field("cents").gt(0)).find().map(drop);
+    let chained = model::<Third>().migration(1, price_to_cents).migration(2, filtering);
+    assert!(upgraded::<Third>(chained, &stored::<First>(&[])).is_empty());
+}
+
+#[test]
+fn an_older_program_still_opens_a_store_that_has_gained_a_variant() {
+    #[derive(Embedded, Debug)]
+    enum Two {
+        Open,
+        Done,
+    }
+    #[derive(Embedded, Debug)]
+    enum Three {
+        Open,
+        Done,
+        Late,
+    }
+    row!(Before { state: Two });
+    row!(After { state: Three });
+    let folder = stored(&[Before { id: Id::NEW, state: Two::Done }]);
+    model::<After>().open(&folder).unwrap().write(|tx| tx.put(&After { id: Id::NEW, state: Three::Late })).unwrap();
+    let older = model::<Before>().open(&folder).unwrap().collection::<Before>().unwrap();
+    assert!(matches!(older.get(Id::new(1)), Ok(Some(Before { state: Two::Done, .. }))));
+    assert_fails(older.get(Id::new(2)), ErrorKind::InvalidValue, &["'Late'"]);
+    drop(older);
+    assert_fails(model::<Before>().migration(1, |_| Ok(())).open(&folder), ErrorKind::Schema, &["'Late'"]);
+}

@@ -38,6 +38,14 @@ fn waiting_for_a_transaction_that_one_was_handed_ends_in_an_error() {
     assert_eq!(notes.all().unwrap(), [note(1, "kept")]);
 }
 
+#[test]
+fn waiting_for_a_transaction_that_one_has_only_lent_ends_in_an_error() {
+    let notes = notes();
+    let mut tx = notes.store().begin().unwrap();
+    thread::scope(|scope| _ = scope.spawn(|| tx.put(&note(0, "lent")).unwrap()));
+    assert_fails(notes.put(&note(0, "nested")), ErrorKind::NestedWrite, &[]);
+}
+
 /// Workers stand in for an executor's pool: any of them begins a transaction, hands it back, and is given other work.
 #[test]
 fn a_thread_that_has_handed_its_transaction_on_waits_its_turn() {
@@ -87,13 +95,22 @@ fn a_batch_search_inside_a_write_runs_no_other_job_of_the_callers_pool() {
     }
     let store = Store::builder().entity::<Point>().in_memory().unwrap();
     let queries: Vec<Vec<f32>> = (0..50).map(|x| vec![x as f32, 1.0]).collect();
-    let write = |x: u32| {
+    let write = move |store: &Store, x: u32| {
         store.write(|tx| {
             tx.collection::<Point>()?.put_many((0..20).map(|y| Point { id: Id::NEW, at: vec![x as f32, y as f32] }))?;
             tx.query::<Point>()?.nearest_many(Point::AT, &queries, 3).find().map(drop)
         })
     };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(4).build().unwrap();
-    pool.install(|| (0..200).into_par_iter().try_for_each(write)).unwrap();
-    assert_eq!(store.collection::<Point>().unwrap().count().unwrap(), 4000);
+    pool.install(|| (0..200).into_par_iter().try_for_each(|x| write(&store, x))).unwrap();
+
+    // The store's own pool is full of reads that wait for the write lock.
+    let write_in_a_read = |x: u32| {
+        let (writer, write) = (store.clone(), write.clone());
+        store.read_async(move |_| write(&writer, x))
+    };
+    let tasks: Vec<_> = (0..50).map(write_in_a_read).collect();
+    write(&store, 0).unwrap();
+    tasks.into_iter().try_for_each(|task| task.wait()).unwrap();
+    assert_eq!(store.collection::<Point>().unwrap().count().unwrap(), 20 * 251);
 }

@@ -104,7 +104,9 @@ fn write_field(out: &mut Encoder, field: &FieldSchema) {
     write_names(out.text(&field.name), &field.former_names);
     write_kind(out.flag(field.dropped), &field.kind);
     let mut archiver = Archiver::default();
-    out.bytes(archiver.archive(&vec![Cell::new(&field.default, &field.kind)]).unwrap_or_default());
+    let mut cells = vec![Cell::new(&field.default, &field.kind)];
+    cells.extend(field.later_variants.iter().map(|variant| Cell::Text(variant)));
+    out.bytes(archiver.archive(&cells).unwrap_or_default());
     out.size(code(&ON_REMOVE, &field.on_remove)).flag(field.vector.is_some());
     if let Some(index) = &field.vector {
         out.number(field.vector_number.into()).size(index.dims);
@@ -121,7 +123,11 @@ fn read_field(input: &mut Decoder<'_>, depth: usize) -> Option<FieldSchema> {
         FieldSchema { former_names: former_names.into(), dropped, ..FieldSchema::new(name, read_kind(input, depth)?) };
     let mut default = AlignedVec::<16>::new();
     default.extend_from_slice(input.bytes()?);
-    field.default = row::decode(record::validate(&default)?.first()?, &field.kind).into_owned();
+    let (default, later_variants) = record::validate(&default)?.split_first()?;
+    field.default = row::decode(default, &field.kind).into_owned();
+    for variant in later_variants {
+        field.later_variants.push(row::decode(variant, &Kind::Text).as_str()?.to_owned());
+    }
     field.on_remove = decoded(&ON_REMOVE, input)?;
     if input.flag()? {
         field.vector_number = input.number()?;

@@ -135,6 +135,17 @@ impl Kind {
         }
     }
 
+    /// The names of the variants, if the innermost type is an enum.
+    pub(crate) fn variants(&self) -> Vec<&str> {
+        match self.innermost() {
+            Kind::Enum(variants) => variants.iter().map(String::as_str).collect(),
+            Kind::Union(variants) => {
+                variants.iter().filter(|variant| !variant.dropped).map(FieldSchema::name).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
     /// The least and greatest value of an integer type.
     #[inline]
     pub(crate) fn integer_range(&self) -> Option<(i128, u128)> {
@@ -236,6 +247,8 @@ pub struct FieldSchema {
     pub(crate) dropped: bool,
     pub(crate) kind: Kind,
     pub(crate) default: Value<'static>,
+    /// The variants that the field's enum has gained since it was first stored, which an older model lacks.
+    pub(crate) later_variants: Vec<String>,
     pub(crate) on_remove: Option<OnRemove>,
     pub(crate) vector: Option<VectorIndex>,
     pub(crate) vector_number: u32,
@@ -250,6 +263,7 @@ impl FieldSchema {
             dropped: false,
             default: kind.zero(),
             kind,
+            later_variants: Vec::new(),
             on_remove: None,
             vector: None,
             vector_number: 0,

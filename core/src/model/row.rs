@@ -43,7 +43,7 @@ pub(crate) fn vector(cells: &[Stored], position: usize) -> Option<Vector<'_>> {
 }
 
 #[inline]
-fn field_value<'a>(cell: Option<&'a Stored>, field: &'a FieldSchema) -> Value<'a> {
+pub(crate) fn field_value<'a>(cell: Option<&'a Stored>, field: &'a FieldSchema) -> Value<'a> {
     match cell {
         None | Some(Stored::Absent) => default_value(field),
         Some(cell) => decode(cell, &field.kind),

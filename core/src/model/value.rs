@@ -93,7 +93,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// The integer, if this is one that fits. In the migration hooks of an upgrade that turns integers into floats, a
+    /// The integer, if this is one that fits. In the migration hooks of an upgrade that brings a new float type, a
     /// whole float counts too: the hook may be older than that change.
     pub fn as_i128(&self) -> Option<i128> {
         match *self {

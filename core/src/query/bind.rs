@@ -175,7 +175,8 @@ fn check(test: &Test, kind: &Kind, ignore_case: bool) -> Result<Check, String> {
             Err("and only text can be matched in part".to_owned())
         }
     };
-    let operand = |value: &Value<'static>| match coerce(value, kind)? {
+    let is_equality = matches!(test, Test::Compare(Comparison::Equal | Comparison::NotEqual, _) | Test::In(_));
+    let operand = |value: &Value<'static>| match coerce(value, kind, is_equality)? {
         Value::Text(text) if folds => Ok(fold(&text).into_owned().into()),
         Value::Text(name) => match kind {
             Kind::Enum(variants) => rank_of(variants, &name).map(|_| Value::Text(name)),
@@ -253,13 +254,13 @@ fn among_variants(variants: &[String], passes: impl Fn(usize) -> bool) -> Check 
 }
 
 /// The operand as the field would store it, where that is possible, so that `price = 0.1` finds an `f32` of 0.1.
-/// Other numbers stay as they are, and compare exactly.
-fn coerce(value: &Value<'static>, kind: &Kind) -> Result<Value<'static>, String> {
+/// Other numbers stay as they are, and compare exactly. So does a bound that would round to zero and lose its sign.
+fn coerce(value: &Value<'static>, kind: &Kind, is_equality: bool) -> Result<Value<'static>, String> {
     let unlike = || format!("which cannot be compared with {value}");
     Ok(match (value, kind) {
         (Value::Int(_) | Value::UInt(_) | Value::Float(_), _) if kind.is_number() => {
             let underflows = |stored: &Value<'_>| stored.as_f64() == Some(0.0) && value.as_f64() != Some(0.0);
-            number(value, kind).filter(|stored| !underflows(stored)).unwrap_or(value.clone())
+            number(value, kind).filter(|stored| is_equality || !underflows(stored)).unwrap_or(value.clone())
         }
         (&Value::Int(flag @ (0 | 1)), Kind::Bool) => Value::Bool(flag == 1),
         (Value::Text(text), Kind::Timestamp) => Value::Timestamp(text.parse().map_err(|bad| format!("and {bad}"))?),

@@ -157,7 +157,8 @@ impl<'t, T: Record> CollectionMut<'t, T> {
 
     /// Starts a query over the transaction as it is at this call.
     pub fn query(&mut self) -> Result<Query<T, Snapshot>> {
-        Ok(Query::new(self.tx.snapshot()?, self.entity))
+        let ignores_names = self.tx.is_migrating() && self.count()? == 0;
+        Ok(Query::new(self.tx.snapshot()?, self.entity).ignoring_names(ignores_names))
     }
 }
 

@@ -4,6 +4,7 @@
 //! writer waits for a search.
 
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -44,23 +45,40 @@ impl Pool {
     }
 }
 
+static OPEN_TRANSACTIONS: AtomicUsize = AtomicUsize::new(0);
+
+/// Counts a transaction of any store for as long as it lives.
+pub(super) struct OpenTransaction(());
+
+impl OpenTransaction {
+    pub fn new() -> OpenTransaction {
+        OPEN_TRANSACTIONS.fetch_add(1, Ordering::Relaxed);
+        OpenTransaction(())
+    }
+}
+
+impl Drop for OpenTransaction {
+    fn drop(&mut self) {
+        OPEN_TRANSACTIONS.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
 /// Runs `work` on up to `most` threads at once, and waits for all of them.
 pub(super) fn share(most: usize, work: &(dyn Fn() + Sync)) {
     let Some(pool) = (most > 1).then(|| Pool::Reads.get()).flatten() else { return work() };
-    let spread = || {
-        pool.in_place_scope(|scope| {
-            (1..most.min(pool.current_num_threads())).for_each(|_| scope.spawn(|_| work()));
+    let helpers = most.min(pool.current_num_threads()) - 1;
+    if OPEN_TRANSACTIONS.load(Ordering::Relaxed) == 0 {
+        return pool.in_place_scope(|scope| {
+            (0..helpers).for_each(|_| scope.spawn(|_| work()));
             work();
         });
-    };
-    if rayon::current_thread_index().is_none() || pool.current_thread_index().is_some() {
-        return spread();
     }
-    // A thread of the application's rayon pool would run that pool's other jobs while it waits, and those may ask for
-    // the write lock that it holds. Waiting for a plain thread runs nothing.
+    // The caller may hold a write lock. The pool may then be full of reads that wait for that lock, and a thread of any
+    // rayon pool would run that pool's other jobs while it waits. Plain threads cost more to start, and do neither.
     thread::scope(|scope| {
-        if thread::Builder::new().spawn_scoped(scope, spread).is_err() {
-            work();
+        for _ in 0..helpers {
+            let _ = thread::Builder::new().spawn_scoped(scope, work);
         }
+        work();
     });
 }

@@ -23,12 +23,26 @@ use crate::typed::{Entity, Field, Filter, Number, Ordered, Property, Record, Ref
 pub struct Query<T, S = Store> {
     pub(super) source: S,
     pub(super) spec: Spec,
+    /// Whether there are no objects, and the names in filters and orders are not to be looked at.
+    ignores_names: bool,
     record: PhantomData<fn() -> T>,
 }
 
 impl<T: Record, S: Source> Query<T, S> {
     pub(super) fn new(source: S, entity: usize) -> Self {
-        Query { source, spec: Spec::everything(entity), record: PhantomData }
+        Query { source, spec: Spec::everything(entity), ignores_names: false, record: PhantomData }
+    }
+
+    /// For a migration hook on an empty collection, in which no earlier hook has made the fields that it names.
+    pub(super) fn ignoring_names(self, ignores_names: bool) -> Self {
+        Query { ignores_names, ..self }
+    }
+
+    fn sorted(mut self, sort: Sort) -> Self {
+        if !self.ignores_names {
+            self.spec.order.push(sort);
+        }
+        self
     }
 
     fn run<R>(&self, read: impl Fn(&State, &Spec) -> Result<R>) -> Result<R> {
@@ -37,20 +51,20 @@ impl<T: Record, S: Source> Query<T, S> {
 
     /// Keeps the objects that match. Several filters must all hold.
     pub fn filter(mut self, filter: Filter<T>) -> Self {
-        filter.narrow(&mut self.spec.filter);
+        if !self.ignores_names {
+            filter.narrow(&mut self.spec.filter);
+        }
         self
     }
 
     /// Sorts by a field, lowest first. Each further call breaks the ties of those before it.
-    pub fn order_by<P: Property<Plain: Ordered>>(mut self, field: Field<T, P>) -> Self {
-        self.spec.order.push(sort(field, false));
-        self
+    pub fn order_by<P: Property<Plain: Ordered>>(self, field: Field<T, P>) -> Self {
+        self.sorted(sort(field, false))
     }
 
     /// Sorts by a field, highest first.
-    pub fn order_by_desc<P: Property<Plain: Ordered>>(mut self, field: Field<T, P>) -> Self {
-        self.spec.order.push(sort(field, true));
-        self
+    pub fn order_by_desc<P: Property<Plain: Ordered>>(self, field: Field<T, P>) -> Self {
+        self.sorted(sort(field, true))
     }
 
     /// Skips the first `count` results.
@@ -211,7 +225,12 @@ impl<T: Record + Send> Query<T> {
 
 impl<T, S: Clone> Clone for Query<T, S> {
     fn clone(&self) -> Self {
-        Query { source: self.source.clone(), spec: self.spec.clone(), record: PhantomData }
+        Query {
+            source: self.source.clone(),
+            spec: self.spec.clone(),
+            ignores_names: self.ignores_names,
+            record: PhantomData,
+        }
     }
 }
 

@@ -8,6 +8,7 @@ use std::time::Instant;
 
 use super::Snapshot;
 use super::engine::{Engine, Role, WriteGuard};
+use super::pool::OpenTransaction;
 use crate::error::{Error, Result, error};
 use crate::index::{OnProgress, Progress};
 use crate::model::evolve::{declares, drops};
@@ -20,7 +21,7 @@ use crate::write::{Draft, Migration};
 /// commit. It can move between threads, and other writers wait while it is open.
 ///
 /// A write that would wait for itself fails with [`NestedWrite`](crate::ErrorKind::NestedWrite): at once inside
-/// [`Store::write`](crate::Store::write), and after ten seconds on the thread that last used a transaction from [`Store::begin`](crate::Store::begin). That
+/// [`Store::write`](crate::Store::write), and after ten seconds without use on a thread that began or last used a transaction from [`Store::begin`](crate::Store::begin). That
 /// thread may have handed the transaction on, and only time can tell.
 #[must_use]
 pub struct Transaction {
@@ -28,6 +29,7 @@ pub struct Transaction {
     draft: Option<Draft>,
     guard: WriteGuard,
     began: Instant,
+    _counted: OpenTransaction,
     /// Only while the store is being opened.
     migration: Option<Box<Migration>>,
     /// Keeps the store open, and so is dropped after the guard.
@@ -39,9 +41,14 @@ impl Transaction {
         let mut guard = engine.lock_writer()?;
         let Some(Role::Writer(writer)) = guard.guarded().role.take() else { return Err(engine.read_only_error()) };
         match Draft::begin(writer) {
-            Ok(draft) => {
-                Ok(Transaction { draft: Some(draft), guard, began: Instant::now(), migration: None, _store: store })
-            }
+            Ok(draft) => Ok(Transaction {
+                draft: Some(draft),
+                guard,
+                began: Instant::now(),
+                _counted: OpenTransaction::new(),
+                migration: None,
+                _store: store,
+            }),
             Err((writer, failure)) => {
                 guard.guarded().role = Some(Role::Writer(writer));
                 Err(failure)
@@ -102,11 +109,14 @@ impl Transaction {
     ///
     /// No struct of the open model may still have it. Its bytes leave the files as they are compacted. In a
     /// migration hook, a field that is not there is no error: the store may have skipped the release that had it.
+    /// One that the model has is added again, empty: a later release may have brought the name back.
     pub fn drop_field(&mut self, entity: &str, field: &str) -> Result<()> {
         let mut schema = Schema::clone(&self.draft().state.schema);
         match schema.position(entity).and_then(|at| drops::drop_field(&mut schema.entities[at], field)) {
             Ok(()) => self.reduce_schema(schema),
-            Err(_) if self.is_migrating() => Ok(()),
+            Err(_) if self.is_migrating() => {
+                self.migrate(|migration, draft| migration.miss_field(draft, entity, field)).map(drop)
+            }
             Err(failure) => Err(failure),
         }
     }
@@ -125,12 +135,18 @@ impl Transaction {
 
     /// Drops the ordered index over these fields, and with it `unique`. The open model must not declare it.
     ///
-    /// Leaving an index out of the model does the same, unless the model looks older than the constraint.
+    /// Leaving an index out of the model does the same, unless the model looks older than the constraint. In a
+    /// migration hook, an index that is not there is no error.
     pub fn drop_index(&mut self, entity: &str, fields: &[&str]) -> Result<()> {
+        let is_migrating = self.is_migrating();
         let state = &self.draft().state;
         let mut schema = Schema::clone(&state.schema);
-        let at = schema.position(entity)?;
-        drops::drop_index(&mut schema.entities[at], fields)?;
+        let dropped =
+            schema.position(entity).and_then(|at| drops::drop_index(&mut schema.entities[at], fields).map(|()| at));
+        let at = match dropped {
+            Err(_) if is_migrating => return Ok(()),
+            dropped => dropped?,
+        };
         let stored = &state.schema.entities[at];
         let dropped = stored.indexes().find(|index| !schema.entities[at].indexes.contains(index));
         if dropped.is_some_and(|index| declares(&state.bindings.declared, stored, index).is_some()) {

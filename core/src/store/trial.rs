@@ -61,11 +61,14 @@ impl Trial {
         let entity = state.bindings.types[at].1.entity;
         let declared = &state.bindings.declared[at];
         let stored = &state.schema.entities[entity];
-        if before.entities.get(entity).is_none_or(|old| old != stored) {
+        let has_changed = before.entities.get(entity).is_none_or(|old| old != stored);
+        if has_changed {
             self.try_oldest(state, entity)?;
         }
         // An older program goes on with the objects that it can read.
-        if version < before.version || (version == before.version && predates(declared, stored)) {
+        let looks_older =
+            predates(declared, stored) || (!has_changed && lacks_later_variant(&stored.fields, &declared.fields));
+        if version < before.version || (version == before.version && looks_older) {
             return Ok(());
         }
         if self.survey.has_arrays {
@@ -137,6 +140,16 @@ fn outermost_ids(state: &State, entity: usize, highest: bool, count: usize) -> V
     entries.into_iter().take(count).map(|(id, _)| id).collect()
 }
 
+/// Whether `declared` lacks a variant that an upgrade has added.
+fn lacks_later_variant(stored: &[FieldSchema], declared: &[FieldSchema]) -> bool {
+    declared.iter().any(|own| {
+        let Some(field) = position_of(stored, &own.name).map(|at| &stored[at]) else { return false };
+        let known = own.kind.variants();
+        field.later_variants.iter().any(|later| !known.contains(&later.as_str()))
+            || lacks_later_variant(field.kind.innermost().members(), own.kind.innermost().members())
+    })
+}
+
 /// Takes out the variants that `declared` lacks, and says whether there were any. No object may have one.
 fn remove_variants(stored: &mut [FieldSchema], declared: &[FieldSchema]) -> bool {
     let mut removed = false;
@@ -158,6 +171,8 @@ fn remove_variants(stored: &mut [FieldSchema], declared: &[FieldSchema]) -> bool
             (Kind::Struct(members), Kind::Struct(kept)) => removed |= remove_variants(members, kept),
             _ => {}
         }
+        let kept = own.kind.variants();
+        field.later_variants.retain(|later| kept.contains(&later.as_str()));
         // No object reads as this default, if it is one of those variants.
         if conform::conform(&mut field.default.clone(), &field.kind).is_err() {
             field.default = own.default.clone();

@@ -8,7 +8,7 @@ use super::holder::Holder;
 use crate::error::{Result, error};
 use crate::lock::{lock, wait, wait_at_most};
 
-/// How long the thread that last used a transaction waits for another to use or end it. A transaction that has been
+/// How long a thread that may hold a transaction waits for another to use or end it. A transaction that has been
 /// handed on is seldom idle for so long, and a program that waits for itself is stuck in any case.
 const HANDOVER_WAIT: Duration = Duration::from_secs(10);
 
@@ -35,10 +35,15 @@ impl<T> WriteLock<T> {
 
     /// Fails where waiting for the lock would mean waiting for oneself. Finding that out can take a wait.
     pub fn check_not_holder(&self) -> Result<()> {
-        if self.holder.may_be_this_thread() && !self.holder.is_this_thread() {
+        let holder = &self.holder;
+        while holder.may_be_this_thread() && !holder.is_this_thread() {
+            let uses = holder.uses();
             let mut slot = lock(&self.slot);
             slot.waiting += 1;
-            wait_at_most(&self.vacated, slot, HANDOVER_WAIT, |_| self.holder.may_be_this_thread()).waiting -= 1;
+            wait_at_most(&self.vacated, slot, HANDOVER_WAIT, |_| holder.may_be_this_thread()).waiting -= 1;
+            if holder.uses() == uses && !holder.is_another_thread() {
+                break;
+            }
         }
         if self.holder.may_be_this_thread() {
             return Err(error!(

@@ -3,12 +3,13 @@
 //! A store that skips releases runs their hooks under the newest model, which they did not know. So for as long as
 //! hooks run, fields answer to all their names, and one that clashes with a stored field waits until a hook has dropped
 //! that. A hook that others follow has run in a release of its own, and is trusted further: it may use fields and
-//! collections that the model no longer has, and drop those that the model has added again.
+//! collections that the model no longer has.
 
 use std::any::TypeId;
 use std::sync::Arc;
 
 use super::Draft;
+use super::stranded::{check_missed_collection, check_missed_field};
 use crate::error::{Error, Result, error};
 use crate::model::binding::{Bindings, place_unchanged};
 use crate::model::evolve::{Model, evolve, remember_former_names, without_clashes};
@@ -30,7 +31,12 @@ pub(crate) struct Migration {
     earlier_hook: Option<u32>,
     /// The fields that the running hook has made by putting values, each as the positions of its entity and of itself.
     improvised_fields: Vec<(usize, usize)>,
-    improvised_entities: Vec<usize>,
+    /// The collections that hooks have made by asking for them, and have put nothing into.
+    empty_entities: Vec<usize>,
+    /// Whether the running hook has put any object.
+    has_written: bool,
+    /// The fields that hooks have dropped without finding them, each with the position of its entity.
+    missed_fields: Vec<(usize, String)>,
 }
 
 impl Migration {
@@ -44,7 +50,9 @@ impl Migration {
             clash: None,
             earlier_hook: None,
             improvised_fields: Vec::new(),
-            improvised_entities: Vec::new(),
+            empty_entities: Vec::new(),
+            has_written: false,
+            missed_fields: Vec::new(),
         }
     }
 
@@ -61,9 +69,9 @@ impl Migration {
         for (entity, (old, new)) in self.before.entities.iter().zip(&draft.state.schema.entities).enumerate() {
             let mut renames_members = false;
             compare_fields(&old.fields, &new.fields, 0, &mut |old, new, depth| {
-                let Some(old) = old else { return };
-                turns_float |= new.kind.innermost().is_float() && !old.kind.innermost().is_float();
-                renames_members |= depth > 0 && old.former_names != new.former_names;
+                turns_float |=
+                    new.kind.innermost().is_float() && old.is_none_or(|old| !old.kind.innermost().is_float());
+                renames_members |= depth > 0 && old.is_some_and(|old| old.former_names != new.former_names);
             });
             draft.aliased_entities.extend(renames_members.then_some(entity));
         }
@@ -108,6 +116,7 @@ impl Migration {
 
     pub fn start_hook(&mut self, draft: &mut Draft, version: u32) -> Result<()> {
         self.earlier_hook = (version < self.version).then_some(version);
+        self.has_written = false;
         draft.defers_new_constraints = self.earlier_hook.is_some();
         Ok(())
     }
@@ -140,24 +149,47 @@ impl Migration {
         draft.defers_new_constraints = false;
         draft.aliased_entities.clear();
         let mut schema = Schema::clone(&draft.state.schema);
-        for &entity in &self.improvised_entities {
-            let is_unused = schema.entities[entity].fields.is_empty() && draft.state.tables[entity].last_id == 0;
-            schema.entities[entity].dropped |= is_unused;
+        self.empty_entities.iter().for_each(|&entity| schema.entities[entity].dropped = true);
+        if self.clash.is_some() {
+            self.take_on(draft, schema, false)?;
+        } else {
+            draft.set_schema(schema)?;
         }
-        if self.clash.is_some() { self.take_on(draft, schema, false) } else { draft.set_schema(schema) }
+        let state = draft.freeze()?;
+        for &entity in &self.empty_entities {
+            check_missed_collection(&state, &state.schema.entities[entity].name)?;
+        }
+        self.missed_fields.iter().try_for_each(|(entity, field)| check_missed_field(&state, *entity, field))
     }
 
-    /// Switches to a schema from which a hook has dropped something.
-    pub fn drop(&mut self, draft: &mut Draft, reduced: Schema) -> Result<()> {
-        let mut takes_on = self.clash.is_some();
-        if let Err(refusal) = place_unchanged(&reduced, &self.fitting) {
-            // The hook may have put values into it under a former name, meaning another field.
-            if self.declares_as_renamed(&reduced)? {
-                return Err(refusal);
-            }
-            takes_on = self.earlier_hook.is_some();
+    /// Takes note that a hook has dropped a field that is not there. If it has only dropped it, no harm is done.
+    pub fn miss_field(&mut self, draft: &mut Draft, entity: &str, field: &str) -> Result<()> {
+        if let Ok(entity) = draft.state.schema.position(entity)
+            && self.has_written
+            && draft.state.schema.entities[entity].field(field).is_none()
+        {
+            self.missed_fields.push((entity, field.to_owned()));
         }
-        if takes_on { self.take_on(draft, reduced, true) } else { draft.set_schema(reduced) }
+        Ok(())
+    }
+
+    /// Switches to a schema from which a hook has dropped something. What the model declares is added again, empty: a
+    /// later release than the hook's has brought the name back.
+    pub fn drop(&mut self, draft: &mut Draft, reduced: Schema) -> Result<()> {
+        let drops_declared = place_unchanged(&reduced, &self.fitting).is_err();
+        // The hook may have put values into it under a former name, meaning another field.
+        if drops_declared && self.declares_as_renamed(&reduced)? {
+            return Err(error!(
+                Schema,
+                "a migration hook drops what the model declares as renamed, so the two cannot be told apart; give the new \
+                 field or collection a name that the dropped one did not have"
+            ));
+        }
+        if drops_declared || self.clash.is_some() {
+            self.take_on(draft, reduced, true)
+        } else {
+            draft.set_schema(reduced)
+        }
     }
 
     /// Whether the model gives a former name to anything that `schema` lacks.
@@ -178,12 +210,14 @@ impl Migration {
             return Ok(());
         }
         let (schema, placements) = evolve(&draft.state.schema, Model::of(&[EntitySchema::new(name)]))?;
-        self.improvised_entities.extend(placements.iter().map(|placement| placement.entity));
+        self.empty_entities.extend(placements.iter().map(|placement| placement.entity));
         draft.set_schema(schema)
     }
 
     /// Adds the fields of these values that only a skipped release had, with types that hold them.
     pub fn provide_fields(&mut self, draft: &mut Draft, entity: usize, values: &[(Arc<str>, Value<'_>)]) -> Result<()> {
+        self.has_written = true;
+        self.empty_entities.retain(|&empty| empty != entity);
         let Some(version) = self.earlier_hook else { return Ok(()) };
         for (name, value) in values.iter().filter(|(_, value)| !value.is_deeper_than(MAX_NESTING)) {
             let stored = draft.state.schema.live(entity)?;

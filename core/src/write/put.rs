@@ -45,7 +45,7 @@ impl Draft {
     ) -> Result<u64> {
         let (id, location) = self.choose_id((entity, schema), id, mode)?;
         if schema.shows_aliases {
-            self.fold_aliases(entity, id, values)?;
+            fold_aliases(schema, values);
         }
         let is_indexed = !self.state.tables[entity].indexes.is_empty();
         let mut needs_old = is_indexed;
@@ -113,18 +113,6 @@ impl Draft {
             self.writer.appender.reserve(&mut self.state.segments, Action::Put, entity, id, bytes)?;
         write(body);
         self.state.table_mut(entity).place(id, location).map(|()| id)
-    }
-
-    #[cold]
-    fn fold_aliases(&mut self, entity: usize, id: u64, values: &mut [Option<Value<'_>>]) -> Result<()> {
-        let state = self.state_with(entity, id)?;
-        let old = state.row(entity, id)?;
-        for (position, field) in state.schema.entities[entity].live_fields() {
-            if let Some(value) = &mut values[position] {
-                aliases::fold(value, &old.map_or(Value::Null, |old| old.value(position)), &field.kind);
-            }
-        }
-        Ok(())
     }
 
     #[inline]
@@ -210,4 +198,13 @@ fn archive<'a>(
         let name = &schema.name;
         error!(Limit, "an object may take at most {most} MiB; keep the large part of this {name} in a file")
     })
+}
+
+#[cold]
+fn fold_aliases(schema: &EntitySchema, values: &mut [Option<Value<'_>>]) {
+    for (field, value) in schema.fields.iter().zip(values) {
+        if let Some(value) = value {
+            aliases::fold(value, &field.kind);
+        }
+    }
 }

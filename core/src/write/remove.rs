@@ -8,7 +8,7 @@ use crate::index::Change;
 use crate::index::ids::IdTable;
 use crate::log::frame::Action;
 use crate::model::row::Row;
-use crate::model::{Kind, OnRemove, Value, key};
+use crate::model::{FieldSchema, Kind, OnRemove, Value, key};
 
 /// An object: its entity and its id.
 type Object = (usize, u64);
@@ -50,6 +50,7 @@ impl Draft {
                 let Some(at) = schema.entities[entity].index_over(position) else { continue };
                 let key = key::of(&id.into(), &Kind::U64);
                 for owner in self.ordered_editor(entity, at).holders(&key)? {
+                    self.check_settled_rule(entity, position)?;
                     match schema.entities[entity].fields[position].on_remove() {
                         Some(OnRemove::Cascade) => {
                             doomed.extend(seen.insert((entity, owner)).then_some((entity, owner)))
@@ -80,6 +81,24 @@ impl Draft {
             }
         }
         Ok(orphans)
+    }
+
+    /// A migration hook may be older than a change of `on_remove`, or as old, and would mean another outcome in each case.
+    fn check_settled_rule(&self, entity: usize, position: usize) -> Result<()> {
+        let schema = &self.state.schema.entities[entity];
+        let field = &schema.fields[position];
+        let stored = self.writer.state.schema.entities.get(entity).and_then(|stored| stored.fields.get(position));
+        let cascades = |field: &FieldSchema| field.on_remove() == Some(OnRemove::Cascade);
+        if self.migrating && stored.is_some_and(|stored| cascades(stored) != cascades(field)) {
+            return Err(error!(
+                Schema,
+                "a migration hook removes an object that {}.{} refers to, in an upgrade that changes its on_remove; let the \
+                 hook first clear or remove the referring objects",
+                schema.name,
+                field.name
+            ));
+        }
+        Ok(())
     }
 
     fn clear_references(&mut self, (entity, id): Object, position: usize, removed: &HashSet<Object>) -> Result<()> {

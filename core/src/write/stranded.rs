@@ -5,6 +5,7 @@ use crate::error::{Result, error};
 use crate::model::evolve::same_shape;
 use crate::model::names::position_of;
 use crate::model::record::Stored;
+use crate::model::row::field_value;
 use crate::model::{EntitySchema, FieldSchema, Schema};
 use crate::state::State;
 
@@ -12,9 +13,22 @@ use crate::state::State;
 struct Suspect {
     /// The positions of the fields that lead to their struct.
     path: Vec<usize>,
-    new: usize,
-    left_out: usize,
+    new: Member,
+    left_out: Member,
     advice: String,
+}
+
+struct Member {
+    position: usize,
+    field: FieldSchema,
+}
+
+impl Member {
+    /// A hook that puts a whole object back stores the default of a field that it knows nothing of.
+    fn is_empty_in(&self, cells: &[Stored]) -> bool {
+        let cell = cells.get(self.position);
+        matches!(cell, Some(Stored::Null)) || field_value(cell, &self.field) == field_value(None, &self.field)
+    }
 }
 
 /// `state` has the model, and has been through its hooks. `before` is the schema that the store was found with.
@@ -52,6 +66,50 @@ pub(super) fn check_fields(
     Ok(())
 }
 
+/// Refuses a collection in which a hook has dropped the field `missed`, which the store never had, while values stay in
+/// a field that the model leaves out. That one may have had the name in a skipped release.
+pub(super) fn check_missed_field(state: &State, entity: usize, missed: &str) -> Result<()> {
+    let schema = &state.schema.entities[entity];
+    let Some((_, placement)) = state.bindings.types.iter().find(|(_, placement)| placement.entity == entity) else {
+        return Ok(());
+    };
+    for (position, field) in schema.live_fields().filter(|(at, _)| !placement.fields.contains(at)) {
+        let left_out = Member { position, field: field.clone() };
+        state.tables[entity].ids.for_each(&mut |id, location| {
+            if left_out.is_empty_in(state.row_at(entity, id, location)?.cells) {
+                return Ok(());
+            }
+            Err(error!(
+                Schema,
+                "a migration hook drops {}.{missed}, which the store never had, and the model leaves out `{name}`; if they \
+                 are the same field, start the hook by declaring `{missed}` as renamed from `{name}`, and if not, declare \
+                 or drop `{name}`",
+                schema.name,
+                name = field.name
+            ))
+        })?;
+    }
+    Ok(())
+}
+
+/// The same for a collection, `missed`, that a hook has found empty because the store never had it.
+pub(super) fn check_missed_collection(state: &State, missed: &str) -> Result<()> {
+    match state.entities().find(|&(at, _)| is_left_out(state, at)) {
+        None => Ok(()),
+        Some((_, left_out)) => Err(error!(
+            Schema,
+            "a migration hook uses the collection {missed}, which the store never had, and the model leaves out {name}; if \
+             they are the same, start the hook by declaring {missed} as renamed from {name}, and if not, declare or drop {name}",
+            name = left_out.name
+        )),
+    }
+}
+
+/// Whether a collection has objects, and is not in the model.
+fn is_left_out(state: &State, entity: usize) -> bool {
+    state.tables[entity].ids.count() > 0 && state.bindings.types.iter().all(|(_, placement)| placement.entity != entity)
+}
+
 /// A collection that is renamed from a name that the store never had may have had another before that.
 fn check_new_entity(state: &State, before: &Schema, entity: usize) -> Result<()> {
     let new = &state.schema.entities[entity];
@@ -59,11 +117,10 @@ fn check_new_entity(state: &State, before: &Schema, entity: usize) -> Result<()>
     if new.former_names.is_empty() || new.former_names.iter().any(was_stored) || state.tables[entity].ids.count() > 0 {
         return Ok(());
     }
-    let is_left_out = |at: usize| state.bindings.types.iter().all(|(_, placement)| placement.entity != at);
     let is_alike =
         |old: &EntitySchema| 2 * old.fields().filter(|f| new.field(&f.name).is_some()).count() > old.fields().count();
     for (at, old) in state.entities().take_while(|(at, _)| *at < before.entities.len()) {
-        if is_left_out(at) && is_alike(old) && state.tables[at].ids.count() > 0 {
+        if is_left_out(state, at) && is_alike(old) {
             let unknown = new.former_names.join(", ");
             return Err(error!(
                 Schema,
@@ -105,7 +162,8 @@ impl Search {
                         field.name,
                         name = now[other].name
                     );
-                    self.suspects.push(Suspect { path: self.path.clone(), new: at, left_out: other, advice });
+                    let [new, left_out] = [at, other].map(|position| Member { position, field: now[position].clone() });
+                    self.suspects.push(Suspect { path: self.path.clone(), new, left_out, advice });
                 }
             }
         }
@@ -132,10 +190,7 @@ impl Suspect {
     fn shows_in(&self, cells: &[Stored], path: &[usize]) -> bool {
         match path.split_first() {
             Some((&at, rest)) => cells.get(at).is_some_and(|cell| self.shows_inside(cell, rest)),
-            None => {
-                matches!(cells.get(self.new), None | Some(Stored::Absent))
-                    && !matches!(cells.get(self.left_out), None | Some(Stored::Absent | Stored::Null))
-            }
+            None => self.new.is_empty_in(cells) && !self.left_out.is_empty_in(cells),
         }
     }
 

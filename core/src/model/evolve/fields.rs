@@ -74,6 +74,12 @@ pub(super) fn merge_fields(
                 declared.kind
             ));
         }
+        let known = was.variants();
+        for variant in field.kind.variants() {
+            if !known.contains(&variant) && !field.later_variants.iter().any(|later| later == variant) {
+                field.later_variants.push(variant.to_owned());
+            }
+        }
         field.on_remove = declared.on_remove.or(field.on_remove);
     }
     Ok(places)

@@ -42,12 +42,10 @@ impl Merge<'_> {
         Ok(())
     }
 
-    /// Whether the model declares an index that the store lacks, or a constraint on one that it has.
-    pub fn adds_index(&self) -> bool {
-        let is_stored = |wanted: &Wanted| {
-            self.old.indexes().any(|old| old.positions == wanted.positions && (old.unique || !wanted.unique))
-        };
-        !self.declared_indexes().iter().all(is_stored)
+    /// Whether the model declares a unique index that the store lacks.
+    pub fn adds_constraint(&self) -> bool {
+        let is_stored = |wanted: &Wanted| self.old.indexes().any(|old| old.positions == wanted.positions && old.unique);
+        self.declared_indexes().iter().any(|wanted| wanted.unique && !is_stored(wanted))
     }
 
     fn declared_indexes(&self) -> Vec<Wanted> {

@@ -46,7 +46,7 @@ pub(crate) fn evolve(stored: &Schema, model: Model<'_>) -> Result<(Schema, Vec<P
         let fields = merge_fields(&mut entity.fields, &declared.fields, &declared.name)
             .map_err(|reason| error!(Schema, "{reason}"))?;
         let merge = Merge { old: &old, declared, places: &fields };
-        let may_be_older = model.version.is_eq() && !merge.adds_index() && same_shapes(&old.fields, &entity.fields);
+        let may_be_older = model.version.is_eq() && !merge.adds_constraint() && same_names(&old.fields, &entity.fields);
         let is_older = model.version.is_lt() || (may_be_older && predates(declared, &old));
         let outlasts = |index: &IndexSchema| {
             is_older
@@ -137,6 +137,14 @@ pub(crate) fn same_shape(a: &Kind, b: &Kind) -> bool {
         (Struct(a), Struct(b)) | (Union(a), Union(b)) => same_shapes(a, b),
         _ => a == b,
     }
+}
+
+/// Whether no field has been added or renamed, however deep.
+fn same_names(old: &[FieldSchema], new: &[FieldSchema]) -> bool {
+    let is_same = |(old, new): (&FieldSchema, &FieldSchema)| {
+        old.name == new.name && same_names(old.kind.innermost().members(), new.kind.innermost().members())
+    };
+    old.len() == new.len() && old.iter().zip(new).all(is_same)
 }
 
 fn same_shapes(a: &[FieldSchema], b: &[FieldSchema]) -> bool {
