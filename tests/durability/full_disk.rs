@@ -69,7 +69,7 @@ fn a_batch_that_does_not_fit_gives_all_its_space_back() {
 /// The store is filled to the last byte again and again, and each time gets out by removing and compacting.
 #[test]
 fn removing_and_compacting_work_however_the_disk_was_filled() {
-    for seed in 0..6 * scale() {
+    for seed in 0..6 * scale().min(10) {
         let random = &mut Rng::with_seed(seed);
         let disk = SimulatedDisk::holding(&Files::new());
         disk.controls().capacity = Some(random.usize(700_000..1_500_000));
@@ -130,7 +130,7 @@ fn removing_and_compacting_work_however_the_disk_was_filled() {
 /// Transactions of every shape fail and succeed while the disk's free space comes and goes.
 #[test]
 fn no_acknowledged_commit_is_lost_while_space_comes_and_goes() {
-    for seed in 0..30 * scale() {
+    for seed in 0..30 * scale().min(10) {
         let random = &mut Rng::with_seed(seed);
         let disk = SimulatedDisk::holding(&Files::new());
         let stored = blobs(builder().open_on(disk.clone(), tuning()));

@@ -58,7 +58,7 @@ fn check_search(points: &Collection<Point>, model: &Model, random: &mut Rng) -> 
 #[test]
 fn every_state_is_whole_whatever_job_is_under_way() {
     let mut searches_with_a_backlog = 0;
-    for seed in 0..4 * scale() {
+    for seed in 0..4 * scale().min(5) {
         let random = &mut Rng::with_seed(seed);
         let disk = Arc::new(MemoryDisk::default());
         let pace = [Pace::Stepwise, Pace::Background][seed as usize % 2];

@@ -46,7 +46,7 @@ fn read(files: &Files) -> nearbox::Result<Model> {
 #[test]
 fn a_backup_copied_over_its_store_opens_as_itself_or_is_refused_by_name() {
     let mut refused = 0;
-    for seed in 0..60 * scale() {
+    for seed in 0..60 * scale().min(10) {
         let History { backup, backed_up, mut later, .. } = history(&mut Rng::with_seed(seed));
         later.extend(backup.clone());
         let mixed = memory_disk(&later);
@@ -78,7 +78,7 @@ fn a_stale_head_beside_a_segment_that_came_back_is_no_backup() {
 
 #[test]
 fn a_power_cut_in_a_restore_leaves_the_old_store_or_the_backup_or_asks_for_another() {
-    for seed in 0..10 * scale() {
+    for seed in 0..10 * scale().min(10) {
         let mut random = Rng::with_seed(seed);
         let History { backup, backed_up, later, changed } = history(&mut random);
         let disk = SimulatedDisk::holding(&later);

@@ -38,7 +38,8 @@ pub trait Source: Sync {
     }
 }
 
-/// The bytes that [`Index::save_base`] or [`Index::save_changes`] wrote.
+/// The bytes that [`Index::save_base`](crate::Index::save_base) or
+/// [`Index::save_changes`](crate::Index::save_changes) wrote.
 pub trait Image: Send + Sync {
     /// The length in bytes.
     fn size(&self) -> usize;

@@ -15,7 +15,6 @@ use crate::lock::lock;
 pub struct MemoryDisk {
     files: Mutex<BTreeMap<String, MemoryFile>>,
     locked: Arc<AtomicBool>,
-    created: AtomicU64,
 }
 
 impl Disk for MemoryDisk {
@@ -30,7 +29,9 @@ impl Disk for MemoryDisk {
     fn open(&self, name: &str, access: Access) -> io::Result<Box<dyn DiskFile>> {
         let mut files = lock(&self.files);
         if access == Access::Create {
-            let identity = [0, self.created.fetch_add(1, Ordering::Relaxed)];
+            // Unique across disks, as a device and an inode are.
+            static CREATED: AtomicU64 = AtomicU64::new(0);
+            let identity = [0, CREATED.fetch_add(1, Ordering::Relaxed)];
             let contents = Contents { region: Arc::new(Region::zeroed(4096)?), size: 0, identity };
             files.insert(name.to_owned(), MemoryFile(Arc::new(Mutex::new(contents))));
         }
