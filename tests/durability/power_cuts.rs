@@ -1,6 +1,7 @@
 //! Cuts the power before every call that changes the disk, and opens what is left.
 
 use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
@@ -114,10 +115,27 @@ fn run(seed: u64, removed_sync: Option<&str>, tally: &Arc<Mutex<Tally>>) {
 
 #[test]
 fn a_power_cut_keeps_every_acknowledged_commit_and_no_part_of_another() {
-    let (tally, seeds) = (Arc::default(), 4 * scale());
-    (0..seeds).for_each(|seed| run(seed, None, &tally));
-    let Tally { states, states_in_recovery, failure, .. } = &*tally.lock().unwrap();
-    assert_eq!(*failure, None);
+    let seeds = 4 * scale();
+    let next_seed = AtomicU64::new(0);
+    let run_remaining_seeds = || {
+        let tally = Arc::default();
+        let unclaimed = std::iter::repeat_with(|| next_seed.fetch_add(1, Ordering::Relaxed));
+        unclaimed.take_while(|&seed| seed < seeds).for_each(|seed| run(seed, None, &tally));
+        tally
+    };
+    let tallies: Vec<Arc<Mutex<Tally>>> = std::thread::scope(|scope| {
+        let cores = std::thread::available_parallelism().unwrap().get();
+        let threads: Vec<_> = (0..cores).map(|_| scope.spawn(run_remaining_seeds)).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    });
+
+    let (mut states, mut states_in_recovery) = (0, 0);
+    for tally in tallies {
+        let tally = tally.lock().unwrap();
+        assert_eq!(tally.failure, None);
+        states += tally.states;
+        states_in_recovery += tally.states_in_recovery;
+    }
     println!("{seeds} workloads, {states} crash states, {states_in_recovery} of them during a recovery");
 }
 
