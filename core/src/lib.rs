@@ -73,7 +73,7 @@ pub use nearbox_derive::{Embedded, Entity};
 pub use query::Params;
 pub use store::{
     Builder, Changes, Collection, CollectionMut, CollectionStats, Hit, Nearest, Query, Snapshot, Stats, Store, Task,
-    Transaction, Views, Watch, WatchStream,
+    Transaction, VectorIndexStats, Views, Watch, WatchStream,
 };
 pub use typed::{Convert, Entity, Field, Filter, Property, Record};
 

@@ -35,7 +35,7 @@ impl Reader {
     }
 
     /// The tuned graph, if that is the engine and it has nodes.
-    fn view(&self) -> Option<View<'_>> {
+    pub(crate) fn view(&self) -> Option<View<'_>> {
         match &self.0.content {
             Content::Memory(graph, state) => Some(View::of(graph, *state)),
             Content::Opened(opened) => Some(opened.view()),
@@ -43,7 +43,7 @@ impl Reader {
         }
     }
 
-    fn horizon(&self) -> Horizon {
+    pub(crate) fn horizon(&self) -> Horizon {
         #[cfg(feature = "hnsw_rs")]
         if let Content::Reference(reference) = &self.0.content {
             return reference.horizon;
@@ -69,6 +69,12 @@ impl Reader {
         }
         let tables = self.view().map_or(0, |view| view.state.table_bytes(view.codec, view.width()));
         tables + self.horizon().slots as usize * (Ledger::LOOKUP_BYTES + Graph::BOOKMARK_BYTES)
+    }
+
+    /// The recall of default searches for ten neighbours, as last measured against exact answers. `None` if the index
+    /// has not measured it.
+    pub fn measured_recall(&self) -> Option<f64> {
+        None
     }
 
     /// The ids of all vectors, in no particular order.

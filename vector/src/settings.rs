@@ -39,12 +39,17 @@ pub struct Settings {
 }
 
 /// How hard a search tries.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Effort {
-    /// Adapts to the query and the data, aiming at a recall above 0.98.
-    Default,
+    /// Finds at least this share of the true nearest, on average over queries. It is above 0 and below 1.
+    Recall(f64),
     /// Follows about this many candidates, and at least `k`.
     Ef(usize),
     /// Returns the true nearest.
     Exact,
+}
+
+impl Effort {
+    /// That of a search which names none.
+    pub const DEFAULT: Effort = Effort::Recall(0.98);
 }

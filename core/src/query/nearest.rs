@@ -79,6 +79,14 @@ impl<'s> Search<'s> {
         if settings.max_distance.is_nan() {
             return Err(error!(Query, "the maximum distance is NaN"));
         }
+        if let Effort::Recall(recall) = settings.effort
+            && !(recall > 0.0 && recall < 1.0)
+        {
+            return Err(error!(
+                Query,
+                "a recall of {recall} is not a share; give one above 0 and at most 1, like 0.99"
+            ));
+        }
         let bind = |expr| {
             let condition = bind(&state.schema, spec.entity, expr)?;
             let tables = if condition.has_links() { &state.tables[..] } else { std::slice::from_ref(table) };

@@ -31,7 +31,7 @@ pub use nearest::{Hit, Many, Nearest, One, Targets};
 pub use query::{Query, Views};
 pub use snapshot::Snapshot;
 pub use source::Source;
-pub use stats::{CollectionStats, Stats};
+pub use stats::{CollectionStats, Stats, VectorIndexStats};
 pub use task::Task;
 pub use transaction::Transaction;
 pub use watch::{Watch, WatchStream};

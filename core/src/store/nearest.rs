@@ -158,7 +158,7 @@ impl<T: Record, S: Source> Query<T, S> {
     fn search<Q>(self, path: Path, k: usize, targets: Q) -> Nearest<T, S, Q> {
         Nearest {
             query: self,
-            settings: Settings { path, k, effort: Effort::Default, max_distance: f64::INFINITY },
+            settings: Settings { path, k, effort: Effort::DEFAULT, max_distance: f64::INFINITY },
             targets,
         }
     }
@@ -189,6 +189,16 @@ impl<T: Record, S: Source, Q: Targets> Nearest<T, S, Q> {
     /// Searches only among the objects that match, like [`Query::filter`].
     pub fn filter(self, filter: Filter<T>) -> Self {
         Nearest { query: self.query.filter(filter), ..self }
+    }
+
+    /// Asks for this share of the true nearest, on average over queries. The default is 0.98, less is faster, and 1 is
+    /// an exact search. The index learns from its own vectors how much work that takes.
+    ///
+    /// The search fails with an error unless `recall` is above 0 and at most 1. Of `recall`, [`ef`](Self::ef) and
+    /// [`exact`](Self::exact), the last one called counts.
+    pub fn recall(mut self, recall: f64) -> Self {
+        self.settings.effort = if recall == 1.0 { Effort::Exact } else { Effort::Recall(recall) };
+        self
     }
 
     /// Sets how many candidates the walk keeps. More is slower and finds more of the true nearest.

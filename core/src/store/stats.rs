@@ -4,8 +4,10 @@ use super::Store;
 use crate::error::Error;
 use crate::index::Sizes;
 use crate::index::column::Usage;
+use crate::index::vector::GraphIndex;
 use crate::lock::lock;
 use crate::log::FORMAT_VERSION;
+use crate::model::FieldSchema;
 
 /// The sizes of a store, from [`Store::stats`].
 #[derive(Clone, Debug)]
@@ -40,6 +42,19 @@ pub struct CollectionStats {
     pub index_bytes: u64,
     /// The bytes of the vector indexes: codes and links.
     pub vector_index_bytes: u64,
+    /// One entry for each field that has a vector index.
+    pub vector_indexes: Vec<VectorIndexStats>,
+}
+
+/// What is known of one vector index.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct VectorIndexStats {
+    /// The name of the field.
+    pub field: String,
+    /// The recall of default searches for ten neighbours, as the index last measured it against exact answers. `None`
+    /// if it has not measured it: it is small, it has the `hnsw_rs` engine, or an earlier release saved it.
+    pub measured_recall: Option<f64>,
 }
 
 impl Store {
@@ -52,12 +67,18 @@ impl Store {
             table.ids.tally(&mut ids);
             let mut sizes = Sizes::default();
             table.indexes.iter().for_each(|index| index.measure(&mut sizes));
+            let describe_vector_index = |field: &FieldSchema| {
+                let graph = table.index(field.vector_number)?.of_kind::<GraphIndex>()?;
+                let measured_recall = graph.searcher.reader.measured_recall();
+                Some(VectorIndexStats { field: field.name().to_owned(), measured_recall })
+            };
             CollectionStats {
                 name: entity.name.clone(),
                 objects: table.ids.count(),
                 object_bytes: table.ids.live_bytes(),
                 index_bytes: ids.total() + sizes.ordered,
                 vector_index_bytes: sizes.vector,
+                vector_indexes: entity.fields.iter().filter_map(describe_vector_index).collect(),
             }
         };
         Stats {

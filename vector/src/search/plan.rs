@@ -81,7 +81,7 @@ impl Plan {
     pub fn new(view: &View<'_>, matches: usize, k: usize, effort: Effort) -> Plan {
         let horizon = view.state.horizon;
         let share = matches as f32 / horizon.slots as f32;
-        let scored_per_ef = if effort == Effort::Default { SCORED_PER_DEFAULT_EF } else { SCORED_PER_EF };
+        let scored_per_ef = if effort == Effort::DEFAULT { SCORED_PER_DEFAULT_EF } else { SCORED_PER_EF };
         let scored = SCORED_IN_DESCENT + ef_of(view, k, effort) as f32 * scored_per_ef;
         let suits_two_hops = matches < horizon.live as usize && (TWO_HOP_ABOVE..TWO_HOP_BELOW).contains(&share);
         let filter_cost = if suits_two_hops {
@@ -127,7 +127,7 @@ pub(super) fn beam(goal: &Goal<'_>, k: usize, effort: Effort) -> Beam {
     let codec = goal.view.codec;
     let ef = ef_of(goal.view, k, effort);
     let most = WIDEST_POOL_PER_EF * ef;
-    if effort != Effort::Default {
+    if effort != Effort::DEFAULT {
         let more = (ef - k) as f32 / k as f32;
         // A margin on products is a poor guide, so there the pool is kept whole.
         let fixed = if codec.metric == Metric::Dot { ef - k } else { ((ef - k) as f32 * FIXED_SHARE_OF_EF) as usize };
@@ -155,7 +155,7 @@ pub(super) fn two_hop_beam(whole: Beam, share: f32) -> Beam {
 pub(super) fn rerank_bound(k: usize, effort: Effort) -> RerankBound {
     match effort {
         Effort::Exact => RerankBound::WorstCase,
-        Effort::Default => RerankBound::Deviations(DEFAULT_DEVIATIONS),
+        Effort::Recall(_) => RerankBound::Deviations(DEFAULT_DEVIATIONS),
         Effort::Ef(ef) => {
             let deviations = LEAST_DEVIATIONS + DEVIATIONS_PER_EF * ef.max(k) as f32 / k as f32;
             RerankBound::Deviations(deviations.min(MOST_DEVIATIONS))

@@ -15,8 +15,8 @@ fn every_awkward_kind_keeps_its_recall() {
         let settings = Settings { ef_construction: Some(40), ..settings(100, kind.metric, Engine::Tuned) };
         let snapshot = Store::with(settings, &rows, 200).snapshot();
         snapshot.verify();
-        assert!(!snapshot.reader.would_scan(rows.len(), 10, Effort::Default));
-        let recall = snapshot.recall(&queries, 10, Effort::Default);
+        assert!(!snapshot.reader.would_scan(rows.len(), 10, Effort::DEFAULT));
+        let recall = snapshot.recall(&queries, 10, Effort::DEFAULT);
         assert!(recall >= 0.95, "{}: {recall}", kind.name);
         snapshot.recall(&queries[..6], 10, Effort::Exact);
     }
@@ -67,7 +67,7 @@ fn k_and_ef_can_be_anything() {
     for &engine in ENGINES {
         let snapshot = Store::with(settings(20, Metric::L2, engine), &rows, 1500).snapshot();
         for k in [0, 1, 100, 700, 1500, 1501, usize::MAX] {
-            for effort in [Effort::Default, Effort::Ef(0), Effort::Ef(usize::MAX), Effort::Exact] {
+            for effort in [Effort::DEFAULT, Effort::Ef(0), Effort::Ef(usize::MAX), Effort::Exact] {
                 let recall = snapshot.recall(&queries, k, effort);
                 assert!(recall >= 0.95 || effort == Effort::Ef(0), "{engine:?} {k} {effort:?}: {recall}");
             }
@@ -79,7 +79,7 @@ fn k_and_ef_can_be_anything() {
 fn vectors_added_one_at_a_time_all_find_themselves() {
     let (rows, _) = plain(2500, 0, 40);
     let snapshot = Store::with(settings(40, Metric::L2, Engine::Tuned), &rows, 1).snapshot();
-    assert!(!snapshot.reader.would_scan(rows.len(), 1, Effort::Default));
+    assert!(!snapshot.reader.would_scan(rows.len(), 1, Effort::DEFAULT));
     for (row, id) in rows.iter().zip(1..) {
         assert_eq!(snapshot.search(row, 1)[0].id, id);
     }
@@ -124,7 +124,7 @@ fn a_query_far_outside_the_data_gets_the_true_answer() {
     queries.iter_mut().zip([1e37, 1e6, 1e-37]).for_each(|(query, size)| query.iter_mut().for_each(|x| *x *= size));
     for metric in [Metric::L2, Metric::Cosine, Metric::Dot] {
         let snapshot = Store::with(settings(60, metric, Engine::Tuned), &rows, 2000).snapshot();
-        assert!(snapshot.recall(&queries, 10, Effort::Default) >= 0.95, "{metric:?}");
+        assert!(snapshot.recall(&queries, 10, Effort::DEFAULT) >= 0.95, "{metric:?}");
         snapshot.recall(&queries, 10, Effort::Exact);
     }
 }

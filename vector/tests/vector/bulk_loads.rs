@@ -20,7 +20,7 @@ fn add(store: &mut Store, rows: &[Vec<f32>], range: Range<usize>) {
 #[track_caller]
 fn check(snapshot: &Snapshot, queries: &[Vec<f32>]) {
     snapshot.verify();
-    let recall = snapshot.recall(queries, 10, Effort::Default);
+    let recall = snapshot.recall(queries, 10, Effort::DEFAULT);
     assert!(recall >= 0.97, "{recall}");
 }
 

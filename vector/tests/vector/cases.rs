@@ -25,7 +25,7 @@ fn filling_and_emptying_can_be_repeated() {
         let mut store = Store::new(settings(16, Metric::Cosine, engine));
         for round in 0..4 {
             store.commit(&[], (round * 500 + 1..).zip(rows.iter().cloned()).collect());
-            assert!(store.snapshot().recall(&queries, 10, Effort::Default) >= 0.95);
+            assert!(store.snapshot().recall(&queries, 10, Effort::DEFAULT) >= 0.95);
             store.commit(&store.snapshot().ids(), Default::default());
             assert_eq!((store.snapshot().search(&queries[0], 10), store.index.reader().memory_bytes()), (vec![], 0));
         }
@@ -66,7 +66,7 @@ fn copies_do_not_hide_other_vectors() {
     for (&engine, batch) in ENGINES.iter().zip([1, 1080]).chain([(&Engine::Tuned, 1080)]) {
         let snapshot = Store::with(settings(64, Metric::L2, engine), &rows, batch).snapshot();
         snapshot.verify();
-        let effort = if engine == Engine::Tuned { Effort::Ef(16) } else { Effort::Default };
+        let effort = if engine == Engine::Tuned { Effort::Ef(16) } else { Effort::DEFAULT };
         for id in 1061..=1080 {
             let hits = snapshot.reader.search(Vector::F32(&rows[id - 1]), 1, effort, None, &snapshot.vectors).unwrap();
             assert_eq!(hits[0].id, id as u64);
@@ -115,7 +115,7 @@ fn wrong_settings_and_lengths_are_named() {
     }
     assert_eq!(Index::new(Settings { engine: Engine::HnswRs, ..good }).is_ok(), cfg!(feature = "hnsw_rs"));
     let mut store = Store::with(good, &[vec![1.; 4]], 1);
-    let short = store.index.reader().search(Vector::F32(&[1.; 3]), 1, Effort::Default, None, &store.vectors);
+    let short = store.index.reader().search(Vector::F32(&[1.; 3]), 1, Effort::DEFAULT, None, &store.vectors);
     assert_eq!(short.unwrap_err().to_string(), "expected 4 dimensions, got 3");
     let missing = store.index.apply(&[], &[2], &store.vectors, &mut |_, _| true);
     assert!(matches!(missing, Err(Error::Source(fault)) if fault.to_string() == "no vector 2"));

@@ -20,10 +20,10 @@ fn random_and_opposed_filters_keep_their_recall() {
             let random = snapshot.only(|id| id * 7919 % 1000 < per_mille as u64);
             let opposed = snapshot.only(|id| rows[id as usize - 1][0] < firsts[per_mille * count / 1000]);
             if engine == Engine::Tuned {
-                assert_eq!(snapshot.reader.would_scan(random.ids().len(), 10, Effort::Default), per_mille < 280);
+                assert_eq!(snapshot.reader.would_scan(random.ids().len(), 10, Effort::DEFAULT), per_mille < 280);
             }
             for part in [random, opposed] {
-                let recall = part.recall(&queries, 10, Effort::Default);
+                let recall = part.recall(&queries, 10, Effort::DEFAULT);
                 assert!(recall >= 0.98, "{engine:?} {per_mille}: {recall}");
                 part.recall(&queries[..2], 10, Effort::Exact);
             }
@@ -42,7 +42,7 @@ fn a_test_is_asked_seldom_and_never_twice() {
             assert!(asked.insert(id) && asked.len() <= budget);
             Ok(id % every == 0)
         };
-        let hits = part.reader.search_where(Vector::F32(query), 10, Effort::Default, &mut test, budget, &part.vectors);
+        let hits = part.reader.search_where(Vector::F32(query), 10, Effort::DEFAULT, &mut test, budget, &part.vectors);
         hits.unwrap().map(|hits| part.judge(query, 10, &hits))
     };
     let recall: f64 = queries.iter().map(|query| search(query, 2, 80).unwrap()).sum();
@@ -52,7 +52,7 @@ fn a_test_is_asked_seldom_and_never_twice() {
 
     let mut failing = |_| Err("no such object".into());
     let failed =
-        snapshot.reader.search_where(Vector::F32(&queries[0]), 1, Effort::Default, &mut failing, 9, &snapshot.vectors);
+        snapshot.reader.search_where(Vector::F32(&queries[0]), 1, Effort::DEFAULT, &mut failing, 9, &snapshot.vectors);
     assert!(matches!(failed, Err(Error::Source(fault)) if fault.to_string() == "no such object"));
 }
 
@@ -64,7 +64,7 @@ fn a_selection_ignores_unknown_ids_and_belongs_to_its_snapshot() {
         let selection = store.index.reader().select(&[2, 3, 4, u64::MAX]).unwrap();
         assert_eq!(selection.len(), 1);
         let search = |store: &Store| {
-            store.index.reader().search(Vector::F32(&[0.]), 2, Effort::Default, Some(&selection), &store.vectors)
+            store.index.reader().search(Vector::F32(&[0.]), 2, Effort::DEFAULT, Some(&selection), &store.vectors)
         };
         assert_eq!(search(&store).unwrap()[0].id, 3);
         store.commit(&[3], Default::default());

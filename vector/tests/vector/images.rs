@@ -123,13 +123,13 @@ fn damaged_images_give_errors_or_answers_but_never_panic() {
     let exercise = |base: &[u8], changes: &[u8]| -> Result<(), Error> {
         let mut index = open(narrow, base, Some(changes))?;
         let reader = index.reader();
-        for effort in [Effort::Ef(3), Effort::Default, Effort::Exact] {
+        for effort in [Effort::Ef(3), Effort::DEFAULT, Effort::Exact] {
             let _ = reader.search(query, 3, effort, None, &source);
         }
         let _ = reader.search_where(query, 1, Effort::Ef(1), &mut |id| Ok(id % 2 == 0), 99, &source);
         let _ = reader
             .select(&[1, 70, 80])
-            .and_then(|among| reader.search(query, 2, Effort::Default, Some(&among), &source));
+            .and_then(|among| reader.search(query, 2, Effort::DEFAULT, Some(&among), &source));
         let _ = (reader.ids(), reader.memory_bytes(), index.changed_bytes(), reader.verify(&source));
         index.apply(&(100..160).collect::<Vec<_>>(), &[901, 902], &source, &mut |_, _| true)?;
         index.reader().search(query, 3, Effort::Ef(3), None, &source)?;
@@ -167,6 +167,6 @@ fn long_codes_are_shortened_only_where_the_data_allows() {
         assert_eq!(store.base[104] < 7, shortened, "{} lines", store.base[104]);
         store.reopen();
         store.snapshot().verify();
-        assert!(store.snapshot().recall(&queries, 10, Effort::Default) >= 0.98);
+        assert!(store.snapshot().recall(&queries, 10, Effort::DEFAULT) >= 0.98);
     }
 }

@@ -44,7 +44,7 @@ impl Snapshot {
     }
 
     pub fn search(&self, query: &[f32], k: usize) -> Vec<Hit> {
-        self.reader.search(Vector::F32(query), k, Effort::Default, None, &self.vectors).unwrap()
+        self.reader.search(Vector::F32(query), k, Effort::DEFAULT, None, &self.vectors).unwrap()
     }
 
     /// The same reader with only the matching vectors, so that asking for any other fails.

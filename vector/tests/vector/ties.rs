@@ -7,7 +7,7 @@ use nearbox_vector::{Effort, Engine, Hit, Metric, Settings, Vector};
 use crate::awkward_data::{Random, plain};
 use crate::store::{ENGINES, Snapshot, Store, settings};
 
-const EFFORTS: [Effort; 4] = [Effort::Default, Effort::Ef(0), Effort::Ef(50), Effort::Exact];
+const EFFORTS: [Effort; 4] = [Effort::DEFAULT, Effort::Ef(0), Effort::Ef(50), Effort::Exact];
 /// Dense ids can be tried in turn, and sparse ones have to be found through the links.
 const ID_STEPS: [u64; 2] = [1, 1 << 33];
 
@@ -62,7 +62,7 @@ fn the_lowest_ids_of_copies_win_under_filters_and_after_removals_and_reopening()
                 let truth = part.brute_force(query, 25);
                 let copies = truth.iter().filter(|hit| hit.distance == 0.0).count();
                 for k in [1, 10, 25].into_iter().filter(|&k| k <= copies) {
-                    for effort in [Effort::Default, Effort::Ef(50), Effort::Exact] {
+                    for effort in [Effort::DEFAULT, Effort::Ef(50), Effort::Exact] {
                         for hits in answers(&part, query, k, effort) {
                             assert_eq!(hits, truth[..k], "{percent}% {effort:?}");
                         }
@@ -96,7 +96,7 @@ fn a_result_that_ends_among_copies_has_their_lowest_ids() {
         let snapshot = store_with(settings(100, metric, Engine::Tuned), &rows, id_step, 20).snapshot();
         for query in &queries {
             let truth = snapshot.brute_force(query, usize::MAX);
-            for effort in [Effort::Default, Effort::Ef(50)] {
+            for effort in [Effort::DEFAULT, Effort::Ef(50)] {
                 for hits in answers(&snapshot, query, 15, effort) {
                     let ties = |hits: &[Hit], last: Hit| {
                         Vec::from_iter(hits.iter().filter(|hit| hit.distance == last.distance).map(|hit| hit.id))
