@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, SearchEngine, VectorIndex};
-use nearbox::{Collection, Nearest, Store};
+use nearbox::{Collection, Hit, Nearest, Store};
 use nearbox_datasets::Dataset;
 use rayon::prelude::*;
 use tempfile::TempDir;
@@ -13,7 +13,7 @@ use crate::{Result, scratch};
 
 pub const K: usize = 10;
 const COLLECTION: &str = "vectors";
-const FIELD: &str = "vector";
+pub const FIELD: &str = "vector";
 
 pub fn metric_of(data: &Dataset) -> Result<Metric> {
     Ok(data.metric.parse()?)
@@ -81,12 +81,16 @@ pub fn rows_of_batch<'q>(
 ) -> Result<Vec<Vec<usize>>> {
     let search = vectors.query().nearest_many(Object::field(FIELD), queries, k).threads(threads);
     let found = if let Some(ef) = ef { search.ef(ef).ids()? } else { search.ids()? };
-    Ok(found.iter().map(|hits| hits.iter().map(|hit| hit.id.get() as usize - 1).collect()).collect())
+    Ok(found.iter().map(|hits| rows_of_hits(hits)).collect())
+}
+
+pub fn rows_of_hits(hits: &[Hit<Object, ()>]) -> Vec<usize> {
+    hits.iter().map(|hit| hit.id.get() as usize - 1).collect()
 }
 
 /// The rows that a search finds.
 pub fn rows(search: &Nearest<Object>) -> Result<Vec<usize>> {
-    Ok(search.ids()?.iter().map(|hit| hit.id.get() as usize - 1).collect())
+    Ok(rows_of_hits(&search.ids()?))
 }
 
 /// The rows found for each query of the data set, one query at a time.

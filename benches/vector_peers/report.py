@@ -1,18 +1,14 @@
 """Turns the results of a comparison into Markdown tables and a plot of recall against speed."""
 
 import math
-from itertools import pairwise
 from pathlib import Path
+from statistics import median
 from typing import Any
 
-# Points of ef, recall and queries per second, by rising ef.
-Curve = list[tuple[int, float, float]]
-
-RECALLS = (0.95, 0.99)
 LOWEST_DRAWN = 0.9
 COLOURS = {
     "Nearbox": "#d1495b",
-    "Nearbox on AVX2": "#ee9aa5",
+    "Nearbox-AVX2": "#ee9aa5",
     "SymphonyQG": "#00798c",
     "hnswlib": "#30638e",
     "faiss": "#edae49",
@@ -22,46 +18,46 @@ COLOURS = {
 }
 
 
-def rate_at(curve: Curve, recall: float) -> float | None:
-    """Interpolates the logarithm of the rate. A curve that starts above `recall` gives its first point."""
-    if curve[0][1] >= recall:
-        return curve[0][2]
-    for (_, below, faster), (_, above, slower) in pairwise(curve):
-        if below < recall <= above:
-            return faster * math.pow(slower / faster, (recall - below) / (above - below))
-    return None
+def multiple(own: dict[str, Any], theirs: dict[str, Any]) -> float:
+    """The median of the rounds' ratios, in which a slow spell of the machine cancels out."""
+    return median(own_rate / their_rate for own_rate, their_rate in zip(own["rates"], theirs["rates"], strict=True))
+
+
+def rate_cell(name: str, timings: dict[str, Any]) -> str:
+    if name not in timings:
+        return "not reached"
+    cell = f"{median(timings[name]['rates']):,.0f}"
+    if name != "Nearbox" and "Nearbox" in timings:
+        cell += f" ({multiple(timings['Nearbox'], timings[name]):.2f})"
+    return cell
 
 
 def tables(result: dict[str, Any]) -> str:
-    def rate(name: str, k: str, recall: float) -> str:
-        found = result["curves"][k]
-        if name not in found:
-            return ""
-        own, theirs = rate_at(found["Nearbox"], recall), rate_at(found[name], recall)
-        if theirs is None:
-            return "not reached"
-        return f"{theirs:,.0f}" + (f" ({own / theirs:.2f})" if own and name != "Nearbox" else "")
-
-    columns = [(k, recall) for k in result["curves"] for recall in RECALLS]
+    at_recalls = result["at_recalls"]
+    headings = [f"Recall@10 {recall}" for recall in at_recalls] + ["ef", "Recall when timed", "Build, s", "Index, MB"]
     lines = [
         f"**{result['name']}**, {result['shape'][0]:,} x {result['shape'][1]}, {result['kernel']} kernels\n",
-        "| | " + " | ".join(f"recall@{k} {recall}" for k, recall in columns) + " | build, s | index, MB |",
-        "|---" * (len(columns) + 3) + "|",
+        f"| | {' | '.join(headings)} |",
+        "|---" + "|--:" * len(headings) + "|",
     ]
     for name, seconds in result["build_seconds"].items():
-        ratio = f" ({seconds / result['build_seconds']['Nearbox']:.2f})" if name != "Nearbox" else ""
-        size = f"{result['index_bytes'][name] / 1e6:.0f}" if result["index_bytes"][name] else ""
-        cells = [name, *(rate(name, k, recall) for k, recall in columns), f"{seconds:.1f}{ratio}", size]
+        reached = [timings[name] for timings in at_recalls.values() if name in timings]
+        build_ratio = f" ({seconds / result['build_seconds']['Nearbox']:.2f})" if name != "Nearbox" else ""
+        cells = [
+            name,
+            *(rate_cell(name, timings) for timings in at_recalls.values()),
+            ", ".join(str(timing["ef"]) for timing in reached),
+            ", ".join(f"{timing['recall']:.3f}" for timing in reached),
+            f"{seconds:.1f}{build_ratio}",
+            f"{result['index_bytes'][name] / 1e6:.0f}" if result["index_bytes"][name] else "",
+        ]
         lines.append(f"| {' | '.join(cells)} |")
-    exact, recalls = result["exact"], result["exact_recall"]
-    scaling = [
-        f"{name} {' and '.join(f'{speedups[name]:.2f}' for speedups in result['two_threads'])}"
-        for name in result["two_threads"][0]
-    ]
+    gains = ", ".join(f"{name} {gain:.2f}" for name, gain in result["two_threads"].items())
+    own, flat = result["exact"]["Nearbox"], result["exact"]["faiss"]
     lines.append(
-        f"\nTwo threads against one: {'; '.join(scaling)}. "
-        f"Exact search: {exact['Nearbox']:.1f} queries/s, {exact['Nearbox'] / exact['faiss']:.2f} times faiss's flat "
-        f"index (recall {recalls['Nearbox']:.3f} and {recalls['faiss']:.3f})."
+        f"\nTwo threads against one: {gains or 'not measured'}. "
+        f"Exact search: {median(own['rates']):.1f} queries/s, {multiple(own, flat):.2f} times faiss's flat index "
+        f"(recall {own['recall']:.3f} and {flat['recall']:.3f})."
     )
     return "\n".join(lines)
 
@@ -76,8 +72,9 @@ def plot(results: list[dict[str, Any]], path: Path) -> None:
     lines = {}
     for at, result in enumerate(results):
         axes = figure.add_subplot(rows, columns, at + 1)
-        for name, curve in result["curves"]["10"].items():
-            _, recalls, rates = zip(*curve, strict=True)
+        for name, curve in result["curves"].items():
+            recalls = [point["recall"] for point in curve]
+            rates = [point["rate"] for point in curve]
             width = 2.5 if name == "Nearbox" else 1.3
             (lines[name],) = axes.plot(recalls, rates, marker="o", markersize=3, color=COLOURS[name], linewidth=width)
         title = f"{result['name']}: {result['shape'][0]:,} x {result['shape'][1]}"

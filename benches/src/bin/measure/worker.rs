@@ -1,11 +1,12 @@
-//! Serves `compare_vectors.py`: loads a data set, then runs one timed pass for each line of input.
+//! Serves `compare_vectors`: loads a data set, then runs one timed pass for each line of input.
 //!
-//! A line is `K EFFORT THREADS QUERIES`, where the effort is an `ef` or `exact`. Each answer is a line of JSON.
+//! A line is `K EFFORT THREADS START END`. The effort is an `ef` or `exact`, and the pass searches for the queries from
+//! `START` up to `END` in one call. Each answer is a line of JSON.
 
-use nearbox::dynamic::SearchEngine;
+use nearbox::dynamic::{Object, SearchEngine};
 use nearbox_benches::Result;
 use nearbox_benches::passes::timed;
-use nearbox_benches::vectors::{Loaded, nearest, rows, rows_of_batch};
+use nearbox_benches::vectors::{FIELD, Loaded, rows_of_hits};
 use nearbox_datasets::Dataset;
 
 pub fn run(data: &Dataset, engine: &str) -> Result<()> {
@@ -14,20 +15,22 @@ pub fn run(data: &Dataset, engine: &str) -> Result<()> {
     println!(r#"{{"seconds": {seconds}, "bytes": {bytes}, "kernel": "{kernel}"}}"#);
     for line in std::io::stdin().lines() {
         let line = line?;
-        let [k, effort, threads, queries] = line.split(' ').collect::<Vec<_>>()[..] else {
-            return Err(format!("`{line}` is not K EFFORT THREADS QUERIES").into());
+        let [k, effort, threads, start, end] = line.split(' ').collect::<Vec<_>>()[..] else {
+            return Err(format!("`{line}` is not K EFFORT THREADS START END").into());
         };
-        let (k, ef, threads) = (k.parse()?, effort.parse().ok(), threads.parse()?);
-        let queries = data.queries.rows().take(queries.parse()?);
-        let one = |query| {
-            let search = nearest(&loaded.vectors, query, k);
-            rows(&if let Some(ef) = ef { search.ef(ef) } else { search.exact() })
-        };
-        let (seconds, found) = timed(|| match threads {
-            1 => queries.map(one).collect(),
-            _ => rows_of_batch(&loaded.vectors, queries, (k, ef, threads)),
+        let k = k.parse()?;
+        let ef = if effort == "exact" { None } else { Some(effort.parse()?) };
+        let threads = threads.parse()?;
+        let queries = data.queries.rows().take(end.parse()?).skip(start.parse()?);
+        let (seconds, hits) = timed(|| {
+            let search = loaded.vectors.query().nearest_many(Object::field(FIELD), queries, k).threads(threads);
+            match ef {
+                Some(ef) => search.ef(ef).ids(),
+                None => search.exact().ids(),
+            }
         })?;
-        println!(r#"{{"seconds": {seconds}, "rows": {found:?}}}"#);
+        let rows: Vec<Vec<usize>> = hits.iter().map(|hits| rows_of_hits(hits)).collect();
+        println!(r#"{{"seconds": {seconds}, "rows": {rows:?}}}"#);
     }
     Ok(())
 }
