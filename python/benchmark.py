@@ -27,6 +27,8 @@ from numpy.typing import NDArray
 import nearbox
 
 K = 10
+# Both sides repeat these in every pass. That makes the engine faster, so what Python adds is not understated.
+QUERIES = 1000
 Pass = Callable[[], float]
 
 
@@ -66,7 +68,7 @@ def item_class(dims: int, metric: Any) -> type[Any]:
 
 def compare(data: Path, folder: Path, rows: int | None, loads: int, searches: int) -> None:
     base, queries = (np.load(data / f"{name}.npy", mmap_mode="r") for name in ("base", "queries"))
-    base, queries = np.array(base[:rows], np.float32), np.array(queries, np.float32)
+    base, queries = np.array(base[:rows], np.float32), np.array(queries[:QUERIES], np.float32)
     with (data / "meta.csv").open(encoding="utf-8", newline="") as file:
         labels = [" ".join(row[1].split()) for row in csv.reader(file)][1 : len(base) + 1]
     metric = (data / "metric.txt").read_text().strip()
