@@ -1,6 +1,6 @@
 //! A snapshot of an index, and the searches on it.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use crate::error::{Error, Fault, Result, ensure};
 use crate::graph::{Graph, GraphState, Horizon, Ledger};
@@ -8,7 +8,7 @@ use crate::opened::Opened;
 use crate::search::{self, Hit, Nearest, Selection};
 use crate::settings::{Effort, Settings};
 use crate::source::{Source, Vector};
-use crate::view::View;
+use crate::view::{Nodes, View};
 use crate::workers;
 
 pub(crate) enum Content {
@@ -49,6 +49,23 @@ impl Reader {
             return reference.horizon;
         }
         self.view().map_or_else(Horizon::default, |view| view.state.horizon)
+    }
+
+    /// `None` if there are no nodes, or they are still in an image.
+    pub(crate) fn ledger(&self) -> Option<&Ledger> {
+        #[cfg(feature = "hnsw_rs")]
+        if let Content::Reference(reference) = &self.0.content {
+            return Some(&reference.ledger);
+        }
+        match self.view()?.nodes {
+            Nodes::Memory(graph) => Some(&graph.ledger),
+            Nodes::Saved(_) => None,
+        }
+    }
+
+    /// What a selection names this snapshot by.
+    pub(crate) fn identity(&self) -> Weak<dyn Send + Sync> {
+        Arc::<Snapshot>::downgrade(&self.0)
     }
 
     /// The number of vectors.
@@ -101,17 +118,6 @@ impl Reader {
             _ => {}
         }
         self.view().map_or(Ok(()), |view| view.verify(outdated, source))
-    }
-
-    /// Prepares a set of ascending ids for searches on this snapshot. Ids that it does not have are ignored.
-    pub fn select(&self, ids: &[u64]) -> Result<Selection> {
-        let mut selection = match &self.0.content {
-            #[cfg(feature = "hnsw_rs")]
-            Content::Reference(reference) => Selection::in_ledger(&reference.ledger, reference.horizon, ids),
-            _ => self.view().map_or(Ok(Selection::empty()), |view| Selection::in_view(&view, ids))?,
-        };
-        selection.snapshot = Arc::<Snapshot>::downgrade(&self.0);
-        Ok(selection)
     }
 
     /// Whether a search among this many matches starts as a scan. A walk can still turn into one.

@@ -1,12 +1,13 @@
 //! Which id each slot holds, and which snapshots see it.
 
-use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU32, AtomicU64, fence};
 
 use bytemuck::{Pod, Zeroable};
 
 use super::table::{BitSet, FlatTable};
 use crate::error::Result;
+use crate::kernel::set_bits;
 use crate::random::mix;
 
 /// What is known of a node besides its codes and links.
@@ -50,9 +51,13 @@ impl Horizon {
 }
 
 pub(crate) struct Ledger {
+    /// See [`Reader::numbering`](crate::Reader::numbering).
+    pub numbering: u64,
     pub records: FlatTable,
     /// The slots that any commit has removed, which is small enough to stay in the cache during a walk.
     removed: BitSet,
+    /// No slot in `removed` has a higher number, apart from those that were removed before they were appended.
+    last_removal: AtomicU32,
     /// A chained hash table from id to slot + 1: the newest slot of each bucket, then each slot's older neighbour.
     newest: FlatTable,
     older: FlatTable,
@@ -64,11 +69,18 @@ impl Ledger {
 
     pub fn new(capacity: usize) -> Result<Ledger> {
         Ok(Ledger {
+            numbering: Ledger::new_numbering(),
             records: FlatTable::new(size_of::<Record>(), capacity)?,
             removed: BitSet::new(capacity)?,
+            last_removal: AtomicU32::new(0),
             newest: FlatTable::new(4, (capacity / 2).next_power_of_two())?,
             older: FlatTable::new(4, capacity)?,
         })
+    }
+
+    pub fn new_numbering() -> u64 {
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        LAST.fetch_add(1, Relaxed) + 1
     }
 
     #[inline(always)]
@@ -103,6 +115,9 @@ impl Ledger {
         for &id in ids {
             if let Some(slot) = self.find(id, *horizon) {
                 self.records.words(slot as usize)[2].store(number, Relaxed);
+                self.last_removal.store(number, Relaxed);
+                // Whoever sees the mark in `keep_visible` must see that number too.
+                fence(Release);
                 self.removed.insert(slot as usize);
                 horizon.removals = number;
                 horizon.live -= 1;
@@ -118,6 +133,21 @@ impl Ledger {
                 || !self.removed.contains(slot as usize)
                 // The mark can arrive before the number, which is then still 0.
                 || self.record(slot).removed.wrapping_sub(1) >= horizon.removals)
+    }
+
+    /// Clears the bits of the slots that `horizon` sees as removed. No bit may be set beyond its slots.
+    pub fn keep_visible(&self, bits: &mut [u64], horizon: Horizon) {
+        for (at, word) in bits.iter_mut().enumerate() {
+            let mut hidden = *word & self.removed.sixty_four(at);
+            fence(Acquire);
+            // Only behind the writer is it necessary to look up when each was removed.
+            if self.last_removal.load(Relaxed) > horizon.removals {
+                for bit in set_bits(hidden) {
+                    hidden ^= u64::from(self.sees((64 * at + bit) as u32, horizon)) << bit;
+                }
+            }
+            *word ^= hidden;
+        }
     }
 
     #[inline]

@@ -161,12 +161,19 @@ pub(crate) struct BitSet {
 
 impl BitSet {
     pub fn new(capacity: usize) -> Result<BitSet> {
-        Ok(BitSet { words: FlatTable::new(4, capacity.div_ceil(32))?, count: AtomicUsize::new(0) })
+        Ok(BitSet { words: FlatTable::new(4, 2 * capacity.div_ceil(64))?, count: AtomicUsize::new(0) })
     }
 
     #[inline(always)]
     pub fn contains(&self, index: usize) -> bool {
         self.words.words(index / 32)[0].load(Relaxed) >> (index % 32) & 1 != 0
+    }
+
+    /// The bits from `64 * at` on.
+    #[inline(always)]
+    pub fn sixty_four(&self, at: usize) -> u64 {
+        let half = |word: usize| u64::from(self.words.words(word)[0].load(Relaxed));
+        half(2 * at) | half(2 * at + 1) << 32
     }
 
     pub fn insert(&self, index: usize) {

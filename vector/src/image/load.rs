@@ -14,7 +14,8 @@ impl Saved {
         let state = &self.state;
         let slots = state.items(Part::Rows) + extra.slots;
         let upper_rows = state.items(Part::UpperRows) + extra.upper_rows;
-        let graph = Graph::with_room(self.codec.clone(), self.width, slots, upper_rows)?;
+        let mut graph = Graph::with_room(self.codec.clone(), self.width, slots, upper_rows)?;
+        graph.ledger.numbering = self.numbering;
         graph.mark_saved(&self.base_state);
         for (part, section) in Part::ALL.into_iter().zip(&self.sections) {
             let put = |first: usize, bytes: &[u8]| {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::header::{BASE_MAGIC, CHANGES_MAGIC, HEADER, Header, VERSION, padded};
 use crate::codes::{Codec, Normalization, Precision};
 use crate::error::{Error, Result, ensure, malformed};
-use crate::graph::{GraphState, Part, Record, TARGET};
+use crate::graph::{GraphState, Ledger, Part, Record, TARGET};
 use crate::settings::Settings;
 use crate::source::Image;
 
@@ -23,6 +23,8 @@ pub(super) struct Section {
 }
 
 pub(crate) struct Saved {
+    /// See [`Reader::numbering`](crate::Reader::numbering). A graph that is loaded from this keeps it.
+    pub numbering: u64,
     pub codec: Arc<Codec>,
     pub width: usize,
     pub state: GraphState,
@@ -110,7 +112,9 @@ impl Saved {
         let mut state = last.state;
         // No snapshot is older than the image, so its removals count as one.
         state.horizon.removals = u32::from(state.horizon.dead() > 0);
-        Ok((first.stamp, Some(Saved { codec, width, state, base_state: first.state, base, changes, sections })))
+        let numbering = Ledger::new_numbering();
+        let saved = Saved { numbering, codec, width, state, base_state: first.state, base, changes, sections };
+        Ok((first.stamp, Some(saved)))
     }
 
     /// The size of the base and its changes.

@@ -156,7 +156,7 @@ pub fn kernel_name() -> &'static str {
 
 /// Runs plain loops, inlined into `work`, with AVX2 where the processor has it.
 #[inline(always)]
-pub(crate) fn widest<R>(work: impl FnOnce() -> R) -> R {
+pub fn widest<R>(work: impl FnOnce() -> R) -> R {
     #[cfg(target_arch = "x86_64")]
     if Isa::chosen().has_avx2() {
         // SAFETY: the processor has AVX2.

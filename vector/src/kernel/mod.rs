@@ -15,8 +15,8 @@ mod x86;
 
 pub use cache::prefetch;
 pub(crate) use cache::prefetch_address;
-pub use isa::kernel_name;
-pub(crate) use isa::{Isa, widest};
+pub(crate) use isa::Isa;
+pub use isa::{kernel_name, widest};
 pub(crate) use layout::{Batch, Bits, LAST_LINE, LINE, Line, Scorer, Terms, Trailer, WIDE_WEIGHT};
 pub(crate) use mask::{at_most, set_bits};
 pub(crate) use sorted::Sorted;

@@ -145,7 +145,7 @@ impl Reference {
             }
         }
         let ids = match among {
-            Some(among) => among.slots.iter().copied().map(id).collect(),
+            Some(among) => among.slots().iter().copied().map(id).collect(),
             None => self.ledger.ids(self.horizon),
         };
         nearest.measure(&ids)

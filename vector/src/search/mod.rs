@@ -116,7 +116,7 @@ pub(crate) fn search(
             ranker.shortlist(&goal, &mut walker.pool.visible().take(k), &walker.trail, &walker.keys, rerank)?;
         } else {
             let slots = match among {
-                Some(among) => Cow::Borrowed(&among.slots[..]),
+                Some(among) => Cow::Borrowed(among.slots()),
                 None => Cow::Owned(view.live_slots()?),
             };
             if effort == Effort::Exact {

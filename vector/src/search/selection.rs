@@ -1,61 +1,43 @@
 //! The set of nodes that match a filter.
 
-use std::sync::Weak;
+use std::sync::{OnceLock, Weak};
 
-use crate::error::Result;
-use crate::graph::{Horizon, Ledger, TARGET};
-use crate::view::{Nodes, View};
+use crate::graph::TARGET;
+use crate::kernel::widest;
 
 /// The matches of a filter, prepared for one [`Reader`](crate::Reader) and its clones.
 pub struct Selection {
     /// Only names the snapshot.
     pub(crate) snapshot: Weak<dyn Send + Sync>,
-    bits: Vec<u32>,
-    /// The same set, ascending.
-    pub(crate) slots: Vec<u32>,
+    bits: Vec<u64>,
+    len: usize,
+    /// The same set, ascending. A walk does without it.
+    slots: OnceLock<Vec<u32>>,
 }
 
 impl Selection {
-    pub(crate) fn empty() -> Selection {
-        Selection { snapshot: Weak::<()>::new(), bits: Vec::new(), slots: Vec::new() }
+    /// `bits` has a bit for each slot, which is only set if the snapshot sees that slot.
+    pub(crate) fn new(snapshot: Weak<dyn Send + Sync>, bits: Vec<u64>) -> Selection {
+        let len = widest(
+            #[inline(always)]
+            || bits.iter().map(|word| word.count_ones() as usize).sum(),
+        );
+        Selection { snapshot, bits, len, slots: OnceLock::new() }
     }
 
-    fn of(horizon: Horizon, found: impl Iterator<Item = u32>) -> Selection {
-        let mut bits = vec![0u32; horizon.slots.div_ceil(32) as usize];
-        found.for_each(|slot| bits[slot as usize / 32] |= 1 << (slot % 32));
-        let mut slots = Vec::with_capacity(bits.iter().map(|word| word.count_ones() as usize).sum());
-        for (i, mut word) in bits.iter().copied().enumerate() {
-            while word != 0 {
-                slots.push(32 * i as u32 + word.trailing_zeros());
-                word &= word - 1;
-            }
-        }
-        Selection { snapshot: Weak::<()>::new(), bits, slots }
-    }
-
-    pub(crate) fn in_ledger(ledger: &Ledger, horizon: Horizon, ids: &[u64]) -> Selection {
-        Selection::of(horizon, ids.iter().filter_map(|&id| ledger.find(id, horizon)))
-    }
-
-    pub(crate) fn in_view(view: &View<'_>, ids: &[u64]) -> Result<Selection> {
-        let horizon = view.state.horizon;
-        if let Nodes::Memory(graph) = view.nodes {
-            return Ok(Selection::in_ledger(&graph.ledger, horizon, ids));
-        }
-        // An image has no table from id to slot.
-        let mut found = Vec::new();
-        for slot in 0..horizon.slots {
-            let record = view.record(slot)?;
-            if record.removed == 0 && ids.binary_search(&record.id).is_ok() {
-                found.push(slot);
-            }
-        }
-        Ok(Selection::of(horizon, found.into_iter()))
+    /// The matches, ascending.
+    pub(crate) fn slots(&self) -> &[u32] {
+        self.slots.get_or_init(|| {
+            widest(
+                #[inline(always)]
+                || list(&self.bits, self.len),
+            )
+        })
     }
 
     #[inline(always)]
     pub(crate) fn contains(&self, slot: u32) -> bool {
-        self.bits.get(slot as usize / 32).is_some_and(|word| word >> (slot % 32) & 1 != 0)
+        self.bits.get(slot as usize / 64).is_some_and(|word| word >> (slot % 64) & 1 != 0)
     }
 
     /// A bit for each of up to 64 links, set if its target matches.
@@ -66,16 +48,42 @@ impl Selection {
 
     /// The number of matches.
     pub fn len(&self) -> usize {
-        self.slots.len()
+        self.len
     }
 
     /// Whether nothing matches.
     pub fn is_empty(&self) -> bool {
-        self.slots.is_empty()
+        self.len == 0
     }
 
-    /// The heap memory that this takes.
+    /// The most heap memory that this takes.
     pub fn memory_bytes(&self) -> usize {
-        4 * (self.bits.capacity() + self.slots.capacity())
+        8 * self.bits.capacity() + 4 * self.len
     }
+}
+
+/// The places of the `len` set bits. A loop that ends with each word's last bit is mispredicted once a word, so this
+/// writes a fixed number of places at a time, and the next word overwrites those that were too many.
+#[inline(always)]
+fn list(bits: &[u64], len: usize) -> Vec<u32> {
+    /// Few words of a set that is sparse enough to scan have more bits.
+    const AT_ONCE: usize = 4;
+    let mut slots = vec![0; len + AT_ONCE];
+    let mut end = 0;
+    for (at, mut word) in bits.iter().copied().enumerate() {
+        let mut next = end;
+        end += word.count_ones() as usize;
+        loop {
+            for slot in &mut slots[next..next + AT_ONCE] {
+                *slot = 64 * at as u32 + word.trailing_zeros();
+                word &= word.wrapping_sub(1);
+            }
+            next += AT_ONCE;
+            if word == 0 {
+                break;
+            }
+        }
+    }
+    slots.truncate(len);
+    slots
 }
