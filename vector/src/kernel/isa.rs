@@ -29,7 +29,11 @@ impl Isa {
         #[allow(unused_mut)]
         let mut found = vec![Isa(Level::Portable)];
         #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
+        if is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("fma")
+            && is_x86_feature_detected!("popcnt")
+            && is_x86_feature_detected!("bmi1")
+        {
             found.push(Isa(Level::Avx2));
             if is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512bw") {
                 found.push(Isa(Level::Avx512));
@@ -159,7 +163,7 @@ pub fn kernel_name() -> &'static str {
 pub fn widest<R>(work: impl FnOnce() -> R) -> R {
     #[cfg(target_arch = "x86_64")]
     if Isa::chosen().has_avx2() {
-        // SAFETY: the processor has AVX2.
+        // SAFETY: the processor has AVX2 and the instructions that are checked along with it.
         return unsafe { x86::with_avx2(work) };
     }
     work()

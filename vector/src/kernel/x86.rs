@@ -204,7 +204,7 @@ fn keys<const BITS: usize>(lanes: [__m256; 4], [a, b, c, d]: [__m128; 4], terms:
     }
 }
 
-#[target_feature(enable = "avx2,fma")]
+#[target_feature(enable = "avx2,fma,popcnt,bmi1")]
 pub(super) fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
