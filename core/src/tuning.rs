@@ -17,6 +17,8 @@ pub struct Tuning {
     pub closing_checkpoint_bytes: u64,
     /// The fewest changed vectors that make a checkpoint due. A commit of as many always links them itself.
     pub checkpoint_vectors: usize,
+    /// The most memory that the filter columns of one vector index take.
+    pub column_bytes: usize,
 }
 
 impl Default for Tuning {
@@ -34,6 +36,8 @@ impl Default for Tuning {
             closing_checkpoint_bytes: 64 << 10,
             // Linking this many again after a crash takes about a second.
             checkpoint_vectors: 10_000,
+            // Holds ten columns of 20 bits for ten million vectors, whose graph takes over ten times as much.
+            column_bytes: 256 << 20,
         }
     }
 }

@@ -24,6 +24,7 @@ pub fn tiny() -> Tuning {
         checkpoint_bytes: Some(3000),
         closing_checkpoint_bytes: 500,
         checkpoint_vectors: 20,
+        ..Tuning::default()
     }
 }
 

@@ -1,6 +1,7 @@
 //! Vector search through the database, on both engines, against brute force.
 
 mod cases;
+mod columns;
 mod concurrency;
 mod model;
 mod moved_records;

@@ -168,6 +168,7 @@ pub(crate) enum Occasion {
 pub(crate) struct Sizes {
     pub ordered: u64,
     pub vector: u64,
+    pub columns: u64,
 }
 
 /// How far the linking of one vector index has come.

@@ -89,6 +89,14 @@ pub(super) struct Matching {
 }
 
 impl Condition<'_> {
+    /// The conditions that must all hold.
+    pub fn parts(&self) -> &[Self] {
+        match self {
+            Condition::All(parts) => parts,
+            single => std::slice::from_ref(single),
+        }
+    }
+
     #[inline]
     pub fn holds(&self, state: &State, row: &Row<'_>) -> Result<bool> {
         Ok(self.truth(state, row)? == Truth::Yes)
@@ -166,7 +174,7 @@ fn descend(value: &Value<'_>, steps: &[String], check: &Check) -> Truth {
 
 impl Check {
     #[inline]
-    fn truth(&self, value: &Value<'_>) -> Truth {
+    pub fn truth(&self, value: &Value<'_>) -> Truth {
         match self {
             Check::Compare(comparison, operand) => compare(value, *comparison, operand),
             Check::Between(low, high) => {

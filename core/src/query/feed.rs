@@ -175,7 +175,7 @@ pub(super) fn sorted(
 }
 
 /// The ids that an access yields, in order.
-fn candidates(state: &State, entity: usize, access: Access<'_>) -> Result<Vec<u64>> {
+pub(super) fn candidates(state: &State, entity: usize, access: Access<'_>) -> Result<Vec<u64>> {
     let mut ids = Vec::new();
     match access {
         Access::Ids(listed) => return Ok(listed),

@@ -11,6 +11,8 @@ pub(crate) mod nearest;
 mod order;
 mod parser;
 mod plan;
+mod selector;
+mod sieve;
 mod spec;
 mod text;
 

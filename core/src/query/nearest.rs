@@ -1,19 +1,21 @@
 //! Nearest neighbours among the matches of a filter.
 //!
 //! A narrow filter becomes a set at once. A broad one is first tested only on the objects that a search meets, and
-//! becomes a set once those tests have cost as much as making the set would. Sets are kept while the data stands.
+//! becomes a set once those tests have cost as much as making the set would. Either is done on columns as far as they
+//! go. Sets are kept while the data stands.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) use nearbox_vector::{Effort, Hit};
 use nearbox_vector::{Selection, Vector};
 
 use super::Spec;
-use super::access::{Access, Plan};
+use super::access::Access;
 use super::bind::bind;
 use super::condition::Condition;
-use super::feed::planned_ids;
 use super::plan::Planner;
+use super::selector::{Selector, describe_columns};
+use super::sieve::Sieve;
 use crate::error::{Result, error};
 use crate::index::vector::searcher::{Memory, Searcher};
 use crate::index::vector::{GraphIndex, LogVectors, Unlinked, own_error};
@@ -25,6 +27,11 @@ use crate::state::State;
 /// index, or by reading their records in order.
 const FROM_INDEX_PER_TEST: u64 = 20;
 const FROM_RECORDS_PER_TEST: u64 = 3;
+/// A test on columns in the middle of a walk costs as much as a pass over this many slots of one.
+const SLOTS_PER_TEST: u64 = 8000;
+/// So does putting an entry of an index into a set, and this many for one whose record must be tested too.
+const SLOTS_PER_ENTRY: u64 = 1000;
+const SLOTS_PER_TESTED_ENTRY: u64 = 3000;
 /// A walk tests about this many matching objects for each neighbour that it returns.
 const TESTS_PER_NEIGHBOUR: u64 = 6;
 /// How many related objects a search may test just to estimate its filter.
@@ -46,10 +53,29 @@ pub(crate) struct Search<'s> {
     settings: &'s Settings,
     index: &'s VectorIndex,
     source: LogVectors<'s>,
+    graph: &'s GraphIndex,
     searcher: &'s Searcher,
-    filter: Option<(&'s Expr, Condition<'s>, Vec<u64>)>,
+    filter: Option<Filter<'s>>,
     /// The changes that the graph does not have yet: those of an open transaction, and those left to a job.
     unlinked: &'s Unlinked,
+}
+
+struct Filter<'s> {
+    expr: &'s Expr,
+    condition: Condition<'s>,
+    /// Of the collections that it reads.
+    versions: Vec<u64>,
+    /// Worked out by the first query that finds no set.
+    outlook: OnceLock<Result<Outlook>>,
+}
+
+/// What is known of a filter before its matches are.
+struct Outlook {
+    sieve: Option<Sieve>,
+    /// About how many objects match.
+    matches: u64,
+    /// What making the set costs, counted in tests during a walk.
+    set_cost: u64,
 }
 
 enum Approach {
@@ -90,7 +116,8 @@ impl<'s> Search<'s> {
         let bind = |expr| {
             let condition = bind(&state.schema, spec.entity, expr)?;
             let tables = if condition.has_links() { &state.tables[..] } else { std::slice::from_ref(table) };
-            Ok((expr, condition, tables.iter().map(|table| table.version).collect()))
+            let versions = tables.iter().map(|table| table.version).collect();
+            Ok(Filter { expr, condition, versions, outlook: OnceLock::new() })
         };
         let source = graph.source(state.records(spec.entity));
         let filter = spec.filter.as_ref().map(bind).transpose()?;
@@ -100,6 +127,7 @@ impl<'s> Search<'s> {
             settings,
             index,
             source,
+            graph,
             searcher: &graph.searcher,
             filter,
             unlinked: graph.unlinked(),
@@ -166,7 +194,7 @@ impl<'s> Search<'s> {
     }
 
     fn passes(&self, id: u64) -> Result<bool> {
-        let Some((_, condition, _)) = &self.filter else { return Ok(true) };
+        let Some(Filter { condition, .. }) = &self.filter else { return Ok(true) };
         self.state.row(self.spec.entity, id)?.map_or(Ok(false), |row| condition.holds(self.state, &row))
     }
 
@@ -176,14 +204,21 @@ impl<'s> Search<'s> {
         if self.filter.is_none() && self.unlinked.outdated.is_empty() {
             return reader.search(query, k, effort, None, &self.source).map_err(own_error);
         }
-        let selection = match self.approach()? {
+        let selection = match self.approach(true)? {
             Approach::Among(selection) => selection,
             Approach::Selecting => self.select()?,
             Approach::Testing { spent, budget } => {
+                let sieve = self.sieve();
                 let mut tests = 0;
                 let mut test = |id| {
                     tests += 1;
-                    Ok(self.is_linked(id) && self.passes(id)?)
+                    if !self.is_linked(id) {
+                        return Ok(false);
+                    }
+                    Ok(match sieve.and_then(|sieve| Some((sieve, reader.slot_of(id)?))) {
+                        Some((sieve, slot)) => sieve.passes(slot) && (sieve.is_exact() || self.passes(id)?),
+                        None => self.passes(id)?,
+                    })
                 };
                 let budget = usize::try_from(budget).unwrap_or(usize::MAX);
                 if let Some(hits) =
@@ -198,49 +233,65 @@ impl<'s> Search<'s> {
         reader.search(query, k, effort, Some(&selection), &self.source).map_err(own_error)
     }
 
-    fn plan(&self, link_budget: u64) -> Result<Plan<'s>> {
-        let planner = Planner { state: self.state, entity: self.spec.entity, link_budget };
-        self.filter.as_ref().map_or(Ok(planner.scan(true)), |(_, condition, _)| planner.plan(condition))
-    }
-
-    fn approach(&self) -> Result<Approach> {
-        let spent = match self.filter.as_ref().map(|(expr, _, versions)| self.searcher.recall(expr, versions)) {
-            Some(Memory::Selected(selection)) => return Ok(Approach::Among(selection)),
-            Some(Memory::Tested(spent)) => spent,
-            None => 0,
-        };
-        let plan = self.plan(LINK_BUDGET)?;
+    /// `counts` says whether the search brings the building of its columns nearer.
+    fn approach(&self, counts: bool) -> Result<Approach> {
         let objects = self.source.records.ids.count();
-        let per_test = if plan.exact && !matches!(plan.access, Access::Ids(_)) {
-            FROM_INDEX_PER_TEST
-        } else {
-            FROM_RECORDS_PER_TEST
-        };
-        let budget = (plan.estimate / per_test).saturating_sub(spent);
+        let unfiltered = Outlook { sieve: None, matches: objects, set_cost: objects / FROM_INDEX_PER_TEST };
+        let mut outlook = &unfiltered;
+        let mut spent = 0;
+        if let Some(filter) = &self.filter {
+            match self.searcher.recall(filter.expr, &filter.versions) {
+                Memory::Selected(selection) => return Ok(Approach::Among(selection)),
+                Memory::Tested(tests) => spent = tests,
+            }
+            let known = filter.outlook.get_or_init(|| self.outlook(&filter.condition, counts));
+            outlook = known.as_ref().map_err(Clone::clone)?;
+        }
+        let budget = outlook.set_cost.saturating_sub(spent);
         let needed =
-            (self.settings.k.max(10) as u64).saturating_mul(TESTS_PER_NEIGHBOUR * objects / plan.estimate.max(1));
+            (self.settings.k.max(10) as u64).saturating_mul(TESTS_PER_NEIGHBOUR * objects / outlook.matches.max(1));
         let testing = self.settings.effort != Effort::Exact && needed < budget;
         Ok(if testing { Approach::Testing { spent, budget } } else { Approach::Selecting })
     }
 
-    fn matching_ids(&self) -> Result<Vec<u64>> {
-        let condition = self.filter.as_ref().map(|(_, condition, _)| condition);
-        let mut ids = planned_ids(self.state, self.spec.entity, self.plan(u64::MAX)?, condition)?;
-        if !self.unlinked.outdated.is_empty() {
-            ids.retain(|&id| self.is_linked(id));
+    fn outlook(&self, condition: &Condition<'_>, counts: bool) -> Result<Outlook> {
+        let plan = Planner { state: self.state, entity: self.spec.entity, link_budget: LINK_BUDGET }.plan(condition)?;
+        let slots = self.searcher.reader.slot_count();
+        let plan_cost = plan.estimate.saturating_mul(if plan.exact { SLOTS_PER_ENTRY } else { SLOTS_PER_TESTED_ENTRY });
+        if plan_cost > slots as u64
+            && let request = self.graph.request(self.source.records, self.state.column_bytes, counts)
+            && let Some(sieve) = Sieve::new(condition, &request, slots)?
+            && let scan_cost = sieve.passes as u64 * slots as u64
+            && plan_cost > scan_cost
+        {
+            let matches = sieve.estimate().min(plan.estimate);
+            let left_to_test = if sieve.is_exact() { 0 } else { matches };
+            let set_cost = slots as u64 / SLOTS_PER_TEST + left_to_test / FROM_RECORDS_PER_TEST;
+            return Ok(Outlook { sieve: Some(sieve), matches, set_cost });
         }
-        Ok(ids)
+        let is_listed = plan.exact && !matches!(plan.access, Access::Ids(_));
+        let per_test = if is_listed { FROM_INDEX_PER_TEST } else { FROM_RECORDS_PER_TEST };
+        Ok(Outlook { sieve: None, matches: plan.estimate, set_cost: plan.estimate / per_test })
+    }
+
+    /// The sieve that [`Search::approach`] has chosen, if any.
+    fn sieve(&self) -> Option<&Sieve> {
+        self.filter.as_ref()?.outlook.get()?.as_ref().ok()?.sieve.as_ref()
+    }
+
+    fn selector(&self) -> Result<Selector<'_>> {
+        Selector::new(self.state, self.spec.entity, self.filter.as_ref().map(|filter| &filter.condition), self.sieve())
     }
 
     fn select(&self) -> Result<Arc<Selection>> {
-        let selection = Arc::new(self.searcher.reader.select(&self.matching_ids()?).map_err(own_error)?);
+        let selection = Arc::new(self.selector()?.select(&self.searcher.reader, &self.unlinked.outdated)?);
         self.remember(Memory::Selected(selection.clone()));
         Ok(selection)
     }
 
     fn remember(&self, memory: Memory) {
-        if let Some((expr, _, versions)) = &self.filter {
-            self.searcher.remember(expr, versions, memory);
+        if let Some(filter) = &self.filter {
+            self.searcher.remember(filter.expr, &filter.versions, memory);
         }
     }
 
@@ -255,15 +306,19 @@ impl<'s> Search<'s> {
                 format!("walk the graph of {name} for the {k} nearest among {matches} vectors")
             }
         };
-        let mut steps = match self.filter.as_ref().map(|_| self.approach()).transpose()? {
+        let mut steps = match self.filter.as_ref().map(|_| self.approach(false)).transpose()? {
             None => vec![among(reader.len())],
             Some(Approach::Among(selection)) => vec!["reuse the filter's matches".to_owned(), among(selection.len())],
             Some(Approach::Testing { .. }) => {
-                vec![format!("walk the graph of {name} for the {k} nearest, testing the filter on the way")]
+                let schema = self.source.records.schema;
+                let means = self.sieve().map_or("the records".to_owned(), |sieve| describe_columns(sieve, schema));
+                vec![format!("walk the graph of {name} for the {k} nearest, testing the filter on the way in {means}")]
             }
             Some(Approach::Selecting) => {
-                let plan = self.plan(u64::MAX)?.describe(&self.state.schema.entities[self.spec.entity]);
-                vec![plan, among(self.matching_ids()?.len())]
+                let selector = self.selector()?;
+                let mut steps = selector.describe();
+                steps.push(among(selector.select(reader, &self.unlinked.outdated)?.len()));
+                steps
             }
         };
         if !self.unlinked.added.is_empty() {

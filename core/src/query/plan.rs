@@ -42,10 +42,7 @@ impl<'s> Planner<'s> {
     }
 
     pub fn plan(&self, condition: &Condition<'_>) -> Result<Plan<'s>> {
-        let parts = match condition {
-            Condition::All(parts) => parts,
-            single => std::slice::from_ref(single),
-        };
+        let parts = condition.parts();
         let mut best = self.scan(parts.is_empty());
         let consider = |best: &mut Plan<'s>, plan: Option<Plan<'s>>| {
             if let Some(plan) =

@@ -113,6 +113,7 @@ impl Recovered {
         tuning: &Tuning,
         progress: OnProgress<'_>,
     ) -> Result<()> {
+        self.state.column_bytes = tuning.column_bytes;
         let before = self.state.clone();
         self.scanner.expect_synced(synced);
         replay(&mut self.state, &mut self.scanner, until)?;

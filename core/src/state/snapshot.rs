@@ -12,6 +12,7 @@ use crate::model::binding::Bindings;
 use crate::model::catalog::Catalog;
 use crate::model::row::Row;
 use crate::model::{EntitySchema, Schema};
+use crate::tuning::Tuning;
 
 #[derive(Clone)]
 pub(crate) struct State {
@@ -24,6 +25,8 @@ pub(crate) struct State {
     pub end: Position,
     /// The files of the last checkpoint.
     pub index_files: Arc<[Arc<IndexFile>]>,
+    /// [`Tuning::column_bytes`], for the searches that read this state.
+    pub column_bytes: usize,
 }
 
 impl State {
@@ -35,6 +38,7 @@ impl State {
             segments,
             tables: Vec::new(),
             index_files: Arc::new([]),
+            column_bytes: Tuning::default().column_bytes,
         }
     }
 

@@ -1,51 +1,6 @@
 //! The changes that commits have made to a field's vectors, and that its graph does not have yet.
 
-use std::sync::Arc;
-
-/// A commit copies the last chunk and a pointer for each of the others.
-const CHUNK_IDS: usize = 256;
-
-/// A list of ids that grows at the end, shrinks at the start, and is cheap to clone.
-#[derive(Clone, Default)]
-struct IdQueue {
-    /// How many ids have left.
-    start: usize,
-    chunks: Vec<Arc<[u64]>>,
-    last_chunk: Vec<u64>,
-}
-
-impl IdQueue {
-    fn len(&self) -> usize {
-        self.chunks.len() * CHUNK_IDS + self.last_chunk.len()
-    }
-
-    fn push(&mut self, id: u64) {
-        self.last_chunk.push(id);
-        if self.last_chunk.len() == CHUNK_IDS {
-            self.chunks.push(self.last_chunk[..].into());
-            self.last_chunk.clear();
-        }
-    }
-
-    /// The ids behind the first `count` that were ever pushed.
-    fn after(&self, count: usize) -> impl Iterator<Item = u64> {
-        let chunks = self.chunks.iter().map(|chunk| &chunk[..]).chain([&self.last_chunk[..]]);
-        chunks.flatten().copied().skip(count.saturating_sub(self.start))
-    }
-
-    fn without_first(&self, count: usize) -> IdQueue {
-        let mut rest = IdQueue { start: count.max(self.start), ..IdQueue::default() };
-        self.after(count).for_each(|id| rest.push(id));
-        rest
-    }
-
-    fn sorted(&self) -> Vec<u64> {
-        let mut ids: Vec<u64> = self.after(0).collect();
-        ids.sort_unstable();
-        ids.dedup();
-        ids
-    }
-}
+use super::id_queue::IdQueue;
 
 /// A place in a backlog, which holds in each of its later versions.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -85,7 +40,7 @@ impl Backlog {
     }
 
     pub fn end(&self) -> Mark {
-        Mark { lost: self.lost.start + self.lost.len(), gained: self.gained.start + self.gained.len() }
+        Mark { lost: self.lost.end(), gained: self.gained.end() }
     }
 
     /// What is left for a graph that has all changes before `mark`.

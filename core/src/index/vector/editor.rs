@@ -68,6 +68,11 @@ impl Editor for GraphEditor {
 
     fn apply(&mut self, id: u64) -> Result<()> {
         self.index.backlog.record(id, self.loses, self.gains);
+        if self.index.columns.is_used() {
+            self.index.journal.record(id, self.index.searcher.reader.slot_count());
+        } else {
+            self.index.journal.skip();
+        }
         self.own_changes += usize::from(self.loses || self.gains);
         Ok(())
     }
@@ -91,6 +96,7 @@ impl Editor for GraphEditor {
     }
 
     fn finish(mut self: Box<Self>, records: Records<'_>, finishing: &mut Finishing<'_>) -> Result<Arc<dyn Index>> {
+        self.index.journal.commit();
         if self.own_changes == 0 {
             return Ok(Arc::new(self.index));
         }

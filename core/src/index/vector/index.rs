@@ -63,6 +63,7 @@ impl Index for GraphIndex {
 
     fn measure(&self, sizes: &mut Sizes) {
         sizes.vector += self.searcher.reader.memory_bytes() as u64;
+        sizes.columns += (self.columns.memory_bytes() + self.journal.memory_bytes()) as u64;
     }
 
     fn verify(&self, records: Records<'_>, _tuning: &Tuning) -> Result<()> {

@@ -1,8 +1,10 @@
 //! Vector indexes: a graph, and a backlog of the changes that it does not have yet.
 
 mod backlog;
+pub(crate) mod columns;
 mod editor;
 mod graph;
+mod id_queue;
 mod index;
 mod jobs;
 pub(crate) mod searcher;

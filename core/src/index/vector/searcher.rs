@@ -48,7 +48,11 @@ impl Searcher {
 
     pub fn remember(&self, filter: &Expr, versions: &[u64], memory: Memory) {
         let mut filters = lock(&self.filters);
-        filters.retain(|known| known.filter != *filter);
+        // A set of older data is unlikely to be asked for again, and the next can reuse its memory.
+        let is_stale = |known: &Remembered| {
+            known.versions.iter().max() < versions.iter().max() && known.versions.len() == versions.len()
+        };
+        filters.retain(|known| !is_stale(known) && known.filter != *filter);
         filters.push(Remembered { filter: filter.clone(), versions: versions.to_vec(), memory });
         let bytes = |known: &Remembered| match &known.memory {
             Memory::Selected(selection) => selection.memory_bytes(),

@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use super::backlog::{Backlog, Mark, Unlinked};
+use super::columns::{ColumnCache, Journal, Request};
 use super::graph::WritableGraph;
 use super::searcher::Searcher;
 use super::slot::GraphSlot;
@@ -22,6 +23,8 @@ pub(crate) struct GraphIndex {
     pub(super) backlog: Backlog,
     /// The backlog as searches use it, worked out by the first.
     unlinked: OnceLock<Unlinked>,
+    pub(super) columns: Arc<ColumnCache>,
+    pub(super) journal: Journal,
     pub(super) slot: Arc<GraphSlot>,
     pub(super) link_time: Duration,
     /// How many vectors have changed since the index was loaded, and how many of those the last checkpoint has.
@@ -55,6 +58,8 @@ impl GraphIndex {
             searcher: Arc::new(Searcher::new(graph.reader())),
             backlog: Backlog::default(),
             unlinked: OnceLock::new(),
+            columns: Arc::default(),
+            journal: Journal::default(),
             link_time: graph.link_time,
             slot: GraphSlot::holding(Box::new(graph)),
             changes: 0,
@@ -68,6 +73,8 @@ impl GraphIndex {
             searcher: self.searcher.clone(),
             backlog: self.backlog.clone(),
             unlinked: OnceLock::new(),
+            columns: self.columns.clone(),
+            journal: self.journal.clone(),
             slot: self.slot.clone(),
             ..*self
         }
@@ -75,14 +82,11 @@ impl GraphIndex {
 
     /// The index once its graph has come as far as `linked`.
     pub(super) fn after(&self, linked: &Linked) -> GraphIndex {
-        GraphIndex {
-            searcher: linked.searcher.clone(),
-            backlog: self.backlog.after(linked.end),
-            unlinked: OnceLock::new(),
-            slot: self.slot.clone(),
-            link_time: linked.link_time,
-            ..*self
-        }
+        let mut next = self.copy();
+        next.searcher = linked.searcher.clone();
+        next.backlog = self.backlog.after(linked.end);
+        next.link_time = linked.link_time;
+        next
     }
 
     pub fn unlinked(&self) -> &Unlinked {
@@ -91,6 +95,12 @@ impl GraphIndex {
 
     pub fn source<'a>(&self, records: Records<'a>) -> LogVectors<'a> {
         LogVectors { records, position: self.position }
+    }
+
+    /// A search's access to the columns of this state.
+    pub fn request<'a>(&'a self, records: Records<'a>, most_bytes: usize, counts: bool) -> Request<'a> {
+        let reader = &self.searcher.reader;
+        Request { cache: &self.columns, journal: &self.journal, reader, records, most_bytes, counts }
     }
 
     /// Whether the engine has images. If not, the index is built again at every open.
