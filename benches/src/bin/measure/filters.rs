@@ -1,99 +1,238 @@
-//! Filtered search on indexed properties, against an exact scan of the matches and against no filter.
+//! Filtered search as applications use it: each search has a new query and new values in its filter, and follows a
+//! commit that edits one object. Only the searches are timed.
 //!
-//! A random filter has nothing to do with the query. An opposed one passes the objects furthest from an anchor, and
-//! its queries are the stored vectors nearest to that anchor, so all their neighbours fail it.
+//! `owner` (0 to 99) and `taken` (below a million) have indexes; `plain` (0 to 99) and `label` (100 texts) have none.
+//! All four are random. An opposed filter passes the objects furthest from an anchor, and its queries are the stored
+//! vectors nearest to that anchor, so all their neighbours fail it.
 
-use std::cell::Cell;
-
-use nearbox::dynamic::{FieldSchema, Kind, Object, SearchEngine};
-use nearbox::{Collection, Nearest};
+use fastrand::Rng;
+use nearbox::dynamic::{FieldSchema, Kind, Metric, Object, SearchEngine};
+use nearbox::{Collection, Filter};
 use nearbox_benches::Result;
-use nearbox_benches::objects::scattered;
-use nearbox_benches::passes::alternate;
-use nearbox_benches::vectors::{K, Loaded, brute_force, metric_of, nearest, objects, recall_by_distance, rows, schema};
+use nearbox_benches::passes::{median, timed};
+use nearbox_benches::vectors::{
+    K, Loaded, brute_force, distance, metric_of, nearest, object, recall_by_distance, rows, schema,
+};
 use nearbox_datasets::Dataset;
+use rayon::prelude::*;
 
-const SHARES: [f64; 5] = [0.001, 0.01, 0.1, 0.5, 0.9];
 const ANCHORS: usize = 5;
-const QUERIES: usize = 100;
+const TAKEN: i64 = 1_000_000;
+/// Each case has this many searches to warm up, timed passes, searches in a pass, and searches for its recall.
+const WARM_UP: usize = 20;
+const PASSES: usize = 7;
+const PASS_SEARCHES: usize = 50;
+const CHECKED: usize = 100;
 
-/// An indexed field that ranks the objects. A filter passes the lowest ranks.
-struct Ranking {
-    field: String,
-    ranks: Vec<usize>,
+#[derive(Clone, Copy)]
+enum Case {
+    Unfiltered,
+    Owner,
+    /// Passes this share.
+    TakenBetween(f64),
+    TakenAbove(f64),
+    TakenAndOwner,
+    Plain,
+    Label,
+    Opposed(f64),
 }
 
-struct Case<'a> {
-    query: &'a [f32],
-    ranking: &'a Ranking,
-    distances: Vec<f64>,
+const CASES: [(&str, &str, Case); 13] = [
+    ("`owner = ?`", "1%", Case::Owner),
+    ("`taken >= ? AND taken < ?`", "3%", Case::TakenBetween(0.03)),
+    ("`taken > ?`", "10%", Case::TakenAbove(0.1)),
+    ("`taken > ? AND owner BETWEEN ? AND ?`", "5%", Case::TakenAndOwner),
+    ("`plain = ?`", "1%", Case::Plain),
+    ("`label = ?`", "1%", Case::Label),
+    ("`taken > ?`", "50%", Case::TakenAbove(0.5)),
+    ("`taken >= ? AND taken < ?`", "0.1%", Case::TakenBetween(0.001)),
+    ("opposed", "0.1%", Case::Opposed(0.001)),
+    ("opposed", "1%", Case::Opposed(0.01)),
+    ("opposed", "10%", Case::Opposed(0.1)),
+    ("opposed", "50%", Case::Opposed(0.5)),
+    ("opposed", "90%", Case::Opposed(0.9)),
+];
+
+/// An object apart from its vector.
+struct Fields {
+    owner: i64,
+    taken: i64,
+    plain: i64,
+    label: u8,
+    /// For each anchor, how many objects are further from it.
+    ranks: [i64; ANCHORS],
+}
+
+impl Fields {
+    fn random(random: &mut Rng, ranks: [i64; ANCHORS]) -> Fields {
+        Fields {
+            owner: random.i64(0..100),
+            taken: random.i64(0..TAKEN),
+            plain: random.i64(0..100),
+            label: random.u8(0..100),
+            ranks,
+        }
+    }
+
+    fn object(&self, row: usize, vector: &[f32]) -> Object {
+        let mut object = object(row, vector)
+            .with("owner", self.owner)
+            .with("taken", self.taken)
+            .with("plain", self.plain)
+            .with("label", format!("label {}", self.label));
+        for (anchor, rank) in self.ranks.into_iter().enumerate() {
+            object.set(format!("rank{anchor}").as_str(), rank);
+        }
+        object
+    }
+}
+
+/// A search, with its filter both as the store and as brute force take it.
+struct Search<'d> {
+    query: &'d [f32],
+    filter: String,
+    passes: Box<dyn Fn(&Fields) -> bool + Sync>,
+}
+
+struct Bench<'d> {
+    vectors: Collection<Object>,
+    metric: Metric,
+    base: Vec<&'d [f32]>,
+    fields: Vec<Fields>,
+    random: Rng,
+    /// The queries that have not been used: the data set's, and for each anchor the stored vectors near it.
+    queries: Vec<&'d [f32]>,
+    near_anchors: Vec<Vec<&'d [f32]>>,
 }
 
 pub fn run(data: &Dataset) -> Result<()> {
-    let (metric, base) = (metric_of(data)?, data.base.rows().collect::<Vec<_>>());
-    let queries: Vec<&[f32]> = data.queries.rows().take(QUERIES).collect();
-    let ranks = scattered(base.len() as u64, 1).into_iter().map(|id| id as usize - 1).collect();
-    let mut rankings = vec![Ranking { field: "random".to_owned(), ranks }];
-    for (anchor, distances) in brute_force(metric, &base, &queries[..ANCHORS]).iter().enumerate() {
-        let (mut furthest_first, mut ranks): (Vec<usize>, _) = ((0..base.len()).collect(), vec![0; base.len()]);
+    let metric = metric_of(data)?;
+    let base: Vec<&[f32]> = data.base.rows().collect();
+    let mut queries: Vec<&[f32]> = data.queries.rows().collect();
+    let mut random = Rng::with_seed(1);
+    let mut fields: Vec<Fields> = base.iter().map(|_| Fields::random(&mut random, [0; ANCHORS])).collect();
+
+    let mut schema = schema(data.base.columns, metric, SearchEngine::Tuned);
+    let mut near_anchors = Vec::new();
+    let anchors: Vec<&[f32]> = queries.drain(..ANCHORS).collect();
+    for (anchor, distances) in brute_force(metric, &base, &anchors).iter().enumerate() {
+        let mut furthest_first: Vec<usize> = (0..base.len()).collect();
         furthest_first.sort_by(|&a, &b| distances[b].total_cmp(&distances[a]));
-        furthest_first.into_iter().enumerate().for_each(|(rank, row)| ranks[row] = rank);
-        rankings.push(Ranking { field: format!("opposed{anchor}"), ranks });
-    }
-
-    let (mut schema, mut objects) = (schema(data.base.columns, metric, SearchEngine::Tuned), objects(base.clone()));
-    for Ranking { field, ranks } in &rankings {
-        schema = schema.with_field(FieldSchema::new(field.as_str(), Kind::I64)).with_index(&[field]);
-        objects.iter_mut().zip(ranks).for_each(|(object, &rank)| object.set(field.as_str(), rank as i64));
-    }
-    let loaded = Loaded::new(schema, &objects)?;
-
-    let opposed = (0..QUERIES).map(|at| base[data.truth.row(at % ANCHORS)[at / ANCHORS] as usize]).collect();
-    println!("{}: queries/s as a multiple of an exact scan of the matches, and of an unfiltered search", data.name);
-    println!(
-        "| filter | passes | recall@{K} | queries/s | x exact | x unfiltered | new filter: x exact | x unfiltered |"
-    );
-    for (name, queries, rankings) in [("random", queries, &rankings[..1]), ("opposed", opposed, &rankings[1..])] {
-        let cases = brute_force(metric, &base, &queries).into_iter().zip(queries).zip(rankings.iter().cycle());
-        let cases: Vec<Case> = cases.map(|((distances, query), ranking)| Case { query, ranking, distances }).collect();
-        for share in SHARES {
-            print!("| {name} | {}% ", 100.0 * share);
-            compare(&loaded.vectors, &cases, (share * base.len() as f64).ceil() as usize)?;
+        for (rank, &row) in furthest_first.iter().enumerate() {
+            fields[row].ranks[anchor] = rank as i64;
         }
+        near_anchors.push(furthest_first.into_iter().map(|row| base[row]).collect());
+        let name = format!("rank{anchor}");
+        schema = schema.with_field(FieldSchema::new(name.as_str(), Kind::I64)).with_index(&[&name]);
     }
+    for (name, kind) in [("owner", Kind::I64), ("taken", Kind::I64), ("plain", Kind::I64), ("label", Kind::Text)] {
+        schema = schema.with_field(FieldSchema::new(name, kind));
+    }
+    schema = schema.with_index(&["owner"]).with_index(&["taken"]);
+    let objects: Vec<Object> = fields.iter().enumerate().map(|(row, fields)| fields.object(row, base[row])).collect();
+    let loaded = Loaded::new(schema, &objects)?;
+    drop(objects);
+
+    let mut bench = Bench { vectors: loaded.vectors.clone(), metric, base, fields, random, queries, near_anchors };
+    println!("{}: searches with new queries and filters, each after a commit", data.name);
+    println!("| filter | passes | recall@{K} | µs | unfiltered, µs | share of its speed | slowest of the first, ms |");
+    println!("|---|--:|--:|--:|--:|--:|--:|");
+    for (filter, passes, case) in CASES {
+        println!("| {filter} | {passes} | {} |", bench.measure(case)?);
+    }
+    let stats = loaded.vectors.store().stats();
+    println!("The columns take {:.1} MB.", stats.collections[0].filter_column_bytes as f64 / 1e6);
     Ok(())
 }
 
-/// Measures a filter that is repeated, and one that the store has never seen and so cannot have kept the matches of.
-fn compare(vectors: &Collection<Object>, cases: &[Case], matches: usize) -> Result<()> {
-    let unseen = Cell::new(0_i64);
-    let pass = |is_new: bool, set: fn(Nearest<Object>) -> Nearest<Object>| -> Result<Vec<Vec<usize>>> {
-        let search = |case: &Case| {
-            let lowest = if is_new { unseen.replace(unseen.get() - 1) - 1 } else { 0 };
-            let filter = Object::field(&case.ranking.field).between(lowest, matches as i64 - 1);
-            rows(&set(nearest(vectors, case.query, K).filter(filter)))
-        };
-        cases.iter().map(search).collect()
-    };
-    let recall = |found: Vec<Vec<usize>>| {
-        let one = |(found, case): (&Vec<usize>, &Case)| {
-            recall_by_distance(found, &case.distances, K, |row| case.ranking.ranks[row] < matches)
-        };
-        found.iter().zip(cases).map(one).sum::<f64>() / cases.len() as f64
-    };
-    let recall = recall(pass(true, |it| it)?).min(recall(pass(false, |it| it)?));
-    let [unfiltered, repeated, exact, new, new_exact] = alternate(
-        3,
-        [
-            &mut || cases.iter().try_for_each(|case| rows(&nearest(vectors, case.query, K)).map(drop)),
-            &mut || pass(false, |it| it).map(drop),
-            &mut || pass(false, Nearest::exact).map(drop),
-            &mut || pass(true, |it| it).map(drop),
-            &mut || pass(true, Nearest::exact).map(drop),
-        ],
-    )?;
-    let ratios = [exact / repeated, unfiltered / repeated, new_exact / new, unfiltered / new];
-    let ratios = ratios.map(|ratio| format!("{ratio:.2}")).join(" | ");
-    println!("| {recall:.3} | {:.0} | {ratios} |", cases.len() as f64 / repeated);
-    Ok(())
+impl<'d> Bench<'d> {
+    /// The cells of one case.
+    fn measure(&mut self, case: Case) -> Result<String> {
+        let slowest = self.pass(case, WARM_UP)?.into_iter().fold(0.0, f64::max);
+        let mut recall = 0.0;
+        for _ in 0..CHECKED {
+            recall += self.recall(case)? / CHECKED as f64;
+        }
+        let mut filtered = Vec::new();
+        let mut unfiltered = Vec::new();
+        for _ in 0..PASSES {
+            for (case, means) in [(Case::Unfiltered, &mut unfiltered), (case, &mut filtered)] {
+                means.push(self.pass(case, PASS_SEARCHES)?.iter().sum::<f64>() / PASS_SEARCHES as f64);
+            }
+        }
+        let filtered = median(&filtered);
+        let unfiltered = median(&unfiltered);
+        let share = unfiltered / filtered;
+        Ok(format!("{recall:.3} | {:.0} | {:.0} | {share:.3} | {:.0}", 1e6 * filtered, 1e6 * unfiltered, 1e3 * slowest))
+    }
+
+    /// The seconds of each search.
+    fn pass(&mut self, case: Case, searches: usize) -> Result<Vec<f64>> {
+        let mut seconds = Vec::new();
+        for _ in 0..searches {
+            let search = self.prepare(case)?;
+            seconds.push(timed(|| self.search(&search))?.0);
+        }
+        Ok(seconds)
+    }
+
+    fn recall(&mut self, case: Case) -> Result<f64> {
+        let search = self.prepare(case)?;
+        let found = self.search(&search)?;
+        let matches: Vec<usize> = (0..self.base.len()).filter(|&row| (search.passes)(&self.fields[row])).collect();
+        let distances: Vec<f64> =
+            matches.par_iter().map(|&row| distance(self.metric, search.query, self.base[row])).collect();
+        let found: Vec<usize> = found.iter().filter_map(|row| matches.binary_search(row).ok()).collect();
+        Ok(recall_by_distance(&found, &distances, K, |_| true))
+    }
+
+    fn search(&self, search: &Search<'_>) -> Result<Vec<usize>> {
+        let mut nearest = nearest(&self.vectors, search.query, K);
+        if !search.filter.is_empty() {
+            nearest = nearest.filter(Filter::parse(&search.filter)?);
+        }
+        rows(&nearest)
+    }
+
+    /// Commits an edit, and makes up the search that follows it.
+    fn prepare(&mut self, case: Case) -> Result<Search<'d>> {
+        let row = self.random.usize(..self.base.len());
+        self.fields[row] = Fields::random(&mut self.random, self.fields[row].ranks);
+        self.vectors.put(&self.fields[row].object(row, self.base[row]))?;
+
+        let anchor = self.random.usize(..ANCHORS);
+        let unused = if let Case::Opposed(_) = case { &mut self.near_anchors[anchor] } else { &mut self.queries };
+        let query = unused.pop().ok_or("the data set has too few queries; make it again")?;
+        let value = self.random.i64(0..100);
+        // Moves a bound by a hundredth of the share at most.
+        let mut vary = |count: f64| (count * (0.99 + 0.02 * self.random.f64())) as i64;
+        let search = |filter: String, passes| Search { query, filter, passes };
+        Ok(match case {
+            Case::Unfiltered => search(String::new(), Box::new(|_| true)),
+            Case::Owner => search(format!("owner = {value}"), Box::new(move |it| it.owner == value)),
+            Case::Plain => search(format!("plain = {value}"), Box::new(move |it| it.plain == value)),
+            Case::Label => search(format!("label = 'label {value}'"), Box::new(move |it| i64::from(it.label) == value)),
+            Case::TakenAbove(share) => {
+                let least = TAKEN - vary(share * TAKEN as f64);
+                search(format!("taken > {least}"), Box::new(move |it| it.taken > least))
+            }
+            Case::TakenBetween(share) => {
+                let width = (share * TAKEN as f64) as i64;
+                let start = self.random.i64(0..TAKEN - width);
+                let range = start..start + width;
+                let filter = format!("taken >= {} AND taken < {}", range.start, range.end);
+                search(filter, Box::new(move |it| range.contains(&it.taken)))
+            }
+            Case::TakenAndOwner => {
+                let least = vary(0.5 * TAKEN as f64);
+                let owners = value % 90..=value % 90 + 9;
+                let filter = format!("taken > {least} AND owner BETWEEN {} AND {}", owners.start(), owners.end());
+                search(filter, Box::new(move |it| it.taken > least && owners.contains(&it.owner)))
+            }
+            Case::Opposed(share) => {
+                let end = vary(share * self.base.len() as f64).max(1);
+                search(format!("rank{anchor} < {end}"), Box::new(move |it| it.ranks[anchor] < end))
+            }
+        })
+    }
 }
