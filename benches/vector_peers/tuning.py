@@ -8,6 +8,8 @@ from data import Data, K
 TUNING_QUERIES = 1000
 # A contender that needs more counts as not reaching the recall.
 MOST_EF = 128 * K
+# Bisection stops at a step of one, or of this part of a large ef, where each trial is slow and a step changes little.
+FINEST_STEP = 16
 
 
 @dataclass
@@ -48,7 +50,7 @@ class Tuner:
             lower, upper = upper, 2 * upper
         if upper == K:
             return Bracket(K, K, upper_share=1.0)
-        while upper - lower > 1:
+        while upper - lower > max(1, lower // FINEST_STEP):
             middle = (lower + upper) // 2
             if self.recall(middle) < target:
                 lower = middle
