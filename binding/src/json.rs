@@ -161,8 +161,14 @@ pub fn describe(
     let collections = stats.collections.iter().filter_map(|collection| {
         let schema = snapshot.schema().entity(&collection.name)?;
         let fields = schema.fields().map(|field| {
-            let vector =
-                field.vector_index().map(|index| json!({"dims": index.dims(), "metric": index.metric().to_string()}));
+            let vector = field.vector_index().map(|index| {
+                let measured = collection.vector_indexes.iter().find(|stats| stats.field == field.name());
+                json!({
+                    "dims": index.dims(),
+                    "metric": index.metric().to_string(),
+                    "measured_recall": measured.and_then(|stats| stats.measured_recall),
+                })
+            });
             let mut description = json!({"name": field.name(), "type": field.kind().to_string(), "vector": vector});
             extend(schema, field, &mut description);
             description

@@ -43,7 +43,7 @@ pub use lock::lock;
 pub use operands::{Operands, Placeholder};
 pub use put::{Mode, Put};
 pub use scope::{Reading, Scope};
-pub use search::{NoVectorField, Search, only_vector_field};
+pub use search::{Effort, NoVectorField, Search, only_vector_field};
 pub use selection::{Order, Selection};
 pub use snapshot::Snapshot;
 pub use store::{Hook, OpenOptions, Store};

@@ -2,17 +2,50 @@
 
 use nearbox::bounds::{Source, Targets};
 use nearbox::dynamic::{EntitySchema, FieldSchema, Object};
-use nearbox::{Filter, Nearest};
+use nearbox::{ErrorKind, Filter, Nearest};
+
+use crate::error::{Error, Result};
+
+/// How hard a search tries.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Effort {
+    /// Aims at the engine's default recall.
+    #[default]
+    Default,
+    /// Aims at this share of the true nearest. The search fails if it is no share.
+    Recall(f64),
+    /// Keeps this many candidates.
+    Ef(usize),
+    /// Compares with every match.
+    Exact,
+}
+
+impl Effort {
+    /// The effort that a caller's options ask for. `exact` overrides `ef`, and `recall` goes with neither.
+    pub fn from_options(recall: Option<f64>, ef: Option<usize>, exact: bool) -> Result<Effort> {
+        let conflict = |other: &str| {
+            let message = format!("`recall` and `{other}` both set how hard a search tries; give only one of them");
+            Err(Error::refused(ErrorKind::Query, message))
+        };
+        match (recall, ef) {
+            (Some(_), _) if exact => conflict("exact"),
+            (Some(_), Some(_)) => conflict("ef"),
+            (Some(1.0), None) => Ok(Effort::Exact),
+            (Some(recall), None) => Ok(Effort::Recall(recall)),
+            (None, _) if exact => Ok(Effort::Exact),
+            (None, Some(ef)) => Ok(Effort::Ef(ef)),
+            (None, None) => Ok(Effort::Default),
+        }
+    }
+}
 
 /// How to search. The default is an approximate search among all objects.
 #[derive(Clone, Debug, Default)]
 pub struct Search {
     /// What the hits must match.
     pub filter: Option<Filter<Object>>,
-    /// How many candidates an approximate search keeps.
-    pub ef: Option<usize>,
-    /// Compares with every match, whatever `ef` is.
-    pub exact: bool,
+    /// How hard it tries.
+    pub effort: Effort,
     /// Leaves out the hits beyond this distance.
     pub max_distance: Option<f64>,
 }
@@ -26,10 +59,11 @@ impl Search {
         if let Some(distance) = self.max_distance {
             search = search.max_distance(distance);
         }
-        match self.ef {
-            _ if self.exact => search.exact(),
-            Some(ef) => search.ef(ef),
-            None => search,
+        match self.effort {
+            Effort::Default => search,
+            Effort::Recall(recall) => search.recall(recall),
+            Effort::Ef(ef) => search.ef(ef),
+            Effort::Exact => search.exact(),
         }
     }
 }

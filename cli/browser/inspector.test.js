@@ -79,6 +79,21 @@ test("collections show their counts, schema and indexes", async () => {
   assert.equal(await page.getByRole("button", { name: "New object" }).count(), 0);
 });
 
+test("the schema shows a vector index's recall once it is measured", async () => {
+  await inspect("collection=Photo&view=schema");
+  await sees(".figures", "vector indexes");
+  assert.doesNotMatch(await page.locator(".figures").innerText(), /recall/);
+  // This store is too small for a measurement, so one is put into the server's answer.
+  await page.route(/\/api\/store/, async (route) => {
+    const response = await route.fetch();
+    const body = (await response.text()).replace('"measured_recall":null', '"measured_recall":0.9874');
+    await route.fulfill({ response, body });
+  });
+  await page.reload();
+  await sees(".figures", "0.987measured recall of embedding");
+  await page.unrouteAll({ behavior: "ignoreErrors" });
+});
+
 test("objects are paged, filtered and sorted", async () => {
   await inspect("collection=Photo");
   await press("Last page");

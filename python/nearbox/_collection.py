@@ -193,6 +193,7 @@ class Collection(Generic[T]):
         *,
         where: str | None = None,
         params: Params = None,
+        recall: float | None = None,
         ef: int | None = None,
         field: str | None = None,
         exact: bool = False,
@@ -200,10 +201,11 @@ class Collection(Generic[T]):
     ) -> list[Hit[T]]:
         """The `k` matching objects nearest to `vector`, or all if there are fewer, nearest first.
 
-        Which objects they are is approximate: a larger `ef` is slower and finds more of the true nearest, and `exact`
-        finds them all. `field` chooses among several vector fields. Hits beyond `max_distance` are left out.
+        Which objects they are is approximate. `recall` is the share of the true nearest to find, on average over
+        queries: 0.98 by default, less is faster, and 1 finds them all, as `exact` does. In its place, `ef` sets how
+        many candidates are kept. `field` chooses among several vector fields. Hits beyond `max_distance` are left out.
         """
-        return self._native.nearest(vector, (k, where, params, ef, field, exact, max_distance))
+        return self._native.nearest(vector, (k, where, params, recall, ef, field, exact, max_distance))
 
     def nearest_to(
         self,
@@ -212,13 +214,14 @@ class Collection(Generic[T]):
         *,
         where: str | None = None,
         params: Params = None,
+        recall: float | None = None,
         ef: int | None = None,
         field: str | None = None,
         exact: bool = False,
         max_distance: float | None = None,
     ) -> list[Hit[T]]:
         """Like `nearest` with the vector of a stored object, which is left out of the hits."""
-        return self._native.nearest_to(id, (k, where, params, ef, field, exact, max_distance))
+        return self._native.nearest_to(id, (k, where, params, recall, ef, field, exact, max_distance))
 
     def nearest_many(
         self,
@@ -227,6 +230,7 @@ class Collection(Generic[T]):
         *,
         where: str | None = None,
         params: Params = None,
+        recall: float | None = None,
         ef: int | None = None,
         threads: int | None = None,
         field: str | None = None,
@@ -238,7 +242,7 @@ class Collection(Generic[T]):
         Returns the ids and the distances, both of shape `(len(queries), k)`. A row with fewer than `k` hits is filled
         up with the id -1 and the distance `inf`.
         """
-        return self._native.nearest_many(queries, (k, where, params, ef, field, exact, max_distance), threads)
+        return self._native.nearest_many(queries, (k, where, params, recall, ef, field, exact, max_distance), threads)
 
     def watch(
         self, where: str | None = None, params: Params = None, *, order_by: Order = None, limit: int | None = None

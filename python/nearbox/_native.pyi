@@ -14,8 +14,8 @@ _T = TypeVar("_T")
 _Path: TypeAlias = str | PathLike[str]
 # where, params, order_by, limit, offset
 _Selection: TypeAlias = tuple[str | None, object, object, int | None, int | None]
-# k, where, params, ef, field, exact, max_distance
-_Search: TypeAlias = tuple[int, str | None, object, int | None, str | None, bool, float | None]
+# k, where, params, recall, ef, field, exact, max_distance
+_Search: TypeAlias = tuple[int, str | None, object, float | None, int | None, str | None, bool, float | None]
 
 __all__ = ["__version__", "Hit", "Collection", "Snapshot", "Store", "Transaction", "Watch", "restore", "salvage"]
 __version__: str

@@ -1,6 +1,6 @@
 """The plain values that calls return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 
@@ -30,12 +30,18 @@ class FieldInfo:
 
 @dataclass(frozen=True)
 class CollectionStats:
-    """The number of objects in one collection, and the bytes that they and their indexes take."""
+    """The number of objects in one collection, and the bytes that they and their indexes take.
+
+    `measured_recall` has, for each field with a vector index, the recall of default searches for ten neighbours, as the
+    index last measured it against exact answers. It is `None` until then, as in a small index.
+    """
 
     objects: int
     object_bytes: int
     index_bytes: int
     vector_index_bytes: int
+    # A dict has no hash, and this class has one.
+    measured_recall: dict[str, float | None] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)

@@ -153,7 +153,7 @@ class Store(_Scope):
     def stats(self) -> Stats:
         """The present sizes and counts. No object is read."""
         parts = self._native.stats()
-        parts["collections"] = {name: CollectionStats(*sizes) for name, sizes in parts["collections"]}
+        parts["collections"] = {name: CollectionStats(**sizes) for name, sizes in parts["collections"]}
         return Stats(**parts)
 
     def close(self) -> None:

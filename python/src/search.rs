@@ -3,7 +3,7 @@
 use nearbox::bounds::Targets;
 use nearbox::dynamic::{Kind, Object, Value};
 use nearbox::{Field, Hit, Nearest, Query, Snapshot};
-use nearbox_binding::{NoVectorField, Reading};
+use nearbox_binding::{Effort, NoVectorField, Reading};
 use numpy::prelude::*;
 use numpy::{PyArray1, PyUntypedArray};
 use pyo3::prelude::*;
@@ -21,9 +21,17 @@ const EXACT_QUERIES_PER_STEP: usize = 64;
 /// The two result arrays then take 3 GiB. A larger request is more likely a mistake than a need.
 const MOST_RESULTS: usize = 1 << 28;
 
-/// `k`, `where`, `params`, `ef`, `field`, `exact` and `max_distance`, as Python gives them.
-pub type Arguments<'py> =
-    (Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>, Option<String>, bool, Option<f64>);
+/// `k`, `where`, `params`, `recall`, `ef`, `field`, `exact` and `max_distance`, as Python gives them.
+pub type Arguments<'py> = (
+    Bound<'py, PyAny>,
+    Bound<'py, PyAny>,
+    Bound<'py, PyAny>,
+    Option<f64>,
+    Bound<'py, PyAny>,
+    Option<String>,
+    bool,
+    Option<f64>,
+);
 
 pub struct Search {
     field: Field<Object, Value<'static>>,
@@ -36,7 +44,7 @@ type Prepared<'s, Q = nearbox::bounds::One> = Nearest<Object, &'s Snapshot, Q>;
 
 impl Search {
     pub fn new(layout: &Layout, reading: &Reading<'_>, arguments: &Arguments<'_>) -> Result<Search> {
-        let (k, text, params, ef, field, exact, max_distance) = arguments;
+        let (k, text, params, recall, ef, field, exact, max_distance) = arguments;
         let field = field.clone().map_or_else(|| only_vector_field(layout), Ok)?;
         let element = layout.schema.field(&field).and_then(|field| field.kind().element());
         Ok(Search {
@@ -45,8 +53,7 @@ impl Search {
             k: selection::count("k", k)?,
             options: nearbox_binding::Search {
                 filter: selection::filter(text, params, reading.schema, layout.name())?,
-                ef: selection::optional_count("ef", ef)?,
-                exact: *exact,
+                effort: Effort::from_options(*recall, selection::optional_count("ef", ef)?, *exact)?,
                 max_distance: *max_distance,
             },
         })
@@ -103,7 +110,7 @@ impl Search {
             return Err(LimitError::new_err(message).into());
         }
         let (mut ids, mut distances) = (vec![-1_i64; rows * k], vec![f32::INFINITY; rows * k]);
-        let stride = if self.options.exact { EXACT_QUERIES_PER_STEP } else { QUERIES_PER_STEP };
+        let stride = if self.options.effort == Effort::Exact { EXACT_QUERIES_PER_STEP } else { QUERIES_PER_STEP };
         for start in (0..rows.max(1)).step_by(stride) {
             py.check_signals()?;
             let step = queries.get_item(PySlice::new(py, start as isize, (start + stride) as isize, 1))?;

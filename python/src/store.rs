@@ -1,5 +1,6 @@
 //! Opening a store, and the calls that concern all of it.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use nearbox_binding::{Error, Hook, OpenOptions, Scope};
@@ -16,15 +17,35 @@ use crate::transaction::Transaction;
 #[pyclass(frozen, module = "nearbox._native")]
 pub struct Store(ProcessBound<nearbox_binding::Store>);
 
-/// The parts of a `nearbox.CollectionStats`, after its name.
-type CollectionStats = (String, (u64, u64, u64, u64));
+/// The parts of a `nearbox.CollectionStats`, which reach Python as a dict.
+#[derive(IntoPyObject)]
+struct CollectionStats {
+    objects: u64,
+    object_bytes: u64,
+    index_bytes: u64,
+    vector_index_bytes: u64,
+    measured_recall: BTreeMap<String, Option<f64>>,
+}
+
+impl From<nearbox::CollectionStats> for CollectionStats {
+    fn from(stats: nearbox::CollectionStats) -> CollectionStats {
+        let recalls = stats.vector_indexes.into_iter().map(|index| (index.field, index.measured_recall));
+        CollectionStats {
+            objects: stats.objects,
+            object_bytes: stats.object_bytes,
+            index_bytes: stats.index_bytes,
+            vector_index_bytes: stats.vector_index_bytes,
+            measured_recall: recalls.collect(),
+        }
+    }
+}
 
 /// The parts of a `nearbox.Stats`, which reach Python as a dict.
 #[derive(IntoPyObject)]
 struct Stats {
     log_bytes: u64,
     index_file_bytes: u64,
-    collections: Vec<CollectionStats>,
+    collections: Vec<(String, CollectionStats)>,
     upkeep_failure: Option<String>,
     on_network_file_system: bool,
 }
@@ -107,10 +128,7 @@ impl Store {
 
     fn stats(&self, py: Python<'_>) -> Result<Stats> {
         let stats = self.run(py, |store| Ok(store.stats()))?;
-        let sizes = |of: nearbox::CollectionStats| {
-            (of.name, (of.objects, of.object_bytes, of.index_bytes, of.vector_index_bytes))
-        };
-        let collections = stats.collections.into_iter().map(sizes).collect();
+        let collections = stats.collections.into_iter().map(|of| (of.name.clone(), of.into())).collect();
         Ok(Stats {
             log_bytes: stats.log_bytes,
             index_file_bytes: stats.index_file_bytes,

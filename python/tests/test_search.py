@@ -35,6 +35,55 @@ def test_search_agrees_with_brute_force(metric):
     assert np.array_equal([hit.object.vector for hit in hits], base[ids[0] - 1])
 
 
+@pytest.mark.parametrize("recall", [0.9, 0.99, 1])
+def test_every_search_takes_a_recall(photos, recall):
+    base = fill(photos, 2000)
+    truth = np.array([DISTANCES["l2"](base, query).argsort()[:11] + 1 for query in base[:50]])
+
+    def share(found, true):
+        return np.mean([np.isin(ids, right).mean() for ids, right in zip(found, true, strict=True)])
+
+    singly = [[hit.id for hit in photos.nearest(query, recall=recall)] for query in base[:50]]
+    alike = [[hit.id for hit in photos.nearest_to(id, recall=recall)] for id in range(1, 51)]
+    assert share(singly, truth[:, :10]) >= recall
+    assert share(alike, truth[:, 1:]) >= recall
+    assert share(photos.nearest_many(base[:50], recall=recall)[0], truth[:, :10]) >= recall
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"recall": 0.9, "ef": 50}, "`recall` and `ef`"),
+        ({"recall": 1, "exact": True}, "`recall` and `exact`"),
+        ({"recall": 95}, "recall of 95 .* at most 1"),
+        ({"recall": 0}, "above 0"),
+        ({"recall": float("nan")}, "recall of NaN"),
+    ],
+)
+def test_a_bad_recall_says_what_is_wrong(photos, options, message):
+    base = fill(photos, 3)
+    for search, target in [(photos.nearest, base[0]), (photos.nearest_to, 1), (photos.nearest_many, base)]:
+        with pytest.raises(errors.QueryError, match=message):
+            search(target, **options)
+
+
+def test_exact_overrides_ef(photos):
+    base = fill(photos, 300)
+    expected = DISTANCES["l2"](base, base[0]).argsort()[:10] + 1
+    assert [hit.id for hit in photos.nearest(base[0], ef=1, exact=True)] == expected.tolist()
+
+
+def test_a_small_index_has_no_measured_recall(store, photos):
+    fill(photos, 3)
+    collections = store.stats().collections
+    assert collections["Photo"].measured_recall == {"embedding": None}
+    assert collections["Album"].measured_recall == {}
+
+
+def test_collection_stats_can_be_made_from_four_sizes_and_hashed():
+    assert len({nearbox.CollectionStats(1, 2, 3, 4), nearbox.CollectionStats(1, 2, 3, 4)}) == 1
+
+
 def test_a_filter_gives_the_nearest_that_match(photos):
     base = fill(photos, 300)
     expected = [row + 1 for row in DISTANCES["l2"](base, base[0]).argsort() if row % 3 == 1][:4]

@@ -34,6 +34,11 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
         let [data, ordered, vector] =
             [collection.object_bytes, collection.index_bytes, collection.vector_index_bytes].map(size);
         writeln!(out, "\n{name}: {objects}, {data} of data, {ordered} of indexes, {vector} of vector indexes")?;
+        for index in &collection.vector_indexes {
+            if let Some(recall) = index.measured_recall {
+                writeln!(out, "Default searches by {} have a measured recall of {recall:.3}", printable(&index.field))?;
+            }
+        }
         print_fields(selecting::schema(&snapshot, &collection.name)?, out)?;
     }
     Ok(())

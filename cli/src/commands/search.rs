@@ -6,8 +6,8 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Object, ObjectView};
 use nearbox::{Id, Query, Snapshot};
-use nearbox_binding::Search;
 use nearbox_binding::json::Json;
+use nearbox_binding::{Effort, Search};
 
 use crate::cells::vector::{self, Vector};
 use crate::parameters::Parameters;
@@ -40,6 +40,9 @@ pub struct Options {
     filter: Option<String>,
     #[command(flatten)]
     parameters: Parameters,
+    /// The share of the true nearest to find, on average: less is faster, and 1 is exact [default: 0.98]
+    #[arg(long, value_name = "SHARE", conflicts_with_all = ["ef", "exact"], allow_negative_numbers = true)]
+    recall: Option<f64>,
     /// How many candidates to keep: more is slower and misses fewer
     #[arg(long, value_name = "N")]
     ef: Option<usize>,
@@ -62,7 +65,7 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     let query = options.parameters.narrow(snapshot.dynamic(collection)?.query(), options.filter.as_deref(), schema)?;
     let Some(source) = &options.vector else {
         let search = query.nearest_to(Object::field(field.name()), Id::new(options.like.unwrap_or(0)), options.k);
-        return options.print(&options.effort().apply(search).views()?, schema, out);
+        return options.print(&options.effort()?.apply(search).views()?, schema, out);
     };
 
     // All are checked first, so that a script never gets the answers to only some.
@@ -102,8 +105,8 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
 }
 
 impl Options {
-    fn effort(&self) -> Search {
-        Search { ef: self.ef, exact: self.exact, ..Search::default() }
+    fn effort(&self) -> Result<Search> {
+        Ok(Search { effort: Effort::from_options(self.recall, self.ef, self.exact)?, ..Search::default() })
     }
 
     fn search<'s>(
@@ -120,7 +123,7 @@ impl Options {
             let vectors = batch.iter().map(|vector| vector::singles(&vector.elements)).collect::<Result<Vec<_>>>()?;
             query.nearest_many(path, vectors, self.k)
         };
-        Ok(self.effort().apply(search).views()?)
+        Ok(self.effort()?.apply(search).views()?)
     }
 
     fn print(&self, hits: &Hits<'_>, schema: &EntitySchema, out: &mut impl Write) -> Result<()> {

@@ -23,7 +23,9 @@ fn points() -> Desk {
 fn search_agrees_with_brute_force() {
     let (desk, queries) = (points(), [[10.3, 20.1], [77.7, 3.2]]);
     desk.write("q.npy", npy("<f4", false, "(2, 2)", &floats(queries.as_flattened())));
-    for options in ["q.npy --exact", "q.npy --ef 300", "[[10.3,20.1],[77.7,3.2]]"] {
+    for options in
+        ["q.npy --exact", "q.npy --ef 300", "q.npy --recall 0.999", "q.npy --recall 1", "[[10.3,20.1],[77.7,3.2]]"]
+    {
         let lines = desk.lines(&format!("search s c -k 4 --where kind=1 --json --vector {options}"));
         assert_eq!(lines.as_array().unwrap().len(), 2);
         for (line, query) in lines.as_array().unwrap().iter().zip(queries) {
@@ -70,9 +72,21 @@ fn mistakes_are_named() {
     desk.refuses("search s c --vector [1,2,3]", &["3 numbers", "has 2"]);
     desk.refuses("search s c --like 999", &["999"]);
     desk.refuses("search s c --like 1 --ef 5 --exact", &["--exact"]);
+    desk.refuses("search s c --like 1 --recall 0.9 --ef 5", &["--recall", "--ef"]);
+    desk.refuses("search s c --like 1 --recall 0.9 --exact", &["--recall", "--exact"]);
+    desk.refuses("search s c --like 1 --recall 95", &["recall of 95", "at most 1"]);
+    desk.refuses("search s c --vector [1,2] --recall -0.5", &["recall of -0.5", "above 0"]);
     desk.refuses("delete s c", &["--all"]);
     desk.refuses("delete s c --where «»", &["error"]);
     assert_eq!(desk.run("query s c --count"), "300\n");
+}
+
+#[test]
+fn info_shows_no_recall_for_an_index_too_small_to_measure_it() {
+    let desk = points();
+    assert!(!desk.run("info s").contains("recall"));
+    let vector = &desk.lines("info s --json")[0]["collections"][0]["fields"][1]["vector"];
+    assert_eq!(*vector, json!({"dims": 2, "metric": "l2", "measured_recall": null}));
 }
 
 #[test]

@@ -12,6 +12,9 @@ export async function schema(collection) {
       el("td.json", {}, target ? el("a", { href: link({ collection: target, view: "schema" }) }, type) : type),
       el("td", {}, indexes && el("span.badge", {}, indexes)),
       el("td.json.muted", {}, initial));
+  const recalls = collection.fields
+    .filter(({ vector }) => typeof vector?.measured_recall === "number")
+    .map(({ name, vector }) => figure(`measured recall of ${name}`, vector.measured_recall.toFixed(3)));
   const headings = ["Field", "Type", "Indexes", "Default"].map((text) => el("th", {}, text));
   return [
     el("div.scroll", {},
@@ -19,7 +22,8 @@ export async function schema(collection) {
         figure("objects", count(collection.objects)),
         figure("data", size(collection.object_bytes)),
         figure("indexes", size(collection.index_bytes)),
-        figure("vector indexes", size(collection.vector_index_bytes))),
+        figure("vector indexes", size(collection.vector_index_bytes)),
+        recalls),
       el("table", {}, el("thead", {}, el("tr", {}, headings)), el("tbody", {}, collection.fields.map(row)))),
   ];
 }

@@ -4,7 +4,8 @@ import { encode } from "./route.js";
 
 /**
  * @typedef {{name: string, type: string, family: string, optional: boolean, target: ?string, indexes: string,
- *   default: ?string, choices: ?string[], vector: ?{dims: number, metric: string}}} Field
+ *   default: ?string, choices: ?string[], vector: ?VectorIndex}} Field
+ * @typedef {{dims: number, metric: string, measured_recall: ?number}} VectorIndex
  * @typedef {{name: string, objects: number, object_bytes: number, index_bytes: number, vector_index_bytes: number,
  *   fields: Field[]}} Collection
  * @typedef {{path: string, version: number, writable: boolean, log_bytes: number, index_file_bytes: number,
