@@ -18,14 +18,16 @@ LEAD_IN = 100
 # The sizes are the largest that fit into a set's 10,000 queries, with DEFAULT_ROUNDS.
 DEFAULT_ROUNDS = 9
 PASS = 150
-CURVE_POINTS, CURVE_ROUNDS, CURVE_PASS = 3, 3, 100
+CURVE_POINTS, CURVE_PASS = 3, 100
+# The plot's other points are timed after every third round, so that a drift in speed does not bend the curves.
+CURVE_EVERY = 3
 THREAD_ROUNDS, THREAD_PASS = 5, 260
 EXACT_QUERIES = 50
 
 
 def queries_needed(rounds: int) -> int:
     at_recalls = rounds * len(RECALLS) * 2 * PASS
-    curves = CURVE_ROUNDS * CURVE_POINTS * CURVE_PASS
+    curves = math.ceil(rounds / CURVE_EVERY) * CURVE_POINTS * CURVE_PASS
     return TUNING_QUERIES + at_recalls + curves + THREAD_ROUNDS * 2 * THREAD_PASS + EXACT_QUERIES
 
 
@@ -52,12 +54,12 @@ class Race:
         self.seconds: dict[str, dict[int, list[float]]] = {name: defaultdict(list) for name in contenders}
 
     def turns(self, round_number: int) -> Iterator[str]:
-        """The contenders of one round, each after its lead-in. They take turns at going first."""
-        names = list(self.contenders)
-        first = round_number % len(names)
+        """The contenders that reach any recall, each after its lead-in. They take turns at going first."""
+        names = [name for name in self.contenders if self.brackets[name]]
+        first = round_number % max(1, len(names))
         start = round_number * LEAD_IN % TUNING_QUERIES
         for name in names[first:] + names[:first]:
-            ef = max((bracket.upper for bracket in self.brackets[name].values()), default=K)
+            ef = max(bracket.upper for bracket in self.brackets[name].values())
             self.contenders[name].search(slice(start, start + LEAD_IN), ef, 1)
             yield name
 
@@ -79,6 +81,8 @@ class Race:
                     upper = self.run(name, upper_queries[target], bracket.upper)
                     seconds = bracket.mix(lower.seconds_per_query, upper.seconds_per_query)
                     mixed[target, name].append(Pass(seconds, bracket.mix(lower.recall, upper.recall)))
+            if round_number % CURVE_EVERY == 0:
+                self.time_curves(round_number)
 
         results: dict[str, dict[str, Any]] = {str(target): {} for target in RECALLS}
         for (target, name), passes in mixed.items():
@@ -89,25 +93,25 @@ class Race:
             }
         return results
 
-    def curve_efs(self, name: str) -> list[int]:
-        """An ef below, one between and one above those of the two recalls."""
-        low = min((bracket.upper for bracket in self.brackets[name].values()), default=MOST_EF // 4)
-        high = max((bracket.upper for bracket in self.brackets[name].values()), default=MOST_EF // 2)
-        return [max(K, low // 2), math.isqrt(low * high), min(MOST_EF, 2 * high)]
+    def time_curves(self, round_number: int) -> None:
+        """Times an ef below, one between and one above those of the recalls."""
+        passes = [self.unseen.take(CURVE_PASS) for _ in range(CURVE_POINTS)]
+        for name in self.turns(round_number):
+            uppers = [bracket.upper for bracket in self.brackets[name].values()]
+            low, high = min(uppers), max(uppers)
+            efs = [max(K, low // 2), math.isqrt(low * high), min(MOST_EF, 2 * high)]
+            for queries, ef in zip(passes, efs, strict=True):
+                self.run(name, queries, ef)
 
     def curves(self) -> dict[str, list[dict[str, float]]]:
-        """Times a few more efs, and returns the recall and median rate of every ef that has been timed."""
-        for round_number in range(CURVE_ROUNDS):
-            passes = [self.unseen.take(CURVE_PASS) for _ in range(CURVE_POINTS)]
-            for name in self.turns(round_number):
-                for queries, ef in zip(passes, self.curve_efs(name), strict=True):
-                    self.run(name, queries, ef)
+        """The recall and median rate of every ef that has been timed so far."""
         return {
             name: [
                 {"ef": ef, "recall": self.tuners[name].recall(ef), "rate": 1 / median(seconds)}
                 for ef, seconds in sorted(timings.items())
             ]
             for name, timings in self.seconds.items()
+            if timings
         }
 
     def two_threads(self) -> dict[str, float]:

@@ -8,6 +8,8 @@ from data import Data, K
 TUNING_QUERIES = 1000
 # A contender that needs more counts as not reaching the recall.
 MOST_EF = 128 * K
+# So does one that misses most neighbours at a fair ef, since trials of larger ones are slow.
+FAIR_EF, HOPELESS_RECALL = 16 * K, 0.5
 # Bisection stops at a step of one, or of this part of a large ef, where each trial is slow and a step changes little.
 FINEST_STEP = 16
 
@@ -42,10 +44,10 @@ class Tuner:
         return self.recalls[ef]
 
     def bracket(self, target: float) -> Bracket | None:
-        """Doubles ef until it reaches the target, then bisects. `None` if MOST_EF does not reach it."""
+        """Doubles ef until it reaches the target, then bisects. `None` if the target is out of reach."""
         lower = upper = K
         while self.recall(upper) < target:
-            if upper >= MOST_EF:
+            if upper >= MOST_EF or (upper >= FAIR_EF and self.recall(upper) < HOPELESS_RECALL):
                 return None
             lower, upper = upper, 2 * upper
         if upper == K:
