@@ -11,8 +11,8 @@ use nearbox::dynamic::SearchEngine;
 use nearbox::{Id, Store};
 use nearbox_benches::objects::{BATCH, Item, scattered};
 use nearbox_benches::scratch;
-use nearbox_benches::vectors::{K, Loaded, nearest, recall, search_all};
-use nearbox_datasets::{Dataset, sample_folder};
+use nearbox_benches::vectors::{K, Loaded, nearest, recall, rows};
+use nearbox_datasets::{Dataset, Matrix, sample_folder};
 
 const ENGINES: [(&str, SearchEngine); 2] = [("tuned", SearchEngine::Tuned), ("hnsw_rs", SearchEngine::HnswRs)];
 
@@ -44,20 +44,45 @@ fn load(criterion: &mut Criterion) {
     }
 }
 
+/// Criterion wants more searches than a set has queries, and a repeated query is faster than a new one. So each search
+/// gets a new blend: one query, moved a part of the way to another.
+struct Blends<'d> {
+    queries: &'d Matrix<f32>,
+    random: fastrand::Rng,
+}
+
+impl Blends<'_> {
+    /// Far enough to change the neighbours, and near enough to stay like a real query.
+    const SHARE_OF_SECOND: f32 = 0.3;
+
+    fn draw(&mut self) -> Vec<f32> {
+        let count = self.queries.rows().len();
+        let first = self.queries.row(self.random.usize(..count));
+        let second = self.queries.row(self.random.usize(..count));
+        first.iter().zip(second).map(|(first, second)| first + Self::SHARE_OF_SECOND * (second - first)).collect()
+    }
+}
+
 fn search(criterion: &mut Criterion) {
+    const QUERIES_FOR_RECALL: usize = 1000;
     let (mut group, data) = (criterion.benchmark_group("search"), data());
     for (name, engine) in ENGINES {
         let loaded = LazyCell::new(|| Loaded::of(&data, engine).unwrap());
+        let mut blends = Blends { queries: &data.queries, random: fastrand::Rng::with_seed(1) };
         for effort in ["default", "ef 16", "ef 64", "exact"] {
-            let set = |search: nearbox::Nearest<_>| match effort.strip_prefix("ef ") {
-                Some(ef) => search.ef(ef.parse().unwrap()),
-                None if effort == "exact" => search.exact(),
-                None => search,
+            let find = |query: &[f32]| {
+                let search = nearest(&loaded.vectors, query, K);
+                let search = match effort.strip_prefix("ef ") {
+                    Some(ef) => search.ef(ef.parse().unwrap()),
+                    None if effort == "exact" => search.exact(),
+                    None => search,
+                };
+                rows(&search).unwrap()
             };
-            let (mut queries, mut found) = (data.queries.rows().cycle(), None);
+            let mut found: Option<Vec<Vec<usize>>> = None;
             group.bench_function(format!("{}, {name}, {effort}", data.name), |bencher| {
-                found.get_or_insert_with(|| search_all(&loaded.vectors, &data, K, set).unwrap());
-                bencher.iter(|| set(nearest(&loaded.vectors, queries.next().unwrap(), K)).ids().unwrap())
+                found.get_or_insert_with(|| data.queries.rows().take(QUERIES_FOR_RECALL).map(find).collect());
+                bencher.iter_batched_ref(|| blends.draw(), |query| find(query), BatchSize::NumIterations(16))
             });
             // It follows the time, and stays out of the name, by which criterion compares runs.
             found.inspect(|found| println!("{:24}recall@{K}: {:.4}\n", "", recall(found, &data)));
