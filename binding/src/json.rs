@@ -180,6 +180,7 @@ pub fn describe(
             "object_bytes": collection.object_bytes,
             "index_bytes": collection.index_bytes,
             "vector_index_bytes": collection.vector_index_bytes,
+            "filter_column_bytes": collection.filter_column_bytes,
             "fields": fields.collect::<Vec<_>>(),
             "indexes": indexes.collect::<Vec<_>>(),
         }))

@@ -34,6 +34,8 @@ class CollectionStats:
 
     `measured_recall` has, for each field with a vector index, the recall of default searches for ten neighbours, as the
     index last measured it against exact answers. It is `None` until then, as in a small index.
+
+    `filter_column_bytes` is the memory of the columns that this process's filtered searches have built.
     """
 
     objects: int
@@ -42,6 +44,7 @@ class CollectionStats:
     vector_index_bytes: int
     # A dict has no hash, and this class has one.
     measured_recall: dict[str, float | None] = field(default_factory=dict, hash=False)
+    filter_column_bytes: int = 0
 
 
 @dataclass(frozen=True)

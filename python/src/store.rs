@@ -25,6 +25,7 @@ struct CollectionStats {
     index_bytes: u64,
     vector_index_bytes: u64,
     measured_recall: BTreeMap<String, Option<f64>>,
+    filter_column_bytes: u64,
 }
 
 impl From<nearbox::CollectionStats> for CollectionStats {
@@ -36,6 +37,7 @@ impl From<nearbox::CollectionStats> for CollectionStats {
             index_bytes: stats.index_bytes,
             vector_index_bytes: stats.vector_index_bytes,
             measured_recall: recalls.collect(),
+            filter_column_bytes: stats.filter_column_bytes,
         }
     }
 }

@@ -80,6 +80,14 @@ def test_a_small_index_has_no_measured_recall(store, photos):
     assert collections["Album"].measured_recall == {}
 
 
+def test_stats_count_the_columns_that_filtered_searches_build(store, photos):
+    base = fill(photos, 3000)
+    assert store.stats().collections["Photo"].filter_column_bytes == 0
+    for year in range(2000, 2010):
+        photos.nearest(base[0], where="year > ?", params=[year])
+    assert store.stats().collections["Photo"].filter_column_bytes > 0
+
+
 def test_collection_stats_can_be_made_from_four_sizes_and_hashed():
     assert len({nearbox.CollectionStats(1, 2, 3, 4), nearbox.CollectionStats(1, 2, 3, 4)}) == 1
 
