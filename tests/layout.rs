@@ -6,7 +6,7 @@ use std::path::Path;
 
 /// Lowest first. Modules on one floor do not import each other. `docs/architecture.md` says what each is for.
 const FLOORS: &[&[&str]] = &[
-    &["error", "lock", "tuning"],
+    &["error", "lock", "sort", "tuning"],
     &["cancel", "disk", "model"],
     &["log"],
     &["index"],

@@ -58,6 +58,7 @@ mod log;
 mod model;
 mod query;
 mod recovery;
+mod sort;
 mod state;
 mod store;
 mod tuning;

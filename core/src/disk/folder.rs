@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::interface::{Access, Disk, DiskFile, Identity};
 use super::mapping::Mapping;
 use crate::error::{Error, Result};
+use crate::sort::sort_by;
 
 /// The suffix of a file that is still being written.
 pub(crate) const UNFINISHED: &str = ".tmp";
@@ -22,7 +23,7 @@ impl Folder {
 
     pub fn list(&self) -> Result<Vec<String>> {
         let mut names = self.explain("list", "", self.0.list())?;
-        names.sort();
+        sort_by(&mut names, Ord::cmp);
         Ok(names)
     }
 

@@ -1,6 +1,5 @@
 //! An array that lives on the heap until a checkpoint saves it, and in the mapped file afterwards.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -94,17 +93,21 @@ impl Column<u64> {
 #[derive(Default)]
 pub(crate) struct Usage {
     pub unsaved: u64,
-    /// The bytes in use in each checkpoint file, by its number.
-    pub saved: BTreeMap<u32, u64>,
+    /// The bytes in use in each checkpoint file, after its number, oldest first.
+    pub saved: Vec<(u32, u64)>,
 }
 
 impl Usage {
     pub fn add(&mut self, blob: &Blob) {
-        *self.saved.entry(blob.file.number).or_default() += blob.len as u64;
+        let at = self.saved.partition_point(|&(number, _)| number < blob.file.number);
+        match self.saved.get_mut(at) {
+            Some((number, bytes)) if *number == blob.file.number => *bytes += blob.len as u64,
+            _ => self.saved.insert(at, (blob.file.number, blob.len as u64)),
+        }
     }
 
     pub fn total(&self) -> u64 {
-        self.unsaved + self.saved.values().sum::<u64>()
+        self.unsaved + self.saved.iter().map(|(_, bytes)| bytes).sum::<u64>()
     }
 }
 

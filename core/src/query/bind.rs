@@ -10,6 +10,7 @@ use crate::error::{Result, error};
 use crate::model::conform::{conform, number};
 use crate::model::filter::{Comparison, Expr, MAX_DEPTH, Path, Test};
 use crate::model::{EntitySchema, Kind, Schema, Value, names};
+use crate::sort::sort_by;
 
 pub(super) fn bind<'s>(schema: &'s Schema, entity: usize, expr: &Expr) -> Result<Condition<'s>> {
     let all = |parts: &[Expr]| parts.iter().map(|part| bind(schema, entity, part)).collect::<Result<Vec<_>>>();
@@ -227,7 +228,7 @@ fn check(test: &Test, kind: &Kind, ignore_case: bool) -> Result<Check, String> {
         (Test::In(values), _) => {
             let mut listed = values.iter().map(operand).collect::<Result<Vec<_>, _>>()?;
             listed.retain(|value| value.compare(value).is_some());
-            listed.sort_unstable_by(|a, b| a.compare(b).unwrap_or(std::cmp::Ordering::Equal));
+            sort_by(&mut listed, |a, b| a.compare(b).unwrap_or(std::cmp::Ordering::Equal));
             let has_unknown = listed.len() < values.len();
             Check::In(listed, has_unknown)
         }
@@ -245,7 +246,7 @@ fn rank_of(variants: &[String], name: &str) -> Result<usize, String> {
 /// Enums are stored and indexed by name but ordered as declared, so a comparison becomes a list of names.
 fn among_variants(variants: &[String], passes: impl Fn(usize) -> bool) -> Check {
     let mut names: Vec<&str> = (0..variants.len()).filter(|&at| passes(at)).map(|at| variants[at].as_str()).collect();
-    names.sort_unstable();
+    sort_by(&mut names, Ord::cmp);
     if names.is_empty() {
         // Unlike an empty list, this is unknown for null.
         return Check::Compare(Comparison::Less, "".into());

@@ -21,6 +21,7 @@ use crate::index::vector::searcher::{Memory, Searcher};
 use crate::index::vector::{GraphIndex, LogVectors, Unlinked, own_error};
 use crate::model::VectorIndex;
 use crate::model::filter::{Expr, Path};
+use crate::sort::sort_by;
 use crate::state::State;
 
 /// Testing an object in the middle of a walk costs as much as putting this many into a set: straight from an
@@ -184,7 +185,7 @@ impl<'s> Search<'s> {
                 hits.push(Hit { id, distance });
             }
         }
-        hits.sort_unstable_by(|a, b| (a.distance + 0.0).total_cmp(&(b.distance + 0.0)).then(a.id.cmp(&b.id)));
+        sort_by(hits, |a, b| (a.distance + 0.0).total_cmp(&(b.distance + 0.0)).then(a.id.cmp(&b.id)));
         hits.truncate(k);
         Ok(())
     }

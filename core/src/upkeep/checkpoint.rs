@@ -95,7 +95,7 @@ impl CheckpointJob {
         self.parts.iter().for_each(|part| part.save.tally(&mut usage));
         let mut kept = Vec::new();
         let mut written = usage.unsaved;
-        for (&number, &used) in usage.saved.iter().rev().filter(|_| !self.afresh) {
+        for &(number, used) in usage.saved.iter().rev().filter(|_| !self.afresh) {
             let is_worth_keeping = |file: &&Arc<IndexFile>| {
                 2 * used >= file.size() as u64 && used > self.small_file_bytes.min(2 * written)
             };
