@@ -8,6 +8,7 @@ use crate::graph::{Graph, Room};
 use crate::image::{ImageWriter, Saved};
 use crate::opened::Opened;
 use crate::reader::{Content, Reader};
+use crate::search::Experience;
 use crate::settings::{Engine, MAX_DIMS, Settings};
 use crate::source::{Image, Source};
 use crate::workers::Job;
@@ -53,7 +54,7 @@ impl Index {
             base: None,
             #[cfg(feature = "hnsw_rs")]
             reference: None,
-            reader: Reader::new(settings, Content::Empty),
+            reader: Reader::new(settings, Content::Empty, Arc::default()),
         })
     }
 
@@ -65,7 +66,9 @@ impl Index {
         index.base = Some((stamp, None));
         index.opened = saved.map(|saved| Arc::new(Opened::new(saved)));
         if let Some(opened) = &index.opened {
-            index.reader = Reader::new(settings, Content::Opened(Arc::clone(opened)));
+            let experience = Arc::new(Experience { calibration: opened.saved.calibration, ..Experience::default() });
+            index.builder.experience = Arc::clone(&experience);
+            index.reader = Reader::new(settings, Content::Opened(Arc::clone(opened)), experience);
         }
         Ok(index)
     }
@@ -111,7 +114,8 @@ impl Index {
             self.reference =
                 crate::reference::apply(self.reference.take(), self.settings, removed, added, source, job)?;
             job.finish()?;
-            self.reader = Reader::new(self.settings, self.reference.clone().map_or(Content::Empty, Content::Reference));
+            let content = self.reference.clone().map_or(Content::Empty, Content::Reference);
+            self.reader = Reader::new(self.settings, content, Arc::default());
             return Ok(());
         }
         let job = &mut Job::new(progress, total);
@@ -141,7 +145,7 @@ impl Index {
     fn publish(&mut self) {
         let content =
             self.builder.graph.clone().map_or(Content::Empty, |graph| Content::Memory(graph, self.builder.state));
-        self.reader = Reader::new(self.settings, content);
+        self.reader = Reader::new(self.settings, content, Arc::clone(&self.builder.experience));
     }
 
     /// A snapshot of the state after the last commit.
@@ -165,7 +169,8 @@ impl Index {
     fn image_writer(&self) -> ImageWriter<'_> {
         let graph = self.builder.graph.as_deref();
         let state = self.builder.state;
-        ImageWriter { settings: self.settings, width: width(self.settings), graph, state }
+        let calibration = self.builder.experience.calibration;
+        ImageWriter { settings: self.settings, width: width(self.settings), graph, state, calibration }
     }
 
     /// The size of a full image. Saving can drop removed nodes, and then writes less.

@@ -13,6 +13,7 @@ compile_error!("Nearbox reads little-endian data in place and does not support b
 #[doc(hidden)]
 pub mod bench;
 mod build;
+mod calibration;
 mod codes;
 mod error;
 mod exact;

@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 use crate::error::{Error, Fault, Result, ensure};
 use crate::graph::{Graph, GraphState, Horizon, Ledger};
 use crate::opened::Opened;
-use crate::search::{self, Hit, Nearest, Selection};
+use crate::search::{self, Breadth, Experience, Hit, Nearest, Selection};
 use crate::settings::{Effort, Settings};
 use crate::source::{Source, Vector};
 use crate::view::{Nodes, View};
@@ -22,6 +22,7 @@ pub(crate) enum Content {
 struct Snapshot {
     settings: Settings,
     content: Content,
+    experience: Arc<Experience>,
 }
 
 /// An index as it was after one commit. It never waits for the writer, nor the writer for it, except that
@@ -30,8 +31,8 @@ struct Snapshot {
 pub struct Reader(Arc<Snapshot>);
 
 impl Reader {
-    pub(crate) fn new(settings: Settings, content: Content) -> Reader {
-        Reader(Arc::new(Snapshot { settings, content }))
+    pub(crate) fn new(settings: Settings, content: Content, experience: Arc<Experience>) -> Reader {
+        Reader(Arc::new(Snapshot { settings, content, experience }))
     }
 
     /// The tuned graph, if that is the engine and it has nodes.
@@ -91,7 +92,7 @@ impl Reader {
     /// The recall of default searches for ten neighbours, as last measured against exact answers. `None` if the index
     /// has not measured it.
     pub fn measured_recall(&self) -> Option<f64> {
-        None
+        self.0.experience.calibration.measured_recall()
     }
 
     /// The ids of all vectors, in no particular order.
@@ -126,7 +127,8 @@ impl Reader {
         if let Content::Reference(reference) = &self.0.content {
             return reference.would_scan(matches, k, effort);
         }
-        self.view().is_none_or(|view| search::would_scan(&view, matches, k.min(matches), effort))
+        let breadth = Breadth::new(&self.0.experience.calibration, k.min(matches).max(1), effort);
+        self.view().is_none_or(|view| search::would_scan(&view, matches, &breadth))
     }
 
     /// `None` if there is nothing to find.
@@ -159,7 +161,7 @@ impl Reader {
             reference.search(effort, among, &mut nearest)?;
         }
         if let Some(view) = self.view() {
-            search::search(&view, effort, among, &mut nearest)?;
+            search::search(&view, &self.0.experience, effort, among, &mut nearest)?;
         }
         let hits = nearest.into_hits();
         let distinct = hits.windows(2).all(|pair| pair[0].id != pair[1].id);
@@ -180,7 +182,7 @@ impl Reader {
         let k = k.min(self.len());
         let Some(mut nearest) = self.begin(query, k, source)? else { return Ok(Some(Vec::new())) };
         let Some(view) = self.view() else { return Ok(None) };
-        let found = search::search_where(&view, effort, test, budget, &mut nearest)?;
+        let found = search::search_where(&view, &self.0.experience, effort, test, budget, &mut nearest)?;
         Ok(Some(nearest.into_hits()).filter(|hits| found && hits.len() == k))
     }
 }

@@ -1,5 +1,6 @@
 //! The writer of the tuned graph: what one commit does, and how the upkeep is spread over commits.
 
+mod calibrate;
 mod copy;
 mod encode;
 mod link;
@@ -14,9 +15,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use crate::error::Result;
 use crate::graph::{Graph, GraphState, Part, Record, Room, level};
 use crate::random::shuffle_front;
+use crate::search::Experience;
 use crate::settings::Settings;
 use crate::source::Source;
+use crate::view::View;
 use crate::workers::{Job, STRIDE};
+use calibrate::{FEWEST_CALIBRATED, calibrate};
 use copy::Recode;
 use encode::encode;
 use link::{LinkContext, Linker};
@@ -39,13 +43,20 @@ pub(crate) struct Builder {
     /// `None` while there are no vectors.
     pub graph: Option<Arc<Graph>>,
     pub state: GraphState,
+    pub experience: Arc<Experience>,
     /// Kept between commits, because their tables of seen nodes are as long as the graph.
     linkers: Mutex<Vec<Linker>>,
 }
 
 impl Builder {
     pub fn new(settings: Settings) -> Builder {
-        Builder { settings, graph: None, state: GraphState::default(), linkers: Mutex::default() }
+        Builder {
+            settings,
+            graph: None,
+            state: GraphState::default(),
+            experience: Arc::default(),
+            linkers: Mutex::default(),
+        }
     }
 
     /// Whether [`Builder::apply`] would do no work in proportion to the whole graph, if it hid `removed` nodes.
@@ -53,7 +64,12 @@ impl Builder {
         let mut state = self.state;
         let removed = removed.min(state.horizon.live as usize);
         state.horizon.live -= removed as u32;
-        Ok(Upkeep::new(self.graph.as_ref(), state, removed, added, source)?.is_incremental())
+        let plan = Upkeep::new(self.graph.as_ref(), state, removed, added, source)?;
+        Ok(plan.is_incremental() && !self.lacks_calibration(state.horizon.live as usize + added.len()))
+    }
+
+    fn lacks_calibration(&self, vectors: usize) -> bool {
+        vectors >= FEWEST_CALIBRATED && !self.experience.calibration.is_measured()
     }
 
     pub fn apply(&mut self, removed: &[u64], added: &[u64], source: &dyn Source, job: &mut Job<'_>) -> Result<()> {
@@ -62,9 +78,29 @@ impl Builder {
         if self.state.horizon.live == 0 && added.is_empty() {
             self.graph = None;
             self.state = GraphState::default();
+            self.experience = Arc::default();
             return Ok(());
         }
         let plan = Upkeep::new(self.graph.as_ref(), self.state, hidden, added, source)?;
+        self.change(&plan, added, source, job)?;
+        // What calls for a review of the codes changes the graph enough to change its recall.
+        if plan.review || self.lacks_calibration(self.state.horizon.live as usize) {
+            self.calibrate(source, job)?;
+        }
+        Ok(())
+    }
+
+    fn calibrate(&mut self, source: &dyn Source, job: &mut Job<'_>) -> Result<()> {
+        let mut experience = Experience::default();
+        if let Some(graph) = self.graph.as_ref().filter(|_| self.state.horizon.live as usize >= FEWEST_CALIBRATED) {
+            experience.calibration = calibrate(&View::of(graph, self.state), source, job)?;
+        }
+        self.experience = Arc::new(experience);
+        Ok(())
+    }
+
+    /// Does the upkeep of `plan`, and adds `added`.
+    fn change(&mut self, plan: &Upkeep, added: &[u64], source: &dyn Source, job: &mut Job<'_>) -> Result<()> {
         self.state.unreviewed += added.len() as u32;
         let mut verdict = Verdict::Keep;
         if plan.review {
@@ -90,7 +126,7 @@ impl Builder {
                 }
                 self.copy(added, Some(Recode { codec, source }), job)?;
             }
-            Verdict::Keep => self.tidy(&plan, added, job)?,
+            Verdict::Keep => self.tidy(plan, added, job)?,
         }
         self.add(added.to_vec(), source, job)
     }

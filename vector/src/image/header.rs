@@ -2,6 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::calibration::Calibration;
 use crate::graph::GraphState;
 use crate::kernel::LINE;
 
@@ -27,7 +28,7 @@ pub(super) struct Header {
     pub stamp: u64,
     /// The length of a walk code.
     pub lines: u32,
-    pub reserved: [u8; 20],
+    pub calibration: Calibration,
 }
 
 pub(super) const HEADER: usize = size_of::<Header>();

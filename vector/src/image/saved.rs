@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::header::{BASE_MAGIC, CHANGES_MAGIC, HEADER, Header, VERSION, padded};
+use crate::calibration::Calibration;
 use crate::codes::{Codec, Normalization, Precision};
 use crate::error::{Error, Result, ensure, malformed};
 use crate::graph::{GraphState, Ledger, Part, Record, TARGET};
@@ -28,6 +29,7 @@ pub(crate) struct Saved {
     pub codec: Arc<Codec>,
     pub width: usize,
     pub state: GraphState,
+    pub calibration: Calibration,
     pub(super) base_state: GraphState,
     pub(super) base: Arc<dyn Image>,
     pub(super) changes: Option<Arc<dyn Image>>,
@@ -112,8 +114,17 @@ impl Saved {
         let mut state = last.state;
         // No snapshot is older than the image, so its removals count as one.
         state.horizon.removals = u32::from(state.horizon.dead() > 0);
-        let numbering = Ledger::new_numbering();
-        let saved = Saved { numbering, codec, width, state, base_state: first.state, base, changes, sections };
+        let saved = Saved {
+            numbering: Ledger::new_numbering(),
+            codec,
+            width,
+            state,
+            calibration: last.calibration,
+            base_state: first.state,
+            base,
+            changes,
+            sections,
+        };
         Ok((first.stamp, Some(saved)))
     }
 

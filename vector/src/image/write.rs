@@ -3,6 +3,7 @@
 use bytemuck::Zeroable;
 
 use super::header::{BASE_MAGIC, CHANGES_MAGIC, HEADER, Header, VERSION, padded};
+use crate::calibration::Calibration;
 use crate::codes::Codec;
 use crate::error::{Fault, Result};
 use crate::graph::{Graph, GraphState, Part};
@@ -24,6 +25,7 @@ pub(crate) struct ImageWriter<'a> {
     /// `None` for an empty index.
     pub graph: Option<&'a Graph>,
     pub state: GraphState,
+    pub calibration: Calibration,
 }
 
 impl ImageWriter<'_> {
@@ -64,6 +66,7 @@ impl ImageWriter<'_> {
             state: self.state,
             scale,
             stamp,
+            calibration: self.calibration,
             ..Header::zeroed()
         }
     }

@@ -131,6 +131,12 @@ impl<'a> Nearest<'a> {
         self.hits[self.hits.len() - 1].id
     }
 
+    /// The hits so far, nearest first.
+    pub fn hits(&mut self) -> &[Hit] {
+        self.sort();
+        &self.hits
+    }
+
     /// Nearest first, ties by id.
     pub fn into_hits(mut self) -> Vec<Hit> {
         self.sort();

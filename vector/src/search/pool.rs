@@ -149,6 +149,17 @@ impl Pool {
         self.entries.iter().filter(|&entry| entry & HIDDEN == 0).map(|&entry| (key_of(entry), entry as u32 >> 2))
     }
 
+    /// Whether it is its size, and not the margin, that keeps nodes out.
+    pub fn is_full(&self) -> bool {
+        self.visible >= self.beam.most
+    }
+
+    /// Whether the walk has more nodes before it than behind.
+    pub fn is_mostly_unexpanded(&self) -> bool {
+        let expanded = self.entries.iter().filter(|&entry| entry & EXPANDED != 0).count();
+        2 * expanded < self.entries.len()
+    }
+
     pub fn hidden(&self) -> usize {
         self.entries.len() - self.visible
     }

@@ -5,7 +5,7 @@ use super::pool::{key_of, pack};
 use super::walk::Goal;
 use crate::codes::CodeKind;
 use crate::error::Result;
-use crate::kernel::{at_most, set_bits};
+use crate::kernel::{Trailer, at_most, set_bits};
 
 /// How many codes are scored before their trailers are read, so that they are still in the first-level cache.
 const BLOCK: usize = 32;
@@ -14,8 +14,12 @@ const DISTANCE_ERROR: f64 = 1e-3;
 /// What `f32` sums usually differ by. Without this allowance, rounding would decide between vectors that tie.
 pub(super) const SUM_ROUNDING: f64 = 1e-5;
 
-/// The shortlist allows for the error of the leaders only, so it is wider by this much for that of the others.
-const SHORTLIST_WIDTH: f32 = 1.2;
+/// Nodes and their walk keys. The last nodes may have none yet.
+#[derive(Clone, Copy)]
+pub(super) struct Scored<'a> {
+    pub slots: &'a [u32],
+    pub keys: &'a [f32],
+}
 
 /// Says whether an id may be among the results.
 pub(super) type Accept<'a> = &'a mut dyn FnMut(u64) -> Result<bool>;
@@ -30,6 +34,9 @@ pub(super) enum RerankBound {
 }
 
 impl RerankBound {
+    /// Loses a neighbour about once in 30,000 times, and reads far fewer vectors than the worst case.
+    pub const SURE: RerankBound = RerankBound::Deviations(4.0);
+
     pub fn share(self, goal: &Goal<'_>) -> f32 {
         match self {
             RerankBound::Deviations(count) => (count * goal.view.codec.typical_share()).min(1.0),
@@ -41,10 +48,11 @@ impl RerankBound {
 #[derive(Default)]
 pub(super) struct Ranker {
     /// The nodes to rank.
-    pub slots: Vec<u32>,
+    slots: Vec<u32>,
     /// Those that the last ranking measured or refused.
     pub ranked: Vec<u32>,
     keys: Vec<f32>,
+    scanned_keys: Vec<f32>,
     /// Packed keys and slots.
     order: Vec<u64>,
     ids: Vec<u64>,
@@ -57,25 +65,46 @@ fn keep_smallest(packed: &mut Vec<u64>, k: usize) {
 }
 
 impl Ranker {
-    /// Takes from scored nodes the visible ones that could displace one of `best`, the leaders by walk key.
-    pub fn shortlist(
+    /// Measures those of the `scored` nodes that can be among the nearest. `leaders` are the best by walk key.
+    pub fn rank_scored(
         &mut self,
         goal: &Goal<'_>,
-        best: &mut dyn Iterator<Item = (f32, u32)>,
-        slots: &[u32],
-        keys: &[f32],
+        leaders: &mut dyn Iterator<Item = (f32, u32)>,
+        scored: Scored<'_>,
         rerank: RerankBound,
+        nearest: &mut Nearest<'_>,
+        accept: Accept<'_>,
     ) -> Result<()> {
-        let share = rerank.share(goal) * SHORTLIST_WIDTH;
+        let share = rerank.share(goal);
         let mut limit = f32::NEG_INFINITY;
-        for (key, slot) in best {
-            limit = limit.max(key).max(goal.probe.at_most(key, goal.view.trailer(CodeKind::Walk, slot)?, share));
+        // The other nodes are taken to have no larger errors than the leaders.
+        let mut worst = Trailer { error: 0.0, step: 0.0, square: 0.0 };
+        for (key, slot) in leaders {
+            let trailer = goal.view.trailer(CodeKind::Walk, slot)?;
+            limit = limit.max(key).max(goal.probe.at_most(key, trailer, share));
+            worst = if trailer.error > worst.error { trailer } else { worst };
         }
         limit += SUM_ROUNDING as f32 * limit.abs();
+        self.ranked.clear();
+        self.shortlist(goal, scored, f32::NEG_INFINITY, limit)?;
+        self.rank_slots(goal, rerank, nearest, accept)?;
+
+        // Where the errors are large beside the gaps, the leaders lead by their errors, and are further than they seemed.
+        let radius = goal.probe.key_at(nearest.metric, nearest.radius) as f32;
+        let true_limit = goal.probe.at_most(radius, worst, share);
+        if true_limit > limit && nearest.len() >= nearest.k {
+            self.shortlist(goal, scored, limit, true_limit)?;
+            self.rank_slots(goal, rerank, nearest, accept)?;
+        }
+        Ok(())
+    }
+
+    /// Takes the visible nodes whose keys are above `least` and at most `most`.
+    fn shortlist(&mut self, goal: &Goal<'_>, scored: Scored<'_>, least: f32, most: f32) -> Result<()> {
         self.slots.clear();
-        for (slots, keys) in slots.chunks(64).zip(keys.chunks(64)) {
-            for i in set_bits(at_most(keys, limit)) {
-                if goal.sees(slots[i])? {
+        for (slots, keys) in scored.slots.chunks(64).zip(scored.keys.chunks(64)) {
+            for i in set_bits(at_most(keys, most)) {
+                if (keys[i] > least || least == f32::NEG_INFINITY) && goal.sees(slots[i])? {
                     self.slots.push(slots[i]);
                 }
             }
@@ -83,33 +112,54 @@ impl Ranker {
         Ok(())
     }
 
-    /// Scores all of `slots` by their walk codes and shortlists them.
-    pub fn scan(&mut self, goal: &Goal<'_>, slots: &[u32], k: usize, rerank: RerankBound) -> Result<()> {
-        let mut keys = std::mem::take(&mut self.keys);
-        let mut best = std::mem::take(&mut self.order);
+    /// Scores all of `slots` by their walk codes, and ranks them with the best `leaders` as the yardstick.
+    pub fn scan(
+        &mut self,
+        goal: &Goal<'_>,
+        slots: &[u32],
+        leaders: usize,
+        rerank: RerankBound,
+        nearest: &mut Nearest<'_>,
+        accept: Accept<'_>,
+    ) -> Result<()> {
+        let mut keys = std::mem::take(&mut self.scanned_keys);
         keys.clear();
-        best.clear();
         goal.score(CodeKind::Walk, slots, &mut keys)?;
+        let mut best = Vec::with_capacity(2 * leaders + 8);
         let mut bound = f32::INFINITY;
         for (&slot, &key) in slots.iter().zip(&keys) {
             if key < bound {
                 best.push(pack(key, slot));
-                if best.len() == 2 * k + 8 {
-                    keep_smallest(&mut best, k);
-                    bound = key_of(best[k - 1]);
+                if best.len() == 2 * leaders + 8 {
+                    keep_smallest(&mut best, leaders);
+                    bound = key_of(best[leaders - 1]);
                 }
             }
         }
-        keep_smallest(&mut best, k);
-        self.shortlist(goal, &mut best.iter().map(|&packed| (key_of(packed), packed as u32)), slots, &keys, rerank)?;
-        self.keys = keys;
-        self.order = best;
+        keep_smallest(&mut best, leaders);
+        let leaders = &mut best.iter().map(|&packed| (key_of(packed), packed as u32));
+        self.rank_scored(goal, leaders, Scored { slots, keys: &keys }, rerank, nearest, accept)?;
+        self.scanned_keys = keys;
         Ok(())
+    }
+
+    /// Measures those of `slots` that can be among the nearest, with no help from their walk codes.
+    pub fn rank_all(
+        &mut self,
+        goal: &Goal<'_>,
+        slots: &[u32],
+        rerank: RerankBound,
+        nearest: &mut Nearest<'_>,
+    ) -> Result<()> {
+        self.ranked.clear();
+        self.slots.clear();
+        self.slots.extend_from_slice(slots);
+        self.rank_slots(goal, rerank, nearest, &mut |_| Ok(true))
     }
 
     /// Measures those of `self.slots` that can be among the nearest, in the order of their fine codes. An id that
     /// `accept` refuses is passed over; it is asked only about ids that would be measured.
-    pub fn rank(
+    fn rank_slots(
         &mut self,
         goal: &Goal<'_>,
         rerank: RerankBound,
@@ -119,7 +169,6 @@ impl Ranker {
         let share = rerank.share(goal);
         let k = nearest.k;
         self.order.clear();
-        self.ranked.clear();
         for slots in self.slots.chunks(if self.slots.len() > 4 * BLOCK { BLOCK } else { 4 * BLOCK }) {
             self.keys.clear();
             goal.score(CodeKind::Fine, slots, &mut self.keys)?;
@@ -131,7 +180,7 @@ impl Ranker {
         let mut sorted = bring_forward(&mut self.order, 4 * k + BATCH);
         self.order.iter().take(k + k / 4 + 2).for_each(|&packed| goal.view.prefetch_record(packed as u32));
         let mut next = 0;
-        let mut measured = 0;
+        let mut measured = nearest.len();
         let slack = if matches!(rerank, RerankBound::WorstCase) { DISTANCE_ERROR } else { SUM_ROUNDING };
         let mut last_key = f32::NEG_INFINITY;
         loop {

@@ -126,6 +126,14 @@ pub(crate) struct Walker {
 }
 
 impl Walker {
+    /// Walks to the query's neighbourhood, without meeting `except`. Returns false if it gave up.
+    pub fn walk(&mut self, goal: &Goal<'_>, beam: Beam, budget: Budget, except: Option<u32>) -> Result<bool> {
+        let top = self.start(goal, except)?;
+        self.descend(goal, top, 0)?;
+        self.seed(goal, 0, beam)?;
+        self.explore(goal, 0, budget)
+    }
+
     /// Forgets the last walk and scores the entry node. Returns its level. The walk never meets `except`.
     pub fn start(&mut self, goal: &Goal<'_>, except: Option<u32>) -> Result<usize> {
         self.visited.clear(goal.view.slot_limit())?;
@@ -201,6 +209,11 @@ impl Walker {
             self.trail.push(0);
             goal.score(CodeKind::Walk, &[0], &mut self.keys)?;
         }
+        self.refill(goal, beam)
+    }
+
+    /// Makes a new pool of the nodes scored so far.
+    pub fn refill(&mut self, goal: &Goal<'_>, beam: Beam) -> Result<()> {
         self.pool.reset(beam);
         // The latest are the nearest, and tighten the bound soonest.
         for (&slot, &key) in self.trail.iter().zip(&self.keys).rev() {

@@ -32,14 +32,16 @@ type Work<'a> = &'a (dyn Fn(Share<'_>) -> Result<()> + Sync);
 struct Queue {
     next: AtomicUsize,
     count: usize,
+    /// How many a worker takes at a time.
+    chunk: usize,
     /// Whether the first helper is to leave its core to searches.
     is_yielding: AtomicBool,
 }
 
 impl Queue {
     fn take(&self) -> Option<Range<usize>> {
-        let first = self.next.fetch_add(CHUNK, Relaxed);
-        (first < self.count).then(|| first..self.count.min(first + CHUNK))
+        let first = self.next.fetch_add(self.chunk, Relaxed);
+        (first < self.count).then(|| first..self.count.min(first + self.chunk))
     }
 
     fn left(&self) -> usize {
@@ -107,10 +109,19 @@ impl<'a> Job<'a> {
     /// Has `work` do the items `0..count`, which make up `weight` of the progress that is still to come. It is called
     /// once per worker, with that worker's share.
     pub fn run(&mut self, count: usize, weight: f64, work: Work<'_>) -> Result<()> {
+        self.run_in_chunks(count, CHUNK, weight, work)
+    }
+
+    /// Runs `step` on the workers for `0..count`, where one item can take as long as a chunk of linking.
+    pub fn run_each(&mut self, count: usize, step: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
+        self.run_in_chunks(count, 1, 0.0, &|share| share.flatten().try_for_each(step))
+    }
+
+    fn run_in_chunks(&mut self, count: usize, chunk: usize, weight: f64, work: Work<'_>) -> Result<()> {
         if count == 0 {
             return Ok(());
         }
-        let queue = &Queue { next: AtomicUsize::new(0), count, is_yielding: AtomicBool::new(false) };
+        let queue = &Queue { next: AtomicUsize::new(0), count, chunk, is_yielding: AtomicBool::new(false) };
         let before = self.done;
         let span = (self.total - before) as f64 * weight;
         let done_with = |left: usize| before + (span * ((count - left) as f64 / count as f64)) as usize;

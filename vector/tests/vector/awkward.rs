@@ -10,16 +10,21 @@ const WALK: Effort = Effort::Ef(40);
 
 #[test]
 fn every_awkward_kind_keeps_its_recall() {
+    let mut scanned = Vec::new();
     for kind in KINDS {
         let (rows, queries) = kind.make(2400, 20, 100);
         let settings = Settings { ef_construction: Some(40), ..settings(100, kind.metric, Engine::Tuned) };
         let snapshot = Store::with(settings, &rows, 200).snapshot();
         snapshot.verify();
-        assert!(!snapshot.reader.would_scan(rows.len(), 10, Effort::DEFAULT));
+        if snapshot.reader.would_scan(rows.len(), 10, Effort::DEFAULT) {
+            scanned.push(kind.name);
+        }
         let recall = snapshot.recall(&queries, 10, Effort::DEFAULT);
         assert!(recall >= 0.95, "{}: {recall}", kind.name);
         snapshot.recall(&queries[..6], 10, Effort::Exact);
     }
+    // An index learns that a walk does not pay on data without structure, but the others are to test walks.
+    assert!(scanned.contains(&"noise") && scanned.len() <= KINDS.len() / 4, "{scanned:?}");
 }
 
 #[test]

@@ -11,5 +11,6 @@ mod images;
 mod imports;
 mod model;
 mod readiness;
+mod recall;
 mod store;
 mod ties;

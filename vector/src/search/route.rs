@@ -1,0 +1,151 @@
+//! Leads a walk along the route of its plan, and ends it when a scan would do better.
+
+use super::audits::{Advice, Audits};
+use super::nearest::Hit;
+use super::plan::{self, Breadth, Plan, Route, WIDEST_POOL};
+use super::pool::Beam;
+use super::selection::Selection;
+use super::walk::{Budget, Goal, Walker};
+use crate::error::Result;
+
+/// A walk expands no more than one in this many of the nodes that it scores.
+const SCORED_PER_EXPANDED: usize = 6;
+/// With its large pool, a walk for a foreign query pays as much for a node as a scan does for this many.
+const LONG_WALK_COST: usize = 4;
+
+/// How a walk has ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Outcome {
+    /// Its pool has the results.
+    Arrived,
+    Scan,
+    /// Scan, and pass the hits to [`Guide::audit`].
+    Audit,
+}
+
+impl Outcome {
+    fn of(has_arrived: bool) -> Outcome {
+        if has_arrived { Outcome::Arrived } else { Outcome::Scan }
+    }
+}
+
+/// All that decides how far one search walks.
+pub(super) struct Guide<'a> {
+    pub goal: &'a Goal<'a>,
+    pub k: usize,
+    pub matches: usize,
+    pub breadth: Breadth,
+    pub plan: Plan,
+    pub audits: &'a Audits,
+}
+
+impl Guide<'_> {
+    pub fn walk(&self, walker: &mut Walker) -> Result<Outcome> {
+        match (self.plan.route, self.goal.among, self.breadth.misses) {
+            (Route::Scan, ..) => Ok(Outcome::Scan),
+            (Route::TwoHop, Some(among), _) => self.walk_two_hop(walker, among).map(Outcome::of),
+            (.., Some(misses)) => self.walk_for_recall(walker, misses),
+            (.., None) => {
+                let beam = self.breadth.beam(self.goal);
+                walker.walk(self.goal, beam, self.budget(beam), None).map(Outcome::of)
+            }
+        }
+    }
+
+    fn budget(&self, beam: Beam) -> Budget {
+        let hidden = self.goal.among.map_or(usize::MAX, |_| plan::most_hidden(self.goal.view, self.matches, beam.ef));
+        Budget { scored: self.plan.most_scored, hidden, ..Budget::UNLIMITED }
+    }
+
+    fn walk_for_recall(&self, walker: &mut Walker, misses: f32) -> Result<Outcome> {
+        let goal = self.goal;
+        let beam = self.breadth.beam(goal);
+        let budget = self.budget(beam);
+        let usual = Budget { scored: self.plan.usual_scored.min(budget.scored), ..budget };
+        let has_ended = walker.walk(goal, beam, usual, None)?;
+        // A filter can make any walk long, which says nothing of the query.
+        if goal.among.is_none() || self.plan.is_broad {
+            self.audits.note_walk(!has_ended && walker.pool.is_mostly_unexpanded());
+        }
+        if walker.pool.hidden() > budget.hidden {
+            return Ok(Outcome::Scan);
+        }
+        if !self.audits.are_queries_foreign() {
+            let has_ended = has_ended || walker.explore(goal, 0, budget)?;
+            return Ok(Outcome::of(has_ended && !walker.pool.is_full()));
+        }
+        match self.audits.advise(self.depth(), misses, self.matches / LONG_WALK_COST) {
+            Advice::Walk(length) if length > walker.trail.len() => {
+                walker.refill(goal, self.beam_for(length))?;
+                walker.explore(goal, 0, Budget { scored: length, ..Budget::UNLIMITED })?;
+                Ok(Outcome::Arrived)
+            }
+            Advice::Walk(_) => Ok(Outcome::Arrived),
+            Advice::Scan => Ok(Outcome::Scan),
+            Advice::Audit => Ok(Outcome::Audit),
+        }
+    }
+
+    /// A walk for `k` matches is about as long as an unfiltered one for this many neighbours.
+    fn depth(&self) -> usize {
+        (self.k as u64 * u64::from(self.goal.view.state.horizon.live) / self.matches as u64) as usize
+    }
+
+    /// A pool that keeps every node which a walk of this length can come to expand.
+    fn beam_for(&self, length: usize) -> Beam {
+        let nodes = (length / SCORED_PER_EXPANDED).min(2 * WIDEST_POOL);
+        let matches = nodes as u64 * self.k as u64 / self.depth() as u64;
+        Beam::fixed((matches as usize).max(self.breadth.k), self.breadth.k)
+    }
+
+    /// Takes the walk on until it has met all of the true `hits`, or costs as much as the scan, and counts the result.
+    #[cold]
+    pub fn audit(&self, walker: &mut Walker, hits: &[Hit]) -> Result<()> {
+        let view = self.goal.view;
+        let scan_cost = self.matches / LONG_WALK_COST;
+        let mut ids: Vec<u64> = hits.iter().map(|hit| hit.id).collect();
+        ids.sort_unstable();
+        let mut met_after = vec![None; ids.len()];
+        let mut checked = 0;
+        let mut has_ended = false;
+        walker.refill(self.goal, self.beam_for(scan_cost))?;
+        loop {
+            for (place, &slot) in walker.trail.iter().enumerate().skip(checked) {
+                if let Ok(hit) = ids.binary_search(&view.record(slot)?.id)
+                    && view.sees(slot)?
+                {
+                    met_after[hit] = Some(place);
+                }
+            }
+            checked = walker.trail.len();
+            if has_ended || checked > scan_cost || !met_after.contains(&None) {
+                break;
+            }
+            has_ended = walker.explore(self.goal, 0, Budget { scored: checked + checked / 2, ..Budget::UNLIMITED })?;
+        }
+        self.audits.record(self.depth(), self.breadth.misses.unwrap_or(0.0), scan_cost + checked, &met_after);
+        Ok(())
+    }
+
+    /// Walks among a sparse selection. Gives up unless the matches around the query are as common as overall:
+    /// otherwise they form clusters, which two hops may not connect.
+    fn walk_two_hop(&self, walker: &mut Walker, among: &Selection) -> Result<bool> {
+        /// The width of the unfiltered walk that finds the query's neighbourhood.
+        const APPROACH_EF: usize = 4;
+        /// Chance seldom explains a shortfall of this many standard deviations.
+        const MOST_SHORTFALL: f32 = 3.0;
+        let goal = self.goal;
+        let everything = Goal { among: None, ..*goal };
+        walker.walk(&everything, Beam::fixed(APPROACH_EF, APPROACH_EF), Budget::UNLIMITED, None)?;
+        let share = self.matches as f32 / goal.view.state.horizon.slots as f32;
+        let expected = walker.trail.len() as f32 * share;
+        let found = walker.trail.iter().filter(|&&slot| among.contains(slot)).count() as f32;
+        if found < expected - MOST_SHORTFALL * expected.sqrt() {
+            return Ok(false);
+        }
+        let beam = self.breadth.for_two_hops(share).beam(goal);
+        walker.reseed_for_two_hop(goal, beam)?;
+        let has_ended = walker.walk_two_hop(goal, among, beam.k, self.plan.most_scored)?;
+        Ok(has_ended && !(self.breadth.misses.is_some() && walker.pool.is_full()))
+    }
+}
