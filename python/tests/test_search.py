@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 import pytest
-from models import DIMS, Album, Photo, fill, vectors
+from models import DIMS, Album, Photo, Point, fill, vectors
 from numpy.typing import ArrayLike, NDArray
 
 import nearbox
@@ -78,6 +78,13 @@ def test_a_small_index_has_no_measured_recall(store, photos):
     collections = store.stats().collections
     assert collections["Photo"].measured_recall == {"embedding": None}
     assert collections["Album"].measured_recall == {}
+
+
+def test_a_large_index_reports_the_recall_that_it_measured(path):
+    with nearbox.open(path, [Point]) as store:
+        store.collection(Point).load(vectors(6000, 64))
+    with nearbox.open(path, read_only=True) as store:
+        assert 0.95 <= store.stats().collections["Point"].measured_recall["vector"] <= 1
 
 
 def test_stats_count_the_columns_that_filtered_searches_build(store, photos):

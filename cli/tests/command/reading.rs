@@ -90,6 +90,16 @@ fn info_shows_no_recall_for_an_index_too_small_to_measure_it() {
 }
 
 #[test]
+fn info_shows_the_recall_that_a_large_index_measured() {
+    let rows: String = (1..=6000).map(|n| format!("[{} {}]\n", point(n)[0], point(n)[1])).collect();
+    let desk = imported("a.csv", format!("embedding\n{rows}"), "--metric l2");
+    let vector = &desk.lines("info s --json")[0]["collections"][0]["fields"][0]["vector"];
+    let recall = vector["measured_recall"].as_f64().unwrap();
+    assert!((0.95..=1.0).contains(&recall), "{recall}");
+    assert!(desk.run("info s").contains(&format!("by embedding have a measured recall of {recall:.3}")));
+}
+
+#[test]
 fn only_import_creates_a_store() {
     let lines =
         ["query s c", "search s c --like 1", "export s c a.csv", "delete s c --all", "backup s t", "salvage s t"];
