@@ -3,7 +3,8 @@
 //! A comparison handles 64 slots with each operation on a word, whatever the width. It starts at the highest bit and
 //! stops when no slot ties any more, so it reads about fourteen bitmaps even of a wide column.
 
-use nearbox_vector::widest;
+use bytemuck::cast_slice;
+use nearbox_vector::{prefetch, widest};
 
 /// A patch copies one chunk and a pointer to each of the others; a scan pays a little for each chunk.
 pub(crate) const CHUNK_WORDS: usize = 64;
@@ -42,7 +43,7 @@ pub(super) struct Chunk {
     shift: u32,
     /// Includes every ordinal in the chunk.
     bounds: Ordinals,
-    /// The bits of the codes, lowest first.
+    /// The bits of the codes, highest first, which is the order that a comparison reads them in.
     planes: Vec<Plane>,
     /// Set for the slots that are not null.
     present: Plane,
@@ -95,7 +96,7 @@ impl Chunk {
     fn entries(&self) -> Vec<Entry> {
         let entry = |slot: usize| {
             let bit = |plane: &Plane| u128::from(plane[slot / 64] >> (slot % 64) & 1);
-            let code = self.planes.iter().rfold(0, |code, plane| code << 1 | bit(plane));
+            let code = self.planes.iter().fold(0, |code, plane| code << 1 | bit(plane));
             Entry { slot: slot as u32, ordinal: (bit(&self.present) == 1).then(|| self.base + (code << self.shift)) }
         };
         (0..CHUNK_SLOTS).map(entry).collect()
@@ -109,15 +110,24 @@ impl Chunk {
         let Some(ordinal) = entry.ordinal else { return };
         self.bounds.include(ordinal);
         let mut code = (ordinal - self.base) >> self.shift;
-        for plane in &mut self.planes {
+        for plane in self.planes.iter_mut().rev() {
             put(plane, code as u64 & 1);
             code >>= 1;
         }
     }
 
+    /// Asks the cache for all but the planes of the codes.
+    pub fn prefetch(&self) {
+        prefetch(bytemuck::bytes_of(&self.shift));
+        prefetch(bytemuck::bytes_of(&self.base));
+        prefetch_plane(&self.present);
+    }
+
     /// Clears the bits of `mask`, which starts at `first_word`, except for slots with an ordinal in one of the `ranges`
-    /// and, if `nulls`, those with none.
-    pub fn keep(&self, ranges: &[Ordinals], nulls: bool, first_word: usize, mask: &mut [u64]) {
+    /// and, if `nulls`, those with none. A scan waits for memory, so this asks for the planes of the `next` chunk as it
+    /// reads its own.
+    pub fn keep(&self, ranges: &[Ordinals], nulls: bool, first_word: usize, mask: &mut [u64], next: Option<&Chunk>) {
+        let mut pass = Pass { first_word, ahead: next.map_or(&[], |next| &next.planes), prefetched: 0 };
         widest(
             #[inline(always)]
             || {
@@ -130,7 +140,7 @@ impl Chunk {
                     *mask &= if nulls { !present } else { 0 };
                 }
                 for range in ranges {
-                    self.add_range(*range, first_word, candidates, mask);
+                    self.add_range(*range, &mut pass, candidates, mask);
                 }
             },
         );
@@ -138,7 +148,7 @@ impl Chunk {
 
     /// Adds to `found` those `candidates` whose ordinals are in `range`.
     #[inline(always)]
-    fn add_range(&self, range: Ordinals, first_word: usize, candidates: &[u64], found: &mut [u64]) {
+    fn add_range(&self, range: Ordinals, pass: &mut Pass<'_>, candidates: &[u64], found: &mut [u64]) {
         let least = range.least.max(self.bounds.least);
         let most = range.most.min(self.bounds.most);
         if least > most {
@@ -166,7 +176,7 @@ impl Chunk {
         let kept = &mut kept[..candidates.len()];
         kept.copy_from_slice(candidates);
         for comparison in comparisons.iter().flatten() {
-            self.compare(comparison, first_word, kept);
+            self.compare(comparison, pass, kept);
         }
         for (found, kept) in found.iter_mut().zip(kept) {
             *found |= *kept;
@@ -175,17 +185,24 @@ impl Chunk {
 
     /// Clears the bits of the slots that `comparison` drops.
     #[inline(always)]
-    fn compare(&self, comparison: &Comparison, first_word: usize, kept: &mut [u64]) {
+    fn compare(&self, comparison: &Comparison, pass: &mut Pass<'_>, kept: &mut [u64]) {
         // The slots whose codes have had the same bits as the compared one so far.
         let mut tied = [0; CHUNK_WORDS];
         let tied = &mut tied[..kept.len()];
         tied.copy_from_slice(kept);
-        for (bit, plane) in self.planes.iter().enumerate().rev() {
+        for (at, plane) in self.planes.iter().enumerate() {
+            if at >= pass.prefetched
+                && let Some(ahead) = pass.ahead.get(at)
+            {
+                prefetch_plane(ahead);
+                pass.prefetched += 1;
+            }
+            let bit = self.planes.len() - 1 - at;
             let is_set = comparison.code >> bit & 1 == 1;
             let wanted = fill(is_set);
             let drops = fill(if is_set { comparison.drops_lower } else { comparison.drops_higher });
             let mut any_tied = 0;
-            for ((kept, tied), word) in kept.iter_mut().zip(&mut *tied).zip(&plane[first_word..]) {
+            for ((kept, tied), word) in kept.iter_mut().zip(&mut *tied).zip(&plane[pass.first_word..]) {
                 let differing = (word ^ wanted) & *tied;
                 *kept ^= differing & drops;
                 *tied ^= differing;
@@ -198,11 +215,27 @@ impl Chunk {
     }
 }
 
+/// What the comparisons of one test on a chunk share.
+struct Pass<'a> {
+    first_word: usize,
+    /// The planes of the next chunk, and how many of them have been asked for.
+    ahead: &'a [Plane],
+    prefetched: usize,
+}
+
 /// Keeps the slots with this code, and perhaps those on one side of it.
 struct Comparison {
     code: u128,
     drops_lower: bool,
     drops_higher: bool,
+}
+
+#[inline(always)]
+fn prefetch_plane(plane: &Plane) {
+    const LINE_WORDS: usize = 8;
+    for line in plane.as_chunks::<LINE_WORDS>().0 {
+        prefetch(cast_slice(line));
+    }
 }
 
 #[inline(always)]

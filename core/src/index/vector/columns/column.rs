@@ -189,6 +189,10 @@ impl Column {
     /// Clears the bits of `mask` except for slots with an ordinal in one of the `ranges` and, if `nulls`, those with
     /// none. The mask starts at the slot `64 * first_word`, and stays within one chunk.
     pub fn keep(&self, ranges: &[Ordinals], nulls: bool, first_word: usize, mask: &mut [u64]) {
-        self.chunks[first_word / CHUNK_WORDS].keep(ranges, nulls, first_word % CHUNK_WORDS, mask);
+        let at = first_word / CHUNK_WORDS;
+        let is_scan = mask.len() == CHUNK_WORDS;
+        let ahead = |count: usize| self.chunks.get(at + count).filter(|_| is_scan).map(Arc::as_ref);
+        ahead(2).inspect(|chunk| chunk.prefetch());
+        self.chunks[at].keep(ranges, nulls, first_word % CHUNK_WORDS, mask, ahead(1));
     }
 }
