@@ -345,3 +345,17 @@ fn a_reader_follows_a_migration_that_changes_the_type_of_a_column() {
     assert!(search(&follower.dynamic("Point").unwrap(), "shade < 0.7").explain().unwrap().contains("columns"));
     assert_eq!(["shade < 0.7", "shade < 0.2"].map(count), [101, 100]);
 }
+
+#[test]
+fn a_field_that_outgrows_its_dictionary_is_read_from_the_records() {
+    let things = things(SearchEngine::Tuned).in_memory().unwrap().dynamic("Thing").unwrap();
+    let thing = |id: u64, padding| point(id, &[id as f32; DIMS]).with("label", format!("{id}{:padding$}", ""));
+    things.put_many((1..=100).map(|id| thing(id, 1))).unwrap();
+    let search = |id: u64| search(&things, &format!("label LIKE '{id} %'"));
+    (1..4).for_each(|id| assert_eq!(ids(&search(id).ids().unwrap()), [id]));
+    assert!(search(4).explain().unwrap().contains("columns"));
+
+    things.put_many((1..=100).map(|id| thing(id, 50_000))).unwrap();
+    (1..20).for_each(|id| assert_eq!(ids(&search(id).ids().unwrap()), [id]));
+    assert!(search(20).explain().unwrap().starts_with("scan all 100 objects"));
+}
