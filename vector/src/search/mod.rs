@@ -8,170 +8,20 @@ mod rank;
 mod route;
 mod scratch;
 mod selection;
+mod single;
+mod tested;
 mod ties;
 mod trial;
 mod visited;
 mod walk;
 
-use std::borrow::Cow;
-
-pub(crate) use audits::Audits;
 pub use nearest::Hit;
 pub(crate) use nearest::Nearest;
 pub(crate) use plan::{Breadth, would_scan};
 pub(crate) use pool::{Beam, key_of, pack};
+pub(crate) use route::Experience;
 pub use selection::Selection;
+pub(crate) use single::search;
+pub(crate) use tested::search_where;
 pub(crate) use trial::{Trial, radius_around, try_breadth};
 pub(crate) use walk::{Budget, Goal, Measure, Walker};
-
-use crate::calibration::Calibration;
-use crate::error::{Fault, Result};
-use crate::settings::Effort;
-use crate::view::View;
-use plan::{Plan, Route};
-use rank::{RerankBound, Scored};
-use route::{Guide, Outcome};
-use scratch::{Scratch, with_scratch};
-use ties::TieBreaker;
-
-pub(crate) type Test<'a> = &'a mut dyn FnMut(u64) -> std::result::Result<bool, Fault>;
-
-/// What an index knows about the work that a recall takes.
-#[derive(Default)]
-pub(crate) struct Experience {
-    pub calibration: Calibration,
-    pub audits: Audits,
-}
-
-/// Finds the nearest among all visible nodes or a selection, of which there are at least `nearest.k`.
-pub(crate) fn search(
-    view: &View<'_>,
-    experience: &Experience,
-    effort: Effort,
-    among: Option<&Selection>,
-    nearest: &mut Nearest<'_>,
-) -> Result<()> {
-    with_scratch(|Scratch { probe, walker, ranker }| {
-        probe.aim(view.codec, nearest.query);
-        let goal = Goal { view, probe, among, measure: Measure::Keys };
-        let k = nearest.k;
-        let effort = if probe.is_out_of_range() { Effort::Exact } else { effort };
-        let matches = among.map_or(view.state.horizon.live as usize, Selection::len);
-        let breadth = Breadth::new(&experience.calibration, k, effort);
-        let plan = Plan::new(view, matches, &breadth);
-        let guide = Guide { goal: &goal, k, matches, breadth, plan, audits: &experience.audits };
-        let outcome = guide.walk(walker)?;
-        let rerank = if outcome == Outcome::Audit { RerankBound::SURE } else { breadth.rerank };
-
-        let accept = &mut |_| Ok(true);
-        let mut scanned = None;
-        if outcome == Outcome::Arrived && walker.pool.visible().nth(k - 1).is_some() {
-            walker.pool.visible().take(k + k / 4).for_each(|(_, slot)| view.prefetch_record(slot));
-            let scored = Scored { slots: &walker.trail, keys: &walker.keys };
-            ranker.rank_scored(&goal, &mut walker.pool.visible().take(breadth.k), scored, rerank, nearest, accept)?;
-        } else {
-            let slots = match among {
-                Some(among) => Cow::Borrowed(among.slots()),
-                None => Cow::Owned(view.live_slots()?),
-            };
-            if effort == Effort::Exact {
-                return ranker.rank_all(&goal, &slots, rerank, nearest);
-            }
-            if k > matches / 2 {
-                ranker.rank_all(&goal, &slots, rerank, nearest)?;
-            } else {
-                ranker.scan(&goal, &slots, breadth.k, rerank, nearest, accept)?;
-            }
-            scanned = Some(slots);
-        }
-        if outcome == Outcome::Audit {
-            guide.audit(walker, nearest.hits())?;
-        }
-        if !nearest.has_dropped_a_tie() {
-            return Ok(());
-        }
-        let mut ties =
-            TieBreaker { goal: &goal, nearest, accept, visited: &mut walker.visited, ranked: &ranker.ranked };
-        match scanned {
-            Some(slots) => ties.scan(&slots),
-            None => ties.flood(),
-        }
-    })
-}
-
-/// Finds the nearest that pass `test`, by walking as if there were no filter, wide enough that the `k`-th match lies
-/// well inside the pool. Only the front of the pool is tested. Returns false if it gave up.
-pub(crate) fn search_where(
-    view: &View<'_>,
-    experience: &Experience,
-    effort: Effort,
-    test: Test<'_>,
-    most_tests: usize,
-    nearest: &mut Nearest<'_>,
-) -> Result<bool> {
-    /// Below one match in this many, the filter is not broad around this query.
-    const SPARSEST: usize = 24;
-    /// It gives up after this many times the usual walk.
-    const LONGEST_WALK: usize = 4;
-    with_scratch(|Scratch { probe, walker, ranker }| {
-        probe.aim(view.codec, nearest.query);
-        let goal = Goal { view, probe, among: None, measure: Measure::Keys };
-        let k = nearest.k;
-        let live = view.state.horizon.live as usize;
-        // Ascending by id.
-        let mut answers: Vec<(u64, bool)> = Vec::new();
-        let mut ask = |id: u64| match answers.binary_search_by_key(&id, |&(id, _)| id) {
-            Ok(at) => Ok(Some(answers[at].1)),
-            Err(_) if answers.len() >= most_tests => Ok(None),
-            Err(at) => test(id).inspect(|&passes| answers.insert(at, (id, passes))).map(Some),
-        };
-        // How many nodes it takes to include `k` matches.
-        let mut depth = k;
-        loop {
-            let effort = if let Effort::Ef(ef) = effort { Effort::Ef(ef.max(k) + depth - k) } else { effort };
-            let breadth = Breadth::new(&experience.calibration, depth, effort);
-            let plan = Plan::new(view, live, &breadth);
-            if probe.is_out_of_range() || depth > SPARSEST * (k + 2) || plan.route == Route::Scan {
-                return Ok(false);
-            }
-            // Foreign queries need the audits that only a search among a selection has.
-            let is_foreign = breadth.misses.is_some() && experience.audits.are_queries_foreign();
-            let budget = Budget { scored: LONGEST_WALK * plan.usual_scored, ..Budget::UNLIMITED };
-            if is_foreign || !walker.walk(&goal, breadth.beam(&goal), budget, None)? {
-                return Ok(false);
-            }
-            let mut found = 0;
-            let mut tested = 0;
-            let mut last = None;
-            for (key, slot) in walker.pool.visible() {
-                let Some(passes) = ask(view.record(slot)?.id)? else { return Ok(false) };
-                found += usize::from(passes);
-                tested += 1;
-                last = Some((key, slot));
-                if found == k {
-                    break;
-                }
-            }
-            // The pool keeps only `depth` copies of a vector, and others of them may pass the test.
-            let surplus_key = walker.pool.surplus_key;
-            let hides_nearer = surplus_key.zip(last).is_some_and(|(surplus, (key, _))| surplus < key);
-            if found == k && tested <= depth + depth / 2 && !hides_nearer {
-                let rerank = breadth.rerank;
-                let scored = Scored { slots: &walker.trail, keys: &walker.keys };
-                let mut answered = true;
-                let accept = &mut |id| {
-                    let answer = ask(id)?;
-                    answered &= answer.is_some();
-                    Ok(answer == Some(true))
-                };
-                ranker.rank_scored(&goal, &mut last.into_iter(), scored, rerank, nearest, accept)?;
-                if nearest.len() >= k && (surplus_key.is_some() || nearest.has_dropped_a_tie()) {
-                    let visited = &mut walker.visited;
-                    TieBreaker { goal: &goal, nearest, accept, visited, ranked: &ranker.ranked }.flood()?;
-                }
-                return Ok(answered);
-            }
-            depth = (tested * k / found.max(1)).max(depth + depth / 2 + 1);
-        }
-    })
-}

@@ -6,12 +6,21 @@ use super::plan::{self, Breadth, Plan, Route, WIDEST_POOL};
 use super::pool::Beam;
 use super::selection::Selection;
 use super::walk::{Budget, Goal, Walker};
+use crate::calibration::Calibration;
 use crate::error::Result;
+use crate::settings::Effort;
 
 /// A walk expands no more than one in this many of the nodes that it scores.
 const SCORED_PER_EXPANDED: usize = 6;
 /// With its large pool, a walk for a foreign query pays as much for a node as a scan does for this many.
 const LONG_WALK_COST: usize = 4;
+
+/// What an index knows about the work that a recall takes.
+#[derive(Default)]
+pub(crate) struct Experience {
+    pub calibration: Calibration,
+    pub audits: Audits,
+}
 
 /// How a walk has ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,7 +48,15 @@ pub(super) struct Guide<'a> {
     pub audits: &'a Audits,
 }
 
-impl Guide<'_> {
+impl<'a> Guide<'a> {
+    pub fn new(goal: &'a Goal<'a>, experience: &'a Experience, k: usize, effort: Effort) -> Guide<'a> {
+        let effort = if goal.probe.is_out_of_range() { Effort::Exact } else { effort };
+        let matches = goal.among.map_or(goal.view.state.horizon.live as usize, Selection::len);
+        let breadth = Breadth::new(&experience.calibration, k, effort);
+        let plan = Plan::new(goal.view, matches, &breadth);
+        Guide { goal, k, matches, breadth, plan, audits: &experience.audits }
+    }
+
     pub fn walk(&self, walker: &mut Walker) -> Result<Outcome> {
         match (self.plan.route, self.goal.among, self.breadth.misses) {
             (Route::Scan, ..) => Ok(Outcome::Scan),
