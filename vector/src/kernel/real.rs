@@ -3,8 +3,6 @@
 //! A search reads each real vector once, from memory. simsimd would leave it waiting for every one in turn, so with
 //! AVX2 a loop of our own asks for a line of the `next` vector with each line that it sums.
 
-use simsimd::SpatialSimilarity;
-
 use super::cache::prefetch;
 use super::isa::Isa;
 use super::layout::LINE;
@@ -19,7 +17,7 @@ impl Isa {
             return unsafe { super::x86::sums::<true>(a, b, next.as_ptr())[0] };
         }
         prefetch_start(next);
-        f32::l2sq(a, b).unwrap_or(f64::NAN)
+        fallback::square_distance(a, b)
     }
 
     /// The products `a · b` and `b · b` of vectors of one length.
@@ -31,11 +29,38 @@ impl Isa {
             return unsafe { super::x86::sums::<false>(a, b, next.as_ptr()) };
         }
         prefetch_start(next);
-        [f32::dot(a, b).unwrap_or(f64::NAN), f32::dot(b, b).unwrap_or(f64::NAN)]
+        [fallback::product(a, b), fallback::product(b, b)]
     }
 }
 
 /// More lines at once would only queue up.
 fn prefetch_start(bytes: &[u8]) {
     bytes.chunks(LINE).take(32).for_each(prefetch);
+}
+
+/// Below AVX2 simsimd has only plain loops too, and linking it would add all its kernels to every program.
+#[cfg(target_arch = "x86_64")]
+mod fallback {
+    use crate::kernel::sums::sum_pairs;
+
+    pub fn square_distance(a: &[f32], b: &[f32]) -> f64 {
+        sum_pairs(a, b, |x, y| (x - y) * (x - y)).into()
+    }
+
+    pub fn product(a: &[f32], b: &[f32]) -> f64 {
+        sum_pairs(a, b, |x, y| x * y).into()
+    }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+mod fallback {
+    use simsimd::SpatialSimilarity;
+
+    pub fn square_distance(a: &[f32], b: &[f32]) -> f64 {
+        f32::l2sq(a, b).unwrap_or(f64::NAN)
+    }
+
+    pub fn product(a: &[f32], b: &[f32]) -> f64 {
+        f32::dot(a, b).unwrap_or(f64::NAN)
+    }
 }

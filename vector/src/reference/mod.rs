@@ -1,4 +1,4 @@
-//! The reference engine: the `hnsw_rs` crate with simsimd distances. It cannot remove a point, so a ledger hides
+//! The reference engine: the `hnsw_rs` crate. It cannot remove a point, so a ledger hides
 //! removed ones, and the graph is rebuilt when they are the majority.
 
 mod phases;
