@@ -12,6 +12,7 @@ compile_error!("Nearbox reads little-endian data in place and does not support b
 
 #[doc(hidden)]
 pub mod bench;
+mod bookmarks;
 mod build;
 mod calibration;
 mod codes;

@@ -80,6 +80,18 @@ impl Mapping {
         }
     }
 
+    /// Whether the page cache has nearly all of a file. That is false where the system does not tell.
+    pub(crate) fn is_cached(&self) -> bool {
+        // Pages can be larger, which leaves the last flags as they are.
+        let mut flags = vec![u8::MAX; self.size().div_ceil(PAGE_BYTES)];
+        let start = self.region.0.as_mut_ptr().cast();
+        // SAFETY: the range is inside the mapping, and there is a flag for each of its pages.
+        let is_known = self.is_of_file && unsafe { libc::mincore(start, self.size(), flags.as_mut_ptr().cast()) } == 0;
+        let cached = flags.iter().filter(|&&flag| flag != u8::MAX && flag & 1 == 1).count();
+        let missing = flags.iter().filter(|&&flag| flag & 1 == 0).count();
+        is_known && missing <= cached / PAGES_PER_TOUCH
+    }
+
     /// Where in the file some bytes are that this mapping has lent.
     #[inline]
     pub(crate) fn offset_of(&self, lent: &[u8]) -> usize {

@@ -204,6 +204,11 @@ impl Segment {
         self.mapping.get(offset, len)
     }
 
+    /// Whether reading all of it would take next to nothing from the disk.
+    pub fn is_cached(&self) -> bool {
+        self.mapping.is_cached()
+    }
+
     /// Where some bytes are that the segment has lent.
     #[inline]
     pub fn position_of(&self, lent: &[u8]) -> Position {
@@ -272,6 +277,17 @@ impl Segment {
         if let Some(lines) = self.bytes(location.position().offset() + 64, 65) {
             prefetch(&lines[..1]);
             prefetch(&lines[64..]);
+        }
+    }
+
+    /// Asks the cache for as many lines after a record's first as a processor can have under way. It drops the requests
+    /// beyond that, and reads ahead by itself once a longer record is being read.
+    #[inline]
+    pub fn prefetch_body(&self, location: Location) {
+        const MOST_BYTES: usize = 20 * 64;
+        let len = (location.bytes() as usize).min(MOST_BYTES + 64);
+        if let Some(bytes) = self.bytes(location.position().offset(), len) {
+            bytes.chunks(64).skip(1).for_each(prefetch);
         }
     }
 

@@ -15,6 +15,7 @@ mod selector;
 mod sieve;
 mod spec;
 mod text;
+mod warm_up;
 
 pub(crate) use bind::reference;
 pub(crate) use condition::referrers;

@@ -16,6 +16,7 @@ use super::condition::Condition;
 use super::plan::Planner;
 use super::selector::{Selector, describe_columns};
 use super::sieve::Sieve;
+use super::warm_up;
 use crate::error::{Result, error};
 use crate::index::vector::searcher::{Memory, Searcher};
 use crate::index::vector::{GraphIndex, LogVectors, Unlinked, own_error};
@@ -166,6 +167,7 @@ impl<'s> Search<'s> {
         if k == 0 {
             return Ok(Vec::new());
         }
+        warm_up::note_search(self.state, self.spec.entity, self.source.position, self.graph);
         let mut hits = self.search_graph(query, k)?;
         if !self.unlinked.added.is_empty() {
             self.scan_unlinked(query, k, &mut hits)?;

@@ -24,6 +24,8 @@ pub(crate) struct Graph {
     tables: [FlatTable; 4],
     /// For each slot that a search has measured, the source's short cut to its vector. Never saved.
     pub bookmarks: FlatTable,
+    /// How often it has been searched, until that is often enough to make it busy.
+    pub searches: AtomicU32,
     /// For each part, how many items the last base image has, and which of those changed since.
     saved: [(AtomicU32, BitSet); 5],
 }
@@ -52,6 +54,7 @@ impl Graph {
             ledger: Ledger::new(capacity)?,
             tables: [table(a)?, table(b)?, table(c)?, table(d)?],
             bookmarks: FlatTable::new(Graph::BOOKMARK_BYTES, capacity)?,
+            searches: AtomicU32::new(0),
             saved: [saved(a)?, saved(b)?, saved(c)?, saved(d)?, saved(e)?],
             codec,
             width,

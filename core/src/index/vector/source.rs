@@ -63,7 +63,16 @@ impl Source for LogVectors<'_> {
                 let at = location.position();
                 self.records.segments.find(at.segment()).inspect(|segment| segment.prefetch_cells(at.offset()));
             }
-            for (&id, location) in ids.iter().zip(locations) {
+            // The first read of a record checks all of it, while the next one arrives.
+            let prefetch_body = |at: usize| {
+                if let Some(&Some(location)) = locations.get(at) {
+                    let segment = self.records.segments.find(location.position().segment());
+                    segment.inspect(|segment| segment.prefetch_body(location));
+                }
+            };
+            prefetch_body(0);
+            for (at, (&id, location)) in ids.iter().zip(locations).enumerate() {
+                prefetch_body(at + 1);
                 out.push(self.expected(id, location)?);
             }
         }
