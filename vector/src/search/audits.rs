@@ -25,7 +25,7 @@ const MOST_WEIGHT: f32 = 16.0;
 /// A walk stops where it would have missed this share of what is allowed.
 const SAFETY: f32 = 0.6;
 /// So many misses are assumed on top of those counted, so that a few lucky audits prove nothing.
-const ASSUMED_MISSES: f32 = 4.0;
+const ASSUMED_MISSES: f32 = 3.0;
 /// The counts are halved when they allow this many misses, so that they follow a change in the queries.
 const MOST_ALLOWED_MISSES: f32 = 24.0;
 /// The searches between two audits do this many times the work of an audit.
@@ -79,6 +79,16 @@ impl Audits {
         if after != before {
             self.suspicion.store(after, Relaxed);
         }
+    }
+
+    /// Whether the queries are so clearly foreign that this one need not show it by a walk of the usual length. Each
+    /// time that is so, the suspicion fades a little.
+    pub(super) fn may_skip_test(&self) -> bool {
+        let is_clear = self.suspicion.load(Relaxed) > MOST_SUSPICION - SUSPICION_PER_LONG_WALK;
+        if is_clear {
+            self.note_walk(false);
+        }
+        is_clear
     }
 
     /// Whether the latest queries are unlike the stored vectors.

@@ -12,11 +12,11 @@ use crate::view::View;
 const MARGIN_PER_LOG_WIDTH: f32 = 0.085;
 const FIXED_SHARE_OF_WIDTH: f32 = 0.15;
 /// Under the dot metric, a recall gets only so much of that margin as lets a foreign query show by its long walk.
-const PRODUCT_MARGIN_SHARE: f32 = 0.2;
+const PRODUCT_MARGIN_SHARE: f32 = 0.3;
 /// With a chosen `ef`, the margin grows the pool to this many times that at most.
 const WIDEST_POOL_PER_EF: usize = 4;
 /// With a recall it may grow it to this size too. Insertions into a larger pool cost more than the codes do.
-pub(super) const WIDEST_POOL: usize = 2048;
+const WIDEST_POOL: usize = 2048;
 /// With a recall, a walk also follows the nodes within the codes' error, up to this many standard deviations.
 const MOST_WALK_DEVIATIONS: f32 = 2.0;
 
@@ -41,6 +41,8 @@ const LOST_AT: usize = 8;
 const TWO_HOP_BELOW: f32 = 0.3;
 /// Below this share, two hops reach too few matches to keep them connected.
 const TWO_HOP_ABOVE: f32 = 0.04;
+/// At this share, two hops meet about as many matches as one hop meets nodes.
+const TWO_HOP_AT_FULL_WIDTH: f32 = 0.06;
 
 /// How hard one search looks.
 #[derive(Clone, Copy)]
@@ -79,10 +81,10 @@ impl Breadth {
         Breadth { k, work, rerank: RerankBound::Deviations(deviations), misses: Some(misses) }
     }
 
-    /// The greater the `share` of matches, the more of them each step of two hops meets. This narrows the walk until it
-    /// scores about as many nodes as an unfiltered one, with which it finds as much.
+    /// The greater the `share` of matches, the more of them each step of two hops meets. This sets the width so that the
+    /// walk scores about as many nodes as an unfiltered one, with which it finds as much.
     pub fn for_two_hops(&self, share: f32) -> Breadth {
-        let exponent = (TWO_HOP_ABOVE / share).min(1.0).powf(0.25);
+        let exponent = (TWO_HOP_AT_FULL_WIDTH / share).powf(1.0 / 3.0);
         Breadth { work: Work { width: self.work.width.powf(exponent), ..self.work }, ..*self }
     }
 

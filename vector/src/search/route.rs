@@ -2,7 +2,7 @@
 
 use super::audits::{Advice, Audits};
 use super::nearest::Hit;
-use super::plan::{self, Breadth, Plan, Route, WIDEST_POOL};
+use super::plan::{self, Breadth, Plan, Route};
 use super::pool::Beam;
 use super::selection::Selection;
 use super::walk::{Budget, Goal, Walker};
@@ -10,10 +10,8 @@ use crate::calibration::Calibration;
 use crate::error::Result;
 use crate::settings::Effort;
 
-/// A walk expands no more than one in this many of the nodes that it scores.
-const SCORED_PER_EXPANDED: usize = 6;
-/// With its large pool, a walk for a foreign query pays as much for a node as a scan does for this many.
-const LONG_WALK_COST: usize = 4;
+/// A long walk pays as much for a node as a scan does for this many.
+const LONG_WALK_COST: usize = 3;
 
 /// What an index knows about the work that a recall takes.
 #[derive(Default)]
@@ -78,10 +76,14 @@ impl<'a> Guide<'a> {
         let goal = self.goal;
         let beam = self.breadth.beam(goal);
         let budget = self.budget(beam);
-        let usual = Budget { scored: self.plan.usual_scored.min(budget.scored), ..budget };
+        let mut usual = Budget { scored: self.plan.usual_scored.min(budget.scored), ..budget };
+        let is_surely_foreign = self.audits.may_skip_test();
+        if is_surely_foreign {
+            usual.scored = 0;
+        }
         let has_ended = walker.walk(goal, beam, usual, None)?;
-        // A filter can make any walk long, which says nothing of the query.
-        if goal.among.is_none() || self.plan.is_broad {
+        // A narrow filter can make any walk long, which says nothing of the query.
+        if self.plan.is_broad && !is_surely_foreign {
             self.audits.note_walk(!has_ended && walker.pool.is_mostly_unexpanded());
         }
         if walker.pool.hidden() > budget.hidden {
@@ -92,12 +94,13 @@ impl<'a> Guide<'a> {
             return Ok(Outcome::of(has_ended && !walker.pool.is_full()));
         }
         match self.audits.advise(self.depth(), misses, self.matches / LONG_WALK_COST) {
-            Advice::Walk(length) if length > walker.trail.len() => {
-                walker.refill(goal, self.beam_for(length))?;
-                walker.explore(goal, 0, Budget { scored: length, ..Budget::UNLIMITED })?;
-                Ok(Outcome::Arrived)
+            Advice::Walk(length) => {
+                walker.begin_roaming(goal)?;
+                walker.roam(goal, length)?;
+                walker.refill(goal, Beam::fixed(beam.k, beam.k))?;
+                let has_met_matches = walker.pool.hidden() <= plan::most_hidden(goal.view, self.matches, beam.k);
+                Ok(Outcome::of(goal.among.is_none() || has_met_matches))
             }
-            Advice::Walk(_) => Ok(Outcome::Arrived),
             Advice::Scan => Ok(Outcome::Scan),
             Advice::Audit => Ok(Outcome::Audit),
         }
@@ -106,13 +109,6 @@ impl<'a> Guide<'a> {
     /// A walk for `k` matches is about as long as an unfiltered one for this many neighbours.
     fn depth(&self) -> usize {
         (self.k as u64 * u64::from(self.goal.view.state.horizon.live) / self.matches as u64) as usize
-    }
-
-    /// A pool that keeps every node which a walk of this length can come to expand.
-    fn beam_for(&self, length: usize) -> Beam {
-        let nodes = (length / SCORED_PER_EXPANDED).min(2 * WIDEST_POOL);
-        let matches = nodes as u64 * self.k as u64 / self.depth() as u64;
-        Beam::fixed((matches as usize).max(self.breadth.k), self.breadth.k)
     }
 
     /// Takes the walk on until it has met all of the true `hits`, or costs as much as the scan, and counts the result.
@@ -125,7 +121,7 @@ impl<'a> Guide<'a> {
         let mut met_after = vec![None; ids.len()];
         let mut checked = 0;
         let mut has_ended = false;
-        walker.refill(self.goal, self.beam_for(scan_cost))?;
+        walker.begin_roaming(self.goal)?;
         loop {
             for (place, &slot) in walker.trail.iter().enumerate().skip(checked) {
                 if let Ok(hit) = ids.binary_search(&view.record(slot)?.id)
@@ -138,7 +134,7 @@ impl<'a> Guide<'a> {
             if has_ended || checked > scan_cost || !met_after.contains(&None) {
                 break;
             }
-            has_ended = walker.explore(self.goal, 0, Budget { scored: checked + checked / 2, ..Budget::UNLIMITED })?;
+            has_ended = !walker.roam(self.goal, checked + checked / 4 + 1)?;
         }
         self.audits.record(self.depth(), self.breadth.misses.unwrap_or(0.0), scan_cost + checked, &met_after);
         Ok(())

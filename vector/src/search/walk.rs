@@ -1,5 +1,8 @@
 //! Best-first walks over the graph, for searches and for insertions.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use super::pool::{Beam, Pool, pack};
 use super::selection::Selection;
 use super::visited::Visited;
@@ -123,6 +126,8 @@ pub(crate) struct Walker {
     beyond: Vec<u32>,
     fresh: Vec<u32>,
     pub pool: Pool,
+    /// The nodes that a roaming walk has yet to expand, packed with their keys.
+    frontier: BinaryHeap<Reverse<u64>>,
 }
 
 impl Walker {
@@ -216,11 +221,11 @@ impl Walker {
     pub fn refill(&mut self, goal: &Goal<'_>, beam: Beam) -> Result<()> {
         self.pool.reset(beam);
         // The latest are the nearest, and tighten the bound soonest.
-        for (&slot, &key) in self.trail.iter().zip(&self.keys).rev() {
-            if key <= self.pool.bound {
-                goal.admit(&mut self.pool, key, slot)?;
-                goal.trim(&mut self.pool)?;
+        for (slots, keys) in self.trail[..self.keys.len()].rchunks(16).zip(self.keys.rchunks(16)) {
+            for i in set_bits(at_most(keys, self.pool.bound)) {
+                goal.admit(&mut self.pool, keys[i], slots[i])?;
             }
+            goal.trim(&mut self.pool)?;
         }
         Ok(())
     }
@@ -280,6 +285,38 @@ impl Walker {
             let count = (end - start).next_multiple_of(4).min(self.trail.len() - start);
             self.offer(goal, Batch { count, fetched })?;
         }
+    }
+
+    /// Starts a walk without a pool from the nodes met so far. [`Walker::roam`] takes it on.
+    pub fn begin_roaming(&mut self, goal: &Goal<'_>) -> Result<()> {
+        goal.score(CodeKind::Walk, &self.trail[self.keys.len()..], &mut self.keys)?;
+        self.frontier.clear();
+        self.frontier.extend(self.keys.iter().zip(&self.trail).map(|(&key, &slot)| Reverse(pack(key, slot))));
+        Ok(())
+    }
+
+    /// Expands the best node again and again until the trail has this `length`, and returns whether it got there. A walk
+    /// of known length needs no bound, and a heap costs far less than a large pool.
+    pub fn roam(&mut self, goal: &Goal<'_>, length: usize) -> Result<bool> {
+        while self.trail.len() < length {
+            let mut count = 0;
+            while count < 2 * FEWEST_SCORED
+                && let Some(Reverse(best)) = self.frontier.pop()
+            {
+                self.frontier.peek().inspect(|next| goal.view.prefetch_row(next.0 as u32));
+                count = self.gather(goal.view, best as u32, 0, count)?;
+            }
+            if count == 0 {
+                return Ok(false);
+            }
+            let start = self.trail.len();
+            self.trail.extend_from_slice(&self.fresh[..count]);
+            goal.score(CodeKind::Walk, &self.trail[start..], &mut self.keys)?;
+            for (&key, &slot) in self.keys[start..].iter().zip(&self.trail[start..]) {
+                self.frontier.push(Reverse(pack(key, slot)));
+            }
+        }
+        Ok(true)
     }
 
     /// Refills the pool after an unfiltered walk with the matches on the trail, and the best others to start from.
