@@ -5,6 +5,7 @@ mod columns;
 mod concurrency;
 mod model;
 mod moved_records;
+mod recall;
 mod searching;
 
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, SearchEngine, VectorIndex};

@@ -19,7 +19,7 @@ const USAGE: &str = "\
 usage: measure recall|filters|churn|busy|opening|growth DATA_FOLDER
        measure awkward|scale|space|queue|overwrite|watches
 
-  recall   recall at default settings, and whether every stored vector finds itself
+  recall   default and requested recall, the default's cost, and whether stored vectors find themselves
   filters  recall and speed under random and opposed filters
   churn    a store whose vectors have all been replaced five times, against a fresh one
   busy     search latency during a bulk load

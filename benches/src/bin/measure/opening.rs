@@ -50,9 +50,5 @@ pub fn run(data: &Dataset) -> Result<()> {
     let (next_search, _) = timed(|| rows(&nearest(&recovered, data.queries.row(1), K)))?;
     let (linking, ()) = timed(|| recovered.store().finish_upkeep())?;
     println!("{name}: a search then takes {:.1} ms, until upkeep has ended after {linking:.1} s", 1e3 * next_search);
-    drop(recovered);
-
-    // The largest set takes minutes to load, so its recall is reported from this store too.
-    whole.vectors = open(whole.folder.path())?;
-    crate::recall::report(data, &whole)
+    Ok(())
 }
