@@ -77,7 +77,7 @@ fn an_index_that_gets_busy_inside_a_transaction_keeps_no_trace_of_it() {
         changed.put(&point(id, &random_vector(random, DIMS))).unwrap();
     }
     for _ in 0..200 {
-        changed.query().nearest(Object::field("at"), &random_vector(random, DIMS), 10).ids().unwrap();
+        changed.query().unwrap().nearest(Object::field("at"), &random_vector(random, DIMS), 10).ids().unwrap();
     }
     drop(transaction);
     assert!(recall_of(&points, &rows, 0.98, random) >= 0.97);
@@ -116,7 +116,7 @@ fn a_stored_calibration_is_still_understood() {
     let copy = folder.path().join("copy");
     nearbox::Store::restore(FIXTURE, &copy).unwrap();
     let points = nearbox::Store::builder().read_only().open(&copy).unwrap().dynamic("Point").unwrap();
-    assert_eq!(stated_recall(&points), Some(0.0));
+    assert_eq!(stated_recall(&points), Some(0.999));
     let rows = fixture_rows();
     let rows: Vec<(u64, &[f32])> = rows.iter().map(|(id, vector)| (*id, &vector[..])).collect();
     let hits = crate::nearest(&points, rows[7].1, 1);
