@@ -36,6 +36,10 @@ impl<'a> View<'a> {
         }
     }
 
+    pub fn is_in_memory(&self) -> bool {
+        matches!(self.nodes, Nodes::Memory(_))
+    }
+
     pub fn width(&self) -> usize {
         match self.nodes {
             Nodes::Memory(graph) => graph.width,

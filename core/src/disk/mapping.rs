@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 use std::io;
+use std::os::unix::fs::MetadataExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -26,6 +27,8 @@ pub struct Mapping {
     /// About how many pages have been touched, or `READS_AHEAD`.
     touched: AtomicUsize,
     is_of_file: bool,
+    /// Of another user's file, Linux may say that all of it is cached whatever the truth.
+    is_of_own_file: bool,
 }
 
 impl Mapping {
@@ -38,11 +41,19 @@ impl Mapping {
             backed: AtomicUsize::new(0),
             touched: AtomicUsize::new(0),
             is_of_file: true,
+            // SAFETY: the call has no arguments and cannot fail.
+            is_of_own_file: file.metadata()?.uid() == unsafe { libc::geteuid() },
         })
     }
 
     pub(super) fn of_region(region: Arc<Region>) -> Mapping {
-        Mapping { region, backed: AtomicUsize::new(0), touched: AtomicUsize::new(READS_AHEAD), is_of_file: false }
+        Mapping {
+            region,
+            backed: AtomicUsize::new(0),
+            touched: AtomicUsize::new(READS_AHEAD),
+            is_of_file: false,
+            is_of_own_file: false,
+        }
     }
 
     /// Says that a range is about to be read, perhaps for the first time.
@@ -82,11 +93,12 @@ impl Mapping {
 
     /// Whether the page cache has nearly all of a file. That is false where the system does not tell.
     pub(crate) fn is_cached(&self) -> bool {
+        let size = self.size();
         // Pages can be larger, which leaves the last flags as they are.
-        let mut flags = vec![u8::MAX; self.size().div_ceil(PAGE_BYTES)];
+        let mut flags = vec![u8::MAX; size.div_ceil(PAGE_BYTES)];
         let start = self.region.0.as_mut_ptr().cast();
         // SAFETY: the range is inside the mapping, and there is a flag for each of its pages.
-        let is_known = self.is_of_file && unsafe { libc::mincore(start, self.size(), flags.as_mut_ptr().cast()) } == 0;
+        let is_known = self.is_of_own_file && unsafe { libc::mincore(start, size, flags.as_mut_ptr().cast()) } == 0;
         let cached = flags.iter().filter(|&&flag| flag != u8::MAX && flag & 1 == 1).count();
         let missing = flags.iter().filter(|&&flag| flag & 1 == 0).count();
         is_known && missing <= cached / PAGES_PER_TOUCH

@@ -6,7 +6,7 @@ use crate::calibration::{ALLOWED_MISSES, Calibration, MEASURED_K, Work};
 use crate::error::Result;
 use crate::graph::COPY;
 use crate::random::mix;
-use crate::search::{Breadth, Trial, radius_around, try_breadth};
+use crate::search::{Breadth, Sample, Trial, try_breadth};
 use crate::settings::Effort;
 use crate::source::Source;
 use crate::view::View;
@@ -31,13 +31,6 @@ const FEWEST_MISSES: f32 = 6.0;
 const SAFETY: f32 = 0.5;
 /// The re-rank bound while a curve is measured is the one for these misses, so that nearly all misses are the walk's.
 const RERANK_MISSES: f32 = 0.01;
-
-/// A stored vector that serves as a query.
-struct Sample {
-    slot: u32,
-    /// For each of [`MEASURED_K`], the distance of that many-th nearest other vector.
-    radii: [f64; MEASURED_K.len()],
-}
 
 /// The share of misses with one width.
 #[derive(Clone, Copy)]
@@ -81,14 +74,13 @@ impl Calibrator<'_> {
             }
         }
 
-        let radii = Mutex::new(vec![[0.0; MEASURED_K.len()]; slots.len()]);
+        let samples = Mutex::new(vec![Sample::default(); slots.len()]);
         job.run_each(slots.len(), &|at| {
-            let found = radius_around(self.view, slots[at], &live, self.source)?;
-            radii.lock().unwrap_or_else(PoisonError::into_inner)[at] = found;
+            let sample = Sample::new(self.view, slots[at], &live, self.source)?;
+            samples.lock().unwrap_or_else(PoisonError::into_inner)[at] = sample;
             Ok(())
         })?;
-        let radii = radii.into_inner().unwrap_or_else(PoisonError::into_inner);
-        Ok(slots.into_iter().zip(radii).map(|(slot, radii)| Sample { slot, radii }).collect())
+        Ok(samples.into_inner().unwrap_or_else(PoisonError::into_inner))
     }
 
     /// Nothing else leads to a vector's exact copies, so without it a walk would miss them however wide it is.
@@ -122,8 +114,7 @@ impl Calibrator<'_> {
     fn try_all(&self, samples: &[Sample], class: usize, breadth: &Breadth, job: &mut Job<'_>) -> Result<Trial> {
         let total = Mutex::new(Trial::default());
         job.run_each(samples.len(), &|at| {
-            let Sample { slot, radii } = samples[at];
-            let trial = try_breadth(self.view, slot, breadth, radii[class], self.source)?;
+            let trial = try_breadth(self.view, &samples[at], class, breadth, self.source)?;
             let mut total = total.lock().unwrap_or_else(PoisonError::into_inner);
             total.missed += trial.missed;
             total.scored += trial.scored;

@@ -235,7 +235,7 @@ impl Linker {
         let Linker { own, walker, editor, slots, near, candidates } = self;
         let goal = own.aim(&view, slot)?;
         let level = graph.ledger.record(slot).level();
-        let top = walker.start(&goal, Some(slot))?;
+        let top = walker.start(&goal, &[slot])?;
         walker.descend(&goal, top, level)?;
         for layer in (0..=level.min(top)).rev() {
             walker.seed(&goal, layer, Beam::fixed(context.ef, 1))?;

@@ -84,7 +84,9 @@ impl Builder {
         let plan = Upkeep::new(self.graph.as_ref(), self.state, hidden, added, source)?;
         self.change(&plan, added, source, job)?;
         // What calls for a review of the codes changes the graph enough to change its recall.
-        if plan.review || self.lacks_calibration(self.state.horizon.live as usize) {
+        let live = self.state.horizon.live as usize;
+        let has_become_small = live < FEWEST_CALIBRATED && self.experience.calibration.is_measured();
+        if plan.review || has_become_small || self.lacks_calibration(live) {
             self.calibrate(source, job)?;
         }
         Ok(())

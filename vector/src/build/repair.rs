@@ -64,7 +64,7 @@ impl Linker {
         let Linker { own, walker, editor, slots, near, .. } = self;
         let view = context.view();
         let goal = own.aim(&view, slot)?;
-        let top = walker.start(&goal, None)?;
+        let top = walker.start(&goal, &[])?;
         walker.descend(&goal, top, 0)?;
         walker.seed(&goal, 0, Beam::fixed(REVISIT_EF, 1))?;
         if walker.has_met(slot) || !walker.explore(&goal, 0, Budget { target: Some(slot), ..Budget::UNLIMITED })? {

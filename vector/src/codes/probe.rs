@@ -135,6 +135,11 @@ impl Probe {
         Scorer { bits: layout.bits, lines: layout.lines, weights: &self.weights, terms: self.terms[kind as usize] }
     }
 
+    /// A number that is seldom the same for two queries.
+    pub fn fingerprint(&self) -> u64 {
+        u64::from(self.point.values()[0].to_bits()) << 32 | u64::from(self.length.to_bits())
+    }
+
     /// The squared length of the point.
     pub fn square(&self) -> f32 {
         self.length * self.length

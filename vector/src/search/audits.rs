@@ -1,19 +1,10 @@
-//! Notices when the queries are unlike the stored vectors, and learns from the queries how far to walk for them.
+//! Learns from foreign queries, which are unlike the stored vectors, how far to walk for them.
 //!
 //! A calibration cannot speak for such queries, so at first each is *audited*: a scan finds its true nearest, and how
 //! soon a walk meets each of them is counted. Once the counts allow, searches stop their walks where few enough
 //! neighbours were left, and only some are audited.
 
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard, PoisonError};
-
-/// An unusually long walk raises the suspicion by this much and any other lowers it by one, so it grows if more than
-/// one in seven is long. Among queries like the stored vectors, a few in a hundred are.
-const SUSPICION_PER_LONG_WALK: u32 = 6;
-/// From here on the queries count as foreign.
-const FOREIGN_AT: u32 = 48;
-const MOST_SUSPICION: u32 = 96;
 
 /// A walk's length is counted in buckets, this many for each doubling. The last one is for "never met".
 const BUCKETS_PER_DOUBLING: f32 = 3.0;
@@ -61,7 +52,6 @@ impl Counts {
 
 #[derive(Default)]
 pub(crate) struct Audits {
-    suspicion: AtomicU32,
     /// Empty until the first audit.
     classes: Mutex<Vec<Counts>>,
 }
@@ -69,31 +59,6 @@ pub(crate) struct Audits {
 impl Audits {
     fn classes(&self) -> MutexGuard<'_, Vec<Counts>> {
         self.classes.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Counts a walk. A race loses a count, which does no harm.
-    pub(super) fn note_walk(&self, is_long: bool) {
-        let before = self.suspicion.load(Relaxed);
-        let after =
-            if is_long { (before + SUSPICION_PER_LONG_WALK).min(MOST_SUSPICION) } else { before.saturating_sub(1) };
-        if after != before {
-            self.suspicion.store(after, Relaxed);
-        }
-    }
-
-    /// Whether the queries are so clearly foreign that this one need not show it by a walk of the usual length. Each
-    /// time that is so, the suspicion fades a little.
-    pub(super) fn may_skip_test(&self) -> bool {
-        let is_clear = self.suspicion.load(Relaxed) > MOST_SUSPICION - SUSPICION_PER_LONG_WALK;
-        if is_clear {
-            self.note_walk(false);
-        }
-        is_clear
-    }
-
-    /// Whether the latest queries are unlike the stored vectors.
-    pub(super) fn are_queries_foreign(&self) -> bool {
-        self.suspicion.load(Relaxed) >= FOREIGN_AT
     }
 
     /// For a search for `k` neighbours that may miss this share, where a scan costs as much as a walk over

@@ -134,8 +134,6 @@ pub(super) enum Route {
 /// How to search among some number of matches.
 pub(super) struct Plan {
     pub route: Route,
-    /// Whether so many match that a walk on all nodes is much like an unfiltered one.
-    pub is_broad: bool,
     /// How many nodes a walk usually scores.
     pub usual_scored: usize,
     /// After scoring this many nodes, a walk gives way to a scan.
@@ -162,7 +160,7 @@ impl Plan {
             Route::Walk
         };
         let most_scored = cost.saturating_mul(2).max(matches / LOST_AT).min(matches / WALK_COST);
-        Plan { route, is_broad: share >= TWO_HOP_BELOW, usual_scored, most_scored }
+        Plan { route, usual_scored, most_scored }
     }
 }
 

@@ -5,6 +5,7 @@ use super::nearest::Hit;
 use super::plan::{self, Breadth, Plan, Route};
 use super::pool::Beam;
 use super::selection::Selection;
+use super::suspicion::Suspicion;
 use super::walk::{Budget, Goal, Walker};
 use crate::calibration::Calibration;
 use crate::error::Result;
@@ -17,6 +18,7 @@ const LONG_WALK_COST: usize = 3;
 #[derive(Default)]
 pub(crate) struct Experience {
     pub calibration: Calibration,
+    pub suspicion: Suspicion,
     pub audits: Audits,
 }
 
@@ -43,7 +45,7 @@ pub(super) struct Guide<'a> {
     pub matches: usize,
     pub breadth: Breadth,
     pub plan: Plan,
-    pub audits: &'a Audits,
+    pub experience: &'a Experience,
 }
 
 impl<'a> Guide<'a> {
@@ -52,54 +54,46 @@ impl<'a> Guide<'a> {
         let matches = goal.among.map_or(goal.view.state.horizon.live as usize, Selection::len);
         let breadth = Breadth::new(&experience.calibration, k, effort);
         let plan = Plan::new(goal.view, matches, &breadth);
-        Guide { goal, k, matches, breadth, plan, audits: &experience.audits }
+        Guide { goal, k, matches, breadth, plan, experience }
     }
 
     pub fn walk(&self, walker: &mut Walker) -> Result<Outcome> {
-        match (self.plan.route, self.goal.among, self.breadth.misses) {
-            (Route::Scan, ..) => Ok(Outcome::Scan),
-            (Route::TwoHop, Some(among), _) => self.walk_two_hop(walker, among).map(Outcome::of),
-            (.., Some(misses)) => self.walk_for_recall(walker, misses),
-            (.., None) => {
-                let beam = self.breadth.beam(self.goal);
-                walker.walk(self.goal, beam, self.budget(beam), None).map(Outcome::of)
-            }
-        }
-    }
-
-    fn budget(&self, beam: Beam) -> Budget {
-        let hidden = self.goal.among.map_or(usize::MAX, |_| plan::most_hidden(self.goal.view, self.matches, beam.ef));
-        Budget { scored: self.plan.most_scored, hidden, ..Budget::UNLIMITED }
-    }
-
-    fn walk_for_recall(&self, walker: &mut Walker, misses: f32) -> Result<Outcome> {
         let goal = self.goal;
-        let beam = self.breadth.beam(goal);
-        let budget = self.budget(beam);
-        let mut usual = Budget { scored: self.plan.usual_scored.min(budget.scored), ..budget };
-        let is_surely_foreign = self.audits.may_skip_test();
-        if is_surely_foreign {
-            usual.scored = 0;
-        }
-        let has_ended = walker.walk(goal, beam, usual, None)?;
-        // A narrow filter can make any walk long, which says nothing of the query.
-        if self.plan.is_broad && !is_surely_foreign {
-            self.audits.note_walk(!has_ended && walker.pool.is_mostly_unexpanded());
-        }
-        if walker.pool.hidden() > budget.hidden {
+        if self.plan.route == Route::Scan {
             return Ok(Outcome::Scan);
         }
-        if !self.audits.are_queries_foreign() {
-            let has_ended = has_ended || walker.explore(goal, 0, budget)?;
-            return Ok(Outcome::of(has_ended && !walker.pool.is_full()));
+        if let Some(misses) = self.breadth.misses
+            && self.experience.suspicion.is_foreign(goal, &self.experience.calibration, walker)?
+        {
+            return self.walk_as_advised(walker, misses);
         }
-        match self.audits.advise(self.depth(), misses, self.matches / LONG_WALK_COST) {
+        let has_ended = match goal.among {
+            Some(among) if self.plan.route == Route::TwoHop => self.walk_two_hop(walker, among)?,
+            _ => {
+                let beam = self.breadth.beam(goal);
+                let budget = Budget { scored: self.plan.most_scored, hidden: self.most_hidden(beam), target: None };
+                walker.walk(goal, beam, budget, &[])?
+            }
+        };
+        // A recall counts on the whole margin.
+        Ok(Outcome::of(has_ended && !(self.breadth.misses.is_some() && walker.pool.is_full())))
+    }
+
+    fn most_hidden(&self, beam: Beam) -> usize {
+        self.goal.among.map_or(usize::MAX, |_| plan::most_hidden(self.goal.view, self.matches, beam.ef))
+    }
+
+    /// Treats a foreign query as the audits of earlier ones suggest.
+    fn walk_as_advised(&self, walker: &mut Walker, misses: f32) -> Result<Outcome> {
+        let beam = Beam::fixed(self.breadth.k, self.breadth.k);
+        let advice = self.experience.audits.advise(self.depth(), misses, self.matches / LONG_WALK_COST);
+        walker.walk(self.goal, beam, Budget { scored: 0, ..Budget::UNLIMITED }, &[])?;
+        walker.begin_roaming(self.goal)?;
+        match advice {
             Advice::Walk(length) => {
-                walker.begin_roaming(goal)?;
-                walker.roam(goal, length)?;
-                walker.refill(goal, Beam::fixed(beam.k, beam.k))?;
-                let has_met_matches = walker.pool.hidden() <= plan::most_hidden(goal.view, self.matches, beam.k);
-                Ok(Outcome::of(goal.among.is_none() || has_met_matches))
+                walker.roam(self.goal, length)?;
+                walker.refill(self.goal, beam)?;
+                Ok(Outcome::of(walker.pool.hidden() <= self.most_hidden(beam)))
             }
             Advice::Scan => Ok(Outcome::Scan),
             Advice::Audit => Ok(Outcome::Audit),
@@ -121,7 +115,6 @@ impl<'a> Guide<'a> {
         let mut met_after = vec![None; ids.len()];
         let mut checked = 0;
         let mut has_ended = false;
-        walker.begin_roaming(self.goal)?;
         loop {
             for (place, &slot) in walker.trail.iter().enumerate().skip(checked) {
                 if let Ok(hit) = ids.binary_search(&view.record(slot)?.id)
@@ -136,7 +129,12 @@ impl<'a> Guide<'a> {
             }
             has_ended = !walker.roam(self.goal, checked + checked / 4 + 1)?;
         }
-        self.audits.record(self.depth(), self.breadth.misses.unwrap_or(0.0), scan_cost + checked, &met_after);
+        self.experience.audits.record(
+            self.depth(),
+            self.breadth.misses.unwrap_or(0.0),
+            scan_cost + checked,
+            &met_after,
+        );
         Ok(())
     }
 
@@ -149,7 +147,7 @@ impl<'a> Guide<'a> {
         const MOST_SHORTFALL: f32 = 3.0;
         let goal = self.goal;
         let everything = Goal { among: None, ..*goal };
-        walker.walk(&everything, Beam::fixed(APPROACH_EF, APPROACH_EF), Budget::UNLIMITED, None)?;
+        walker.walk(&everything, Beam::fixed(APPROACH_EF, APPROACH_EF), Budget::UNLIMITED, &[])?;
         let share = self.matches as f32 / goal.view.state.horizon.slots as f32;
         let expected = walker.trail.len() as f32 * share;
         let found = walker.trail.iter().filter(|&&slot| among.contains(slot)).count() as f32;
@@ -158,7 +156,6 @@ impl<'a> Guide<'a> {
         }
         let beam = self.breadth.for_two_hops(share).beam(goal);
         walker.reseed_for_two_hop(goal, beam)?;
-        let has_ended = walker.walk_two_hop(goal, among, beam.k, self.plan.most_scored)?;
-        Ok(has_ended && !(self.breadth.misses.is_some() && walker.pool.is_full()))
+        walker.walk_two_hop(goal, among, beam.k, self.plan.most_scored)
     }
 }

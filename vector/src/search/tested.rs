@@ -32,6 +32,13 @@ pub(crate) fn search_where(
         let goal = Goal { view, probe, among: None, measure: Measure::Keys };
         let k = nearest.k;
         let live = view.state.horizon.live as usize;
+        // Foreign queries need the audits that only a search among a selection has.
+        let Experience { suspicion, calibration, .. } = experience;
+        if probe.is_out_of_range()
+            || matches!(effort, Effort::Recall(_)) && suspicion.is_foreign(&goal, calibration, walker)?
+        {
+            return Ok(false);
+        }
         // Ascending by id.
         let mut answers: Vec<(u64, bool)> = Vec::new();
         let mut ask = |id: u64| match answers.binary_search_by_key(&id, |&(id, _)| id) {
@@ -42,16 +49,15 @@ pub(crate) fn search_where(
         // How many nodes it takes to include `k` matches.
         let mut depth = k;
         loop {
-            let effort = if let Effort::Ef(ef) = effort { Effort::Ef(ef.max(k) + depth - k) } else { effort };
-            let breadth = Breadth::new(&experience.calibration, depth, effort);
+            let effort =
+                if let Effort::Ef(ef) = effort { Effort::Ef(ef.max(k).saturating_add(depth - k)) } else { effort };
+            let breadth = Breadth::new(calibration, depth, effort);
             let plan = Plan::new(view, live, &breadth);
-            if probe.is_out_of_range() || depth > SPARSEST * (k + 2) || plan.route == Route::Scan {
+            if depth > SPARSEST * (k + 2) || plan.route == Route::Scan {
                 return Ok(false);
             }
-            // Foreign queries need the audits that only a search among a selection has.
-            let is_foreign = breadth.misses.is_some() && experience.audits.are_queries_foreign();
             let budget = Budget { scored: LONGEST_WALK * plan.usual_scored, ..Budget::UNLIMITED };
-            if is_foreign || !walker.walk(&goal, breadth.beam(&goal), budget, None)? {
+            if !walker.walk(&goal, breadth.beam(&goal), budget, &[])? {
                 return Ok(false);
             }
             let mut found = 0;

@@ -132,7 +132,7 @@ pub(crate) struct Walker {
 
 impl Walker {
     /// Walks to the query's neighbourhood, without meeting `except`. Returns false if it gave up.
-    pub fn walk(&mut self, goal: &Goal<'_>, beam: Beam, budget: Budget, except: Option<u32>) -> Result<bool> {
+    pub fn walk(&mut self, goal: &Goal<'_>, beam: Beam, budget: Budget, except: &[u32]) -> Result<bool> {
         let top = self.start(goal, except)?;
         self.descend(goal, top, 0)?;
         self.seed(goal, 0, beam)?;
@@ -140,7 +140,7 @@ impl Walker {
     }
 
     /// Forgets the last walk and scores the entry node. Returns its level. The walk never meets `except`.
-    pub fn start(&mut self, goal: &Goal<'_>, except: Option<u32>) -> Result<usize> {
+    pub fn start(&mut self, goal: &Goal<'_>, except: &[u32]) -> Result<usize> {
         self.visited.clear(goal.view.slot_limit())?;
         self.trail.clear();
         self.keys.clear();
@@ -148,7 +148,7 @@ impl Walker {
         let entry = goal.view.state.entry;
         self.trail.push(entry);
 
-        for slot in [0, entry, except.unwrap_or(0)] {
+        for &slot in [0, entry].iter().chain(except) {
             self.visited.insert(slot);
         }
         goal.score(CodeKind::Walk, &[entry], &mut self.keys)?;

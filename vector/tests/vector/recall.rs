@@ -82,6 +82,45 @@ fn the_recall_holds_for_queries_that_are_unlike_the_stored_vectors() {
 }
 
 #[test]
+fn copies_and_near_copies_do_not_flatter_the_measurement() {
+    for (size, blur) in [(2, 0.0), (4, 0.05), (20, 0.01)] {
+        let mut random = Random(8);
+        let mut rows = Vec::new();
+        for centre in noise(7, 20_000 / size, 24) {
+            rows.extend((0..size).map(|_| centre.iter().map(|x| x + blur * random.normal()).collect::<Vec<f32>>()));
+        }
+        let mut store = Store::with(settings(24, Metric::L2, Engine::Tuned), &rows, rows.len());
+        let mut snapshot = store.snapshot();
+        let exam = Exam::new(&snapshot, noise(9, 150, 24));
+        store.save();
+        // Each query is the first after an opening, so only the calibration can help it.
+        let mut misses = 0.0;
+        for (query, distances) in exam.queries.iter().zip(&exam.distances) {
+            store.reopen();
+            let first = Exam { queries: vec![query.clone()], distances: vec![distances.clone()] };
+            snapshot.reader = store.index.reader();
+            misses += first.misses(&snapshot, 10, Effort::DEFAULT) / exam.queries.len() as f64;
+        }
+        assert!(misses <= 0.03, "groups of {size}: {misses}");
+    }
+}
+
+#[test]
+fn queries_between_tight_clusters_are_noticed_under_any_filter() {
+    let mut random = Random(10);
+    let centres = noise(11, 150, 24);
+    let near = |row: usize| centres[row % centres.len()].iter().map(|x| x + 0.2 * random.normal()).collect();
+    let rows: Vec<Vec<f32>> = (0..20_000).map(near).collect();
+    let queries = noise(12, 250, 24);
+    for passing in [100, 50, 20] {
+        let whole = Store::with(settings(24, Metric::L2, Engine::Tuned), &rows, rows.len()).snapshot();
+        let part = whole.only(|id| id.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32 & 1023 < passing * 1024 / 100);
+        let recall = part.recall(&queries, 10, Effort::DEFAULT);
+        assert!(recall >= 0.97, "{passing}% pass: {recall}");
+    }
+}
+
+#[test]
 fn the_measurement_follows_the_data_and_is_kept_in_the_image() {
     let rows = noise(4, 6000, 14);
     let mut store = Store::with(weak(14, Metric::L2), &rows[..500], 500);

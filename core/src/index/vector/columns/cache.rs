@@ -113,7 +113,7 @@ impl Request<'_> {
             if changed.is_empty() && known.slots >= slots {
                 return Ok(Some(known));
             }
-            return self.complete(Column::clone(&known), &changed);
+            return Ok(self.complete(Column::clone(&known), &changed));
         }
         if is_behind || field.is_being_built {
             return Ok(None);
@@ -127,7 +127,7 @@ impl Request<'_> {
         let position = subject.position;
         let built = self.complete(Column::empty(subject), &[]);
         touch(&mut lock(&self.cache.fields), position).is_being_built = false;
-        built
+        Ok(built)
     }
 
     fn is_behind(&self, column: &Column) -> bool {
@@ -136,8 +136,9 @@ impl Request<'_> {
     }
 
     /// Brings a column to this state, and keeps it unless the cache has a newer one.
-    fn complete(&self, mut column: Column, changed: &[u64]) -> Result<Option<Arc<Column>>> {
-        let is_whole = column.patch(changed, self.reader, self.records)?;
+    fn complete(&self, mut column: Column, changed: &[u64]) -> Option<Arc<Column>> {
+        // A damaged record must not fail the searches that can do without it. Those that need it report it.
+        let is_whole = column.patch(changed, self.reader, self.records).unwrap_or(false);
         column.journal = self.journal.clone();
         let bytes = column.memory_bytes();
         let column = Arc::new(column);
@@ -157,6 +158,6 @@ impl Request<'_> {
                 }
             }
         }
-        Ok(is_whole.then_some(column))
+        is_whole.then_some(column)
     }
 }
