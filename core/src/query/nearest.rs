@@ -263,7 +263,7 @@ impl<'s> Search<'s> {
         let plan_cost = plan.estimate.saturating_mul(if plan.exact { SLOTS_PER_ENTRY } else { SLOTS_PER_TESTED_ENTRY });
         if plan_cost > slots as u64
             && let request = self.graph.request(self.source.records, self.state.column_bytes, counts)
-            && let Some(sieve) = Sieve::new(condition, &request, slots)?
+            && let Some(sieve) = Sieve::new(condition, &request, slots)
             && let scan_cost = sieve.passes as u64 * slots as u64
             && plan_cost > scan_cost
         {

@@ -6,7 +6,6 @@
 use std::sync::Arc;
 
 use super::condition::{Check, Condition, Place, Truth};
-use crate::error::Result;
 use crate::index::vector::columns::{CHUNK_WORDS, Column, Ordinals, Request, Subject};
 use crate::model::Value;
 use crate::model::filter::Comparison;
@@ -36,13 +35,13 @@ enum Node {
 
 impl Sieve {
     /// `None` if no column narrows the filter down.
-    pub fn new(condition: &Condition<'_>, request: &Request<'_>, slots: usize) -> Result<Option<Sieve>> {
+    pub fn new(condition: &Condition<'_>, request: &Request<'_>, slots: usize) -> Option<Sieve> {
         let mut builder = Builder { request, columns: Vec::new(), passes: 0, is_exact: true };
         let mut nodes = Vec::new();
         let mut answered = Vec::new();
         for part in condition.parts() {
             builder.is_exact = true;
-            nodes.extend(builder.node(part, Truth::Yes)?);
+            nodes.extend(builder.node(part, Truth::Yes));
             answered.push(builder.is_exact);
         }
         let mut positions = Vec::new();
@@ -50,13 +49,13 @@ impl Sieve {
             positions.extend(column.is_some().then_some(*position));
         }
         let words = slots.div_ceil(64);
-        Ok((!nodes.is_empty()).then_some(Sieve {
+        (!nodes.is_empty()).then_some(Sieve {
             root: Node::All(nodes),
             answered,
             positions,
             passes: builder.passes,
             words,
-        }))
+        })
     }
 
     /// Whether only matches pass.
@@ -123,15 +122,15 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     /// A node that passes at least the slots where `condition` has the `wanted` outcome. `None` would pass all.
-    fn node(&mut self, condition: &Condition<'_>, wanted: Truth) -> Result<Option<Node>> {
+    fn node(&mut self, condition: &Condition<'_>, wanted: Truth) -> Option<Node> {
         let node = match condition {
-            Condition::Not(inner) => self.node(inner, (wanted == Truth::No).into())?,
-            Condition::Test(place, check) => self.test(place, check, wanted)?,
+            Condition::Not(inner) => self.node(inner, (wanted == Truth::No).into()),
+            Condition::Test(place, check) => self.test(place, check, wanted),
             Condition::Link(_) => None,
             Condition::All(parts) | Condition::Any(parts) => {
                 let mut nodes = Vec::new();
                 for part in parts {
-                    nodes.extend(self.node(part, wanted)?);
+                    nodes.extend(self.node(part, wanted));
                 }
                 let needs_all = matches!(condition, Condition::All(_)) == (wanted == Truth::Yes);
                 if needs_all {
@@ -142,32 +141,32 @@ impl Builder<'_> {
             }
         };
         self.is_exact &= node.is_some();
-        Ok(node)
+        node
     }
 
-    fn test(&mut self, place: &Place<'_>, check: &Check, wanted: Truth) -> Result<Option<Node>> {
+    fn test(&mut self, place: &Place<'_>, check: &Check, wanted: Truth) -> Option<Node> {
         let operands = operands(check, place.kind.required().is_text());
         if !place.steps.is_empty() || operands.as_ref().is_some_and(|operands| operands.len() > MOST_RANGES) {
-            return Ok(None);
+            return None;
         }
-        let Some(column) = self.column(place.position)? else { return Ok(None) };
+        let column = self.column(place.position)?;
         let accepts = |value: &Value<'_>| check.truth(value) == wanted;
         let ranges = column.ranges(operands.as_deref(), &accepts);
         if ranges.len() > MOST_RANGES {
-            return Ok(None);
+            return None;
         }
         self.passes += ranges.len();
-        Ok(Some(Node::Test { column, ranges, nulls: accepts(&Value::Null) }))
+        Some(Node::Test { column, ranges, nulls: accepts(&Value::Null) })
     }
 
-    fn column(&mut self, position: Option<usize>) -> Result<Option<Arc<Column>>> {
+    fn column(&mut self, position: Option<usize>) -> Option<Arc<Column>> {
         if let Some((_, column)) = self.columns.iter().find(|(known, _)| *known == position) {
-            return Ok(column.clone());
+            return column.clone();
         }
-        let Some(subject) = Subject::new(self.request.records.schema, position) else { return Ok(None) };
-        let column = self.request.column(subject)?;
+        let subject = Subject::new(self.request.records.schema, position)?;
+        let column = self.request.column(subject);
         self.columns.push((position, column.clone()));
-        Ok(column)
+        column
     }
 }
 

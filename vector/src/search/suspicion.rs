@@ -14,7 +14,7 @@ use crate::random::mix;
 use crate::settings::Effort;
 
 /// One query in this many is checked, and every query while there is any suspicion.
-const QUERIES_PER_CHECK: u64 = 48;
+const QUERIES_PER_CHECK: u64 = 128;
 /// A check takes its walk to this many times the length.
 const CHECK_LENGTH: usize = 4;
 /// A check raises the suspicion for each missed neighbour and lowers it once, so it grows if more than 3% are missed.

@@ -7,7 +7,6 @@ use nearbox_vector::Reader;
 
 use super::column::{Column, Subject};
 use super::journal::Journal;
-use crate::error::Result;
 use crate::index::records::Records;
 use crate::lock::lock;
 
@@ -93,12 +92,12 @@ fn touch(fields: &mut Vec<Field>, position: Option<usize>) -> &mut Field {
 
 impl Request<'_> {
     /// The column of a field in this state, if there is one or it is time to build it.
-    pub fn column(&self, subject: Subject) -> Result<Option<Arc<Column>>> {
+    pub fn column(&self, subject: Subject) -> Option<Arc<Column>> {
         self.cache.is_used.store(true, Ordering::Relaxed);
         let slots = self.reader.slot_count();
         let most_repeated = (slots / SLOTS_PER_REPEATED_CHANGE).max(LEAST_REPEATED_CHANGES);
         if slots == 0 || !self.journal.reaches(self.journal.committed(), most_repeated) {
-            return Ok(None);
+            return None;
         }
         let mut fields = lock(&self.cache.fields);
         let field = touch(&mut fields, subject.position);
@@ -111,23 +110,23 @@ impl Request<'_> {
         {
             drop(fields);
             if changed.is_empty() && known.slots >= slots {
-                return Ok(Some(known));
+                return Some(known);
             }
-            return Ok(self.complete(Column::clone(&known), &changed));
+            return self.complete(Column::clone(&known), &changed);
         }
         if is_behind || field.is_being_built {
-            return Ok(None);
+            return None;
         }
         if field.searches < field.patience {
             field.searches += usize::from(self.counts);
-            return Ok(None);
+            return None;
         }
         field.is_being_built = true;
         drop(fields);
         let position = subject.position;
         let built = self.complete(Column::empty(subject), &[]);
         touch(&mut lock(&self.cache.fields), position).is_being_built = false;
-        Ok(built)
+        built
     }
 
     fn is_behind(&self, column: &Column) -> bool {
