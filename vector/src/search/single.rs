@@ -68,7 +68,7 @@ fn conclude(
     if !nearest.has_dropped_a_tie() {
         return Ok(());
     }
-    let mut ties = TieBreaker { goal: goal, nearest, accept, visited: &mut walker.visited, ranked: &ranker.ranked };
+    let mut ties = TieBreaker { goal, nearest, accept, visited: &mut walker.visited, ranked: &ranker.ranked };
     match scanned {
         Some(slots) => ties.scan(&slots),
         None => ties.flood(),
