@@ -32,6 +32,8 @@ const DEFAULT_M: usize = 16;
 const DEFAULT_EF_CONSTRUCTION: usize = 100;
 /// Nodes revisited for each vector added. At four, the cursor passes every node each time the graph grows by a third.
 const REVISIT_PACE: usize = 4;
+/// A review of the codes ends in a calibration if they have changed, or one vector in this many is new since the last.
+const CALIBRATE_AT: usize = 4;
 
 /// The links in a row of the bottom layer.
 pub(crate) fn width(settings: Settings) -> usize {
@@ -44,6 +46,8 @@ pub(crate) struct Builder {
     pub graph: Option<Arc<Graph>>,
     pub state: GraphState,
     pub experience: Arc<Experience>,
+    /// How many vectors have been added since the calibration, if that was made after the index was opened.
+    uncalibrated: Option<usize>,
     /// Kept between commits, because their tables of seen nodes are as long as the graph.
     linkers: Mutex<Vec<Linker>>,
 }
@@ -55,6 +59,7 @@ impl Builder {
             graph: None,
             state: GraphState::default(),
             experience: Arc::default(),
+            uncalibrated: None,
             linkers: Mutex::default(),
         }
     }
@@ -82,11 +87,15 @@ impl Builder {
             return Ok(());
         }
         let plan = Upkeep::new(self.graph.as_ref(), self.state, hidden, added, source)?;
+        let old_codec = self.graph.as_ref().map(|graph| Arc::clone(&graph.codec));
         self.change(&plan, added, source, job)?;
-        // What calls for a review of the codes changes the graph enough to change its recall.
+        self.uncalibrated = self.uncalibrated.map(|count| count + added.len());
         let live = self.state.horizon.live as usize;
+        let codec = self.graph.as_ref().map(|graph| &graph.codec);
+        let has_other_codes = old_codec.zip(codec).is_none_or(|(old, new)| !Arc::ptr_eq(&old, new));
+        let has_changed = has_other_codes || self.uncalibrated.is_none_or(|count| count * CALIBRATE_AT >= live);
         let has_become_small = live < FEWEST_CALIBRATED && self.experience.calibration.is_measured();
-        if plan.review || has_become_small || self.lacks_calibration(live) {
+        if (plan.review && has_changed) || has_become_small || self.lacks_calibration(live) {
             self.calibrate(source, job)?;
         }
         Ok(())
@@ -98,6 +107,7 @@ impl Builder {
             experience.calibration = calibrate(&View::of(graph, self.state), source, job)?;
         }
         self.experience = Arc::new(experience);
+        self.uncalibrated = Some(0);
         Ok(())
     }
 
