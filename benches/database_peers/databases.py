@@ -38,7 +38,7 @@ class Nearbox:
         fields: list[Any] = [("owner", indexed), ("taken", indexed), ("vector", vector), ("id", int, field(default=0))]
         item = make_dataclass("Item", fields)
         with nearbox.open(folder, [item]) as store:
-            items = store.collection(item)
+            items: Any = store.collection(item)
             for batch in objects.batches():
                 items.load(batch.vectors, {"id": batch.ids, "owner": batch.owner, "taken": batch.taken})
         # Closing saves the index, so the load's time includes all the work that it causes.

@@ -17,7 +17,7 @@ fn open(folder: &tempfile::TempDir) -> Collection<Object> {
 fn filled(folder: &tempfile::TempDir, random: &mut Rng) -> (Collection<Object>, Vec<(u64, Vec<f32>)>) {
     let rows: Vec<(u64, Vec<f32>)> = (1..=COUNT).map(|id| (id, random_vector(random, DIMS))).collect();
     let points = open(folder);
-    points.put_many(&rows.iter().map(|(id, vector)| point(*id, vector)).collect::<Vec<_>>()).unwrap();
+    points.put_many(rows.iter().map(|(id, vector)| point(*id, vector))).unwrap();
     (points, rows)
 }
 
