@@ -18,5 +18,10 @@ pub(crate) fn prefetch_address(address: *const u8) {
     unsafe {
         std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
     }
+    // SAFETY: a prefetch never faults, whatever the address, and changes no state.
+    #[cfg(target_arch = "arm")]
+    unsafe {
+        std::arch::asm!("pld [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
     let _ = address;
 }

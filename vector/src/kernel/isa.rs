@@ -96,7 +96,7 @@ impl Isa {
         // instructions. Every kernel writes a key for each slot.
         unsafe {
             match self.0 {
-                Level::Portable => portable::score(scorer, table, slots, &mut out[..count]),
+                Level::Portable => portable::score(scorer, table, slots, batch, out),
                 #[cfg(target_arch = "x86_64")]
                 Level::Avx2 => x86::score_avx2(scorer, table, slots, batch, out),
                 #[cfg(target_arch = "x86_64")]

@@ -3,7 +3,7 @@
 use std::mem::MaybeUninit;
 
 use super::cache::prefetch_address;
-use super::layout::{Bits, LAST_LINE, LINE, Scorer, Trailer};
+use super::layout::{Batch, Bits, LAST_LINE, LINE, Scorer, Trailer};
 use super::sums::sum_pairs;
 
 /// How many codes ahead to prefetch: enough to cover a trip to memory at this kernel's pace.
@@ -11,11 +11,25 @@ const AHEAD: usize = 2;
 
 /// # Safety
 /// As for [`super::Isa::score`].
-pub(super) unsafe fn score(scorer: &Scorer<'_>, table: *const u8, slots: &[u32], out: &mut [MaybeUninit<f32>]) {
+pub(super) unsafe fn score(
+    scorer: &Scorer<'_>,
+    table: *const u8,
+    slots: &[u32],
+    batch: Batch,
+    out: &mut [MaybeUninit<f32>],
+) {
     let size = scorer.lines * LINE;
-    for (i, (&slot, out)) in slots.iter().zip(out).enumerate() {
+    let prefetch = |slot: u32| {
+        for line in 0..scorer.lines {
+            prefetch_address(table.wrapping_add(slot as usize * size + line * LINE));
+        }
+    };
+    for &slot in slots.iter().take(AHEAD).skip(batch.fetched) {
+        prefetch(slot);
+    }
+    for (i, (&slot, out)) in slots[..batch.count].iter().zip(out).enumerate() {
         if let Some(&next) = slots.get(i + AHEAD) {
-            (0..scorer.lines).for_each(|line| prefetch_address(table.wrapping_add(next as usize * size + line * LINE)));
+            prefetch(next);
         }
         // SAFETY: the caller vouches for these bytes.
         let code = unsafe { std::slice::from_raw_parts(table.add(slot as usize * size), size) };
