@@ -8,7 +8,7 @@ use crate::source::Vector;
 
 /// One kernel, with a query and the codes to score it against.
 pub struct Kernel {
-    /// The instruction set: `portable` (plain Rust), `avx2` or `avx512`.
+    /// The instruction set: `portable` (plain Rust), `avx2`, `avx512`, `neon` or `neon-dot`.
     pub isa: &'static str,
     /// Bits per value: 2, 4, 8, or 32 for floats.
     pub bits: usize,
@@ -31,7 +31,9 @@ impl Kernel {
 
 /// Every kernel that this processor can run, each with `count` codes of random vectors of `dims` dimensions.
 pub fn kernels(dims: usize, count: u32) -> Vec<Kernel> {
-    let vector = |n: u32| -> Vec<f32> { (0..dims as u64).map(|i| mix(u64::from(n) << 32 | i) as i8 as f32).collect() };
+    let vector = |n: u32| -> Vec<f32> {
+        (0..dims as u64).map(|i| f32::from(mix(u64::from(n) << 32 | i).to_le_bytes()[0].cast_signed())).collect()
+    };
     let mut kernels = Vec::new();
     for bits in Bits::ALL {
         for set in Isa::available() {

@@ -2,6 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::narrow::WholePart;
+
 /// The numbers of neighbours that are measured. A search for fewer than the first walks as one for that many does.
 pub(crate) const MEASURED_K: [usize; 2] = [10, 100];
 /// The shares of missed neighbours for which the work is kept, each a fifth of the last.
@@ -51,7 +53,8 @@ struct StoredWork {
 
 impl StoredWork {
     fn of(work: Work) -> StoredWork {
-        let steps = |value: f32| (value.log2() * STEPS_PER_DOUBLING).ceil() as u8;
+        let steps =
+            |value: f32| u8::try_from((value.log2() * STEPS_PER_DOUBLING).ceil().whole_part()).unwrap_or(u8::MAX);
         StoredWork { width: steps(work.width), scored: steps(work.scored) }
     }
 
@@ -77,7 +80,8 @@ impl Calibration {
     }
 
     pub fn with_measured_recall(self, recall: f64) -> Calibration {
-        Calibration { recall: (recall / RECALL_UNIT).round() as u16, ..self }
+        let units = (recall / RECALL_UNIT).round().whole_part();
+        Calibration { recall: u16::try_from(units).unwrap_or(u16::MAX), ..self }
     }
 
     pub fn is_measured(&self) -> bool {

@@ -12,7 +12,7 @@ pub enum Error {
     Source(Fault),
     /// A saved image makes no sense, or the index disagrees with its source.
     Malformed(String),
-    /// The settings or the input are beyond what the index can do.
+    /// The settings or the input are beyond what the index can do, or the index does not fit in the address space.
     Unsupported(String),
     /// The progress callback asked to stop.
     Cancelled,

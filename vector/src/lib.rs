@@ -5,11 +5,12 @@
 //!
 //! It is internal to Nearbox, and its API may change in any release.
 
-#![deny(missing_docs, clippy::undocumented_unsafe_blocks)]
+#![deny(missing_docs, clippy::undocumented_unsafe_blocks, clippy::cast_possible_truncation)]
 
 #[cfg(target_endian = "big")]
 compile_error!("Nearbox reads little-endian data in place and does not support big-endian targets");
 
+mod allocation;
 #[doc(hidden)]
 pub mod bench;
 mod bookmarks;
@@ -22,6 +23,7 @@ mod graph;
 mod image;
 mod index;
 mod kernel;
+mod narrow;
 mod opened;
 mod random;
 mod reader;

@@ -1,6 +1,7 @@
 //! Repeatable pseudo-random numbers. Saved images depend on them, so they never change.
 
 use crate::error::Result;
+use crate::narrow::to_usize;
 use crate::workers::Job;
 
 /// The SplitMix64 output for step `n`.
@@ -17,7 +18,7 @@ pub(crate) fn shuffle_front(items: &mut [u64], count: usize, job: &mut Job<'_>) 
     for i in 0..count.min(len) {
         job.tick_at(i)?;
         let pick = mix(((len as u64) << 32) + i as u64) % (len - i) as u64;
-        items.swap(i, i + pick as usize);
+        items.swap(i, i + to_usize(pick));
     }
     Ok(())
 }

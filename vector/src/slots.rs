@@ -2,6 +2,7 @@
 
 use crate::error::Result;
 use crate::kernel::set_bits;
+use crate::narrow::to_u32;
 use crate::reader::Reader;
 use crate::search::Selection;
 use crate::view::Nodes;
@@ -82,7 +83,7 @@ impl Reader {
             None => {
                 for (at, word) in bits.iter_mut().enumerate() {
                     for bit in set_bits(*word) {
-                        if self.id_in((64 * at + bit) as u32)?.is_none() {
+                        if self.id_in(to_u32(64 * at + bit))?.is_none() {
                             *word ^= 1 << bit;
                         }
                     }

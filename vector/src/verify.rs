@@ -1,8 +1,10 @@
 //! Checks that a snapshot is sound and agrees with the real vectors.
 
+use crate::allocation::{filled, reserved};
 use crate::codes::Point;
 use crate::error::{Error, Result, ensure};
 use crate::graph::TARGET;
+use crate::narrow::to_u32;
 use crate::source::Source;
 use crate::view::View;
 
@@ -10,9 +12,9 @@ impl View<'_> {
     pub fn verify(&self, outdated: &[u64], source: &dyn Source) -> Result<()> {
         let slots = self.live_slots()?;
         ensure(slots.len() == self.state.horizon.live as usize, "the count of live vectors is wrong")?;
-        let mut reached = vec![false; self.slot_limit()];
+        let mut reached = filled(false, self.slot_limit())?;
         let mut point = Point::default();
-        let mut ids = Vec::with_capacity(slots.len());
+        let mut ids = reserved(slots.len())?;
         // A writer that rewrites a row can hide a link from one pass over it, so a miss is looked for again.
         for _ in 0..3 {
             if slots.iter().any(|&slot| !reached[slot as usize]) {
@@ -47,7 +49,7 @@ impl View<'_> {
     /// Marks what the bottom layer leads to, from slot 0 and from all that is marked already.
     fn flood(&self, reached: &mut [bool]) -> Result<()> {
         reached[0] = true;
-        let mut stack: Vec<u32> = (0..reached.len() as u32).filter(|&slot| reached[slot as usize]).collect();
+        let mut stack: Vec<u32> = (0..to_u32(reached.len())).filter(|&slot| reached[slot as usize]).collect();
         while let Some(slot) = stack.pop() {
             self.for_links(slot, 0, |links| {
                 for link in links {

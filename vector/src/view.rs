@@ -3,11 +3,13 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Acquire;
 
+use crate::allocation::reserved;
 use crate::codes::{CodeKind, Codec, Probe};
 use crate::error::Result;
 use crate::graph::{Graph, GraphState, Part, Record};
 use crate::image::Saved;
 use crate::kernel::{Batch, Isa, Trailer};
+use crate::narrow::to_u32;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Nodes<'a> {
@@ -66,10 +68,11 @@ impl<'a> View<'a> {
     /// The visible slots, ascending.
     pub fn live_slots(&self) -> Result<Vec<u32>> {
         let horizon = self.state.horizon;
+        let mut slots = reserved(horizon.live as usize)?;
         if horizon.dead() == 0 {
-            return Ok((0..horizon.slots).collect());
+            slots.extend(0..horizon.slots);
+            return Ok(slots);
         }
-        let mut slots = Vec::with_capacity(horizon.live as usize);
         for slot in 0..horizon.slots {
             if self.sees(slot)? {
                 slots.push(slot);
@@ -165,7 +168,7 @@ impl<'a> View<'a> {
                 assert!(
                     slots
                         .iter()
-                        .fold(0, |highest, &slot| highest | (table.capacity() as u32 - 1).wrapping_sub(slot) | slot)
+                        .fold(0, |highest, &slot| highest | (to_u32(table.capacity()) - 1).wrapping_sub(slot) | slot)
                         < 1 << 31
                 );
                 // SAFETY: the slots are in the table, whose items have the scorer's layout, and a code is written

@@ -5,6 +5,7 @@ use std::sync::{Mutex, PoisonError};
 use crate::calibration::{ALLOWED_MISSES, Calibration, MEASURED_K, Work};
 use crate::error::Result;
 use crate::graph::COPY;
+use crate::narrow::to_usize;
 use crate::random::mix;
 use crate::search::{Breadth, Sample, Trial, try_breadth};
 use crate::settings::Effort;
@@ -65,7 +66,8 @@ impl Calibrator<'_> {
         let mut slots = Vec::with_capacity(count);
         let mut draw = 0;
         while slots.len() < count {
-            let slot = live[mix(((live.len() as u64) << 32) + draw as u64) as usize % live.len()];
+            let pick = mix(((live.len() as u64) << 32) + draw as u64) % live.len() as u64;
+            let slot = live[to_usize(pick)];
             draw += 1;
             // Every walk starts with slot 0 and the entry in hand.
             let is_in_hand = slot == 0 || slot == self.view.state.entry;

@@ -10,6 +10,7 @@ use super::order::Order;
 use crate::codes::Codec;
 use crate::error::Result;
 use crate::graph::{Graph, GraphState, Horizon, Part, Record, Room};
+use crate::narrow::to_u32;
 use crate::source::Source;
 use crate::workers::Job;
 
@@ -78,7 +79,7 @@ fn move_tables(old: &mut Graph, graph: &mut Graph, order: &Order, keep_codes: bo
     // New nodes will take the slots of the dropped ones, and must find them without links.
     for slot in order.kept as usize..order.old_slots.len() {
         job.tick_at(slot)?;
-        graph.set_links(slot as u32, 0, &[]);
+        graph.set_links(to_u32(slot), 0, &[]);
     }
     Ok(())
 }
@@ -98,9 +99,9 @@ fn copy_records(
     for new in 0..kept {
         job.tick_at(new as usize)?;
         let record = old.ledger.record(order.old_slots[new as usize]);
-        let tower = state.upper_rows << 4 | record.level() as u32;
+        let tower = state.upper_rows << 4 | to_u32(record.level());
         graph.ledger.append(new, Record { id: record.id, removed: u32::from(new >= live), tower });
-        state.upper_rows += record.level() as u32;
+        state.upper_rows += to_u32(record.level());
         if new < live && record.level() > graph.ledger.record(state.entry).level() {
             state.entry = new;
         }
@@ -118,7 +119,7 @@ fn for_each_node(order: &Order, job: &mut Job<'_>, step: &(dyn Fn(u32, &mut Vec<
     job.run(kept.div_ceil(GROUP), 0.0, &|share| {
         let mut row = Vec::new();
         for new in share.flat_map(|groups| GROUP * groups.start..kept.min(GROUP * groups.end)) {
-            step(new as u32, &mut row);
+            step(to_u32(new), &mut row);
         }
         Ok(())
     })

@@ -6,6 +6,7 @@ use crate::codes::Point;
 use crate::error::Result;
 use crate::exact::fetch;
 use crate::graph::Graph;
+use crate::narrow::to_u32;
 use crate::source::Source;
 use crate::workers::Job;
 
@@ -16,7 +17,7 @@ pub(super) fn encode(graph: &Graph, slots: Range<u32>, source: &dyn Source, job:
         let mut ids = Vec::new();
         let mut vectors = Vec::new();
         for range in share {
-            let slots = slots.start + range.start as u32..slots.start + range.end as u32;
+            let slots = slots.start + to_u32(range.start)..slots.start + to_u32(range.end);
             ids.clear();
             ids.extend(slots.clone().map(|slot| graph.ledger.record(slot).id));
             fetch(source, &ids, graph.codec.dims(), &mut vectors)?;

@@ -7,6 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use crate::codes::{CodeKind, Probe};
 use crate::error::Result;
 use crate::graph::{CHILD, COPY, Graph, GraphState, TARGET};
+use crate::narrow::low_half;
 use crate::random::mix;
 use crate::search::{Beam, Budget, Goal, Measure, Walker, key_of, pack};
 use crate::settings::Metric;
@@ -89,8 +90,8 @@ impl Distances {
         sorted.extend(keys.iter().zip(links).map(|(&key, &link)| pack(key, link)));
         sorted.sort_unstable();
         if view.codec.metric == Metric::Dot {
-            let angles = self.measure(view, from, sorted.iter().map(|&packed| packed as u32), true)?;
-            sorted.iter_mut().zip(angles).for_each(|(packed, &angle)| *packed = pack(angle, *packed as u32));
+            let angles = self.measure(view, from, sorted.iter().map(|&packed| low_half(packed)), true)?;
+            sorted.iter_mut().zip(angles).for_each(|(packed, &angle)| *packed = pack(angle, low_half(*packed)));
         }
         Ok(())
     }
@@ -100,12 +101,12 @@ impl Distances {
         if candidates.is_empty() {
             return Ok(());
         }
-        let keys = self.measure(view, kept, candidates.iter().map(|&packed| packed as u32), true)?;
+        let keys = self.measure(view, kept, candidates.iter().map(|&packed| low_half(packed)), true)?;
         let mut count = 0;
         for (i, &via) in keys.iter().enumerate() {
             let packed = candidates[i];
             candidates[count] = packed;
-            count += usize::from(is_marked(packed as u32) | (via > 0.0) & (alpha * via >= key_of(packed)));
+            count += usize::from(is_marked(low_half(packed)) | (via > 0.0) & (alpha * via >= key_of(packed)));
         }
         candidates.truncate(count);
         Ok(())
@@ -120,15 +121,15 @@ impl Distances {
         alpha: f32,
         kept: &mut Vec<u32>,
     ) -> Result<()> {
-        let mut free = limit.saturating_sub(candidates.iter().filter(|&&packed| is_marked(packed as u32)).count());
+        let mut free = limit.saturating_sub(candidates.iter().filter(|&&packed| is_marked(low_half(packed))).count());
         kept.clear();
         while free > 0 && !candidates.is_empty() {
-            let link = candidates.remove(0) as u32;
+            let link = low_half(candidates.remove(0));
             free -= usize::from(!is_marked(link));
             kept.push(link);
             self.drop_occluded(view, link, alpha, candidates)?;
         }
-        kept.extend(candidates.iter().map(|&packed| packed as u32).filter(|&link| is_marked(link)));
+        kept.extend(candidates.iter().map(|&packed| low_half(packed)).filter(|&link| is_marked(link)));
         Ok(())
     }
 }
@@ -182,7 +183,7 @@ impl Editor {
             // Leaving an eighth free spares the next few additions a pruning each.
             let view = context.view();
             self.distances.sort(&view, from, &self.row, &mut self.sorted)?;
-            self.sorted.retain(|&packed| !context.state.is_doomed(packed as u32 & TARGET));
+            self.sorted.retain(|&packed| !context.state.is_doomed(low_half(packed) & TARGET));
             self.distances.prune(&view, &mut self.sorted, width - width / 8, FULL_ROW_ALPHA, &mut self.row)?;
         }
         graph.set_links(from, layer, &self.row);
@@ -204,7 +205,7 @@ impl Editor {
 
     /// Hangs `slot` in the spanning tree, under the first of `near` that can take it, or else under any node.
     pub fn anchor(&mut self, context: &LinkContext<'_>, slot: u32, near: &[u64]) -> Result<()> {
-        for parent in near.iter().map(|&packed| packed as u32 & TARGET).chain((0..slot).rev()) {
+        for parent in near.iter().map(|&packed| low_half(packed) & TARGET).chain((0..slot).rev()) {
             if parent < slot && !context.state.is_doomed(parent) && self.connect(context, parent, 0, &[slot], CHILD)? {
                 break;
             }
@@ -251,7 +252,7 @@ impl Linker {
         let is_copy = |&other: &u32| view.is_copy(other, slot);
         // A copy comes first, give or take rounding, unless longer vectors have greater products.
         let places = if graph.codec.metric == Metric::Dot { near.len() } else { 4 };
-        if let Some(first) = near.iter().take(places).map(|&packed| packed as u32).find(is_copy) {
+        if let Some(first) = near.iter().take(places).map(|&packed| low_half(packed)).find(is_copy) {
             return if editor.hang_copy(context, slot, first)? { Ok(()) } else { editor.anchor(context, slot, near) };
         }
         // Only now does the node become visible, with all its own rows in place.

@@ -12,8 +12,10 @@ mod review;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use crate::allocation::reserved;
 use crate::error::Result;
 use crate::graph::{Graph, GraphState, Part, Record, Room, level};
+use crate::narrow::to_u32;
 use crate::random::shuffle_front;
 use crate::search::Experience;
 use crate::settings::Settings;
@@ -68,7 +70,7 @@ impl Builder {
     pub fn is_ready_for(&self, removed: usize, added: &[u64], source: &dyn Source) -> Result<bool> {
         let mut state = self.state;
         let removed = removed.min(state.horizon.live as usize);
-        state.horizon.live -= removed as u32;
+        state.horizon.live -= to_u32(removed);
         let plan = Upkeep::new(self.graph.as_ref(), state, removed, added, source)?;
         Ok(plan.is_incremental() && !self.lacks_calibration(state.horizon.live as usize + added.len()))
     }
@@ -93,7 +95,8 @@ impl Builder {
         let live = self.state.horizon.live as usize;
         let codec = self.graph.as_ref().map(|graph| &graph.codec);
         let has_other_codes = old_codec.zip(codec).is_none_or(|(old, new)| !Arc::ptr_eq(&old, new));
-        let has_changed = has_other_codes || self.uncalibrated.is_none_or(|count| count * CALIBRATE_AT >= live);
+        let has_changed =
+            has_other_codes || self.uncalibrated.is_none_or(|count| count.saturating_mul(CALIBRATE_AT) >= live);
         let has_become_small = live < FEWEST_CALIBRATED && self.experience.calibration.is_measured();
         if (plan.review && has_changed) || has_become_small || self.lacks_calibration(live) {
             self.calibrate(source, job)?;
@@ -113,7 +116,7 @@ impl Builder {
 
     /// Does the upkeep of `plan`, and adds `added`.
     fn change(&mut self, plan: &Upkeep, added: &[u64], source: &dyn Source, job: &mut Job<'_>) -> Result<()> {
-        self.state.unreviewed += added.len() as u32;
+        self.state.unreviewed = self.state.unreviewed.saturating_add(u32::try_from(added.len()).unwrap_or(u32::MAX));
         let mut verdict = Verdict::Keep;
         if plan.review {
             let current = self.graph.as_ref().filter(|_| !plan.relink).map(|graph| &*graph.codec);
@@ -140,7 +143,9 @@ impl Builder {
             }
             Verdict::Keep => self.tidy(plan, added, job)?,
         }
-        self.add(added.to_vec(), source, job)
+        let mut ids = reserved(added.len())?;
+        ids.extend_from_slice(added);
+        self.add(ids, source, job)
     }
 
     /// Hides those of `ids` that the graph has, and returns their number.
@@ -157,7 +162,7 @@ impl Builder {
     /// The live ids in slot order, and then `added`.
     fn all_ids(&self, added: &[u64], job: &mut Job<'_>) -> Result<Vec<u64>> {
         let horizon = self.state.horizon;
-        let mut ids = Vec::with_capacity(horizon.live as usize + added.len());
+        let mut ids = reserved(horizon.live as usize + added.len())?;
         if let Some(graph) = &self.graph {
             for slot in 0..horizon.slots {
                 job.tick_at(slot as usize)?;
@@ -212,7 +217,7 @@ impl Builder {
             let first = self.state.swept;
             let count = most.min((self.state.doomed - self.state.swept) as usize);
             self.for_each(count, 0.0, job, &|linker, context, i| linker.sweep(context, first + i))?;
-            self.state.swept += count as u32;
+            self.state.swept += to_u32(count);
         }
         Ok(())
     }
@@ -229,9 +234,9 @@ impl Builder {
             graph.ledger.append(slot, Record { id, removed: 0, tower: self.state.upper_rows << 4 | level(id) });
             self.state.upper_rows += level(id);
         }
-        encode(graph, first..first + count as u32, source, job)?;
-        self.state.horizon.slots += count as u32;
-        self.state.horizon.live += count as u32;
+        encode(graph, first..first + to_u32(count), source, job)?;
+        self.state.horizon.slots += to_u32(count);
+        self.state.horizon.live += to_u32(count);
         self.for_each(count, 0.9, job, &|linker, context, i| linker.insert(context, first + i))?;
         // One commit that adds so much pays for the copy many times over.
         if is_bulk {
@@ -243,7 +248,7 @@ impl Builder {
         let cursor = self.state.revisit;
         let slots = self.state.horizon.slots;
         let revisits = (REVISIT_PACE * count).min(slots as usize);
-        self.state.revisit = (cursor % slots + revisits as u32) % slots;
+        self.state.revisit = (cursor % slots + to_u32(revisits)) % slots;
         self.for_each(revisits, 1.0, job, &|linker, context, i| linker.revisit(context, (cursor % slots + i) % slots))
     }
 
@@ -255,7 +260,7 @@ impl Builder {
         let linkers = || self.linkers.lock().unwrap_or_else(PoisonError::into_inner);
         job.run(count, weight, &|share| {
             let mut linker = linkers().pop().unwrap_or_default();
-            share.flatten().try_for_each(|i| step(&mut linker, &context, i as u32))?;
+            share.flatten().try_for_each(|i| step(&mut linker, &context, to_u32(i)))?;
             linkers().push(linker);
             Ok(())
         })?;

@@ -1,8 +1,10 @@
 //! Chooses the slots of a graph's copy: the live nodes in the depth-first order of the spanning tree, whose subtrees
 //! are clusters, and then the removed nodes that are still linked.
 
+use crate::allocation::{filled, reserved};
 use crate::error::Result;
 use crate::graph::{CHILD, COPY, Graph, GraphState, TARGET};
+use crate::narrow::to_u32;
 use crate::view::View;
 use crate::workers::Job;
 
@@ -45,11 +47,11 @@ impl Order {
                 order.old_slots.push(slot);
             }
         }
-        order.kept = order.old_slots.len() as u32;
-        order.new_slots = vec![DROPPED; state.horizon.slots as usize];
+        order.kept = to_u32(order.old_slots.len());
+        order.new_slots = filled(DROPPED, state.horizon.slots as usize)?;
         for (new, &old) in order.old_slots.iter().enumerate() {
             job.tick_at(new)?;
-            order.new_slots[old as usize] = new as u32;
+            order.new_slots[old as usize] = to_u32(new);
         }
         order.old_slots.append(&mut dropped);
         Ok(order)
@@ -58,11 +60,11 @@ impl Order {
     fn of_live_nodes(graph: &Graph, state: GraphState, job: &mut Job<'_>) -> Result<Order> {
         let view = View::of(graph, state);
         let slots = state.horizon.slots as usize;
-        let mut old_slots = Vec::with_capacity(slots);
+        let mut old_slots = reserved(slots)?;
         let mut orphans = Vec::new();
         // For each visited slot the root of its tree of copies, and for each root that tree's first live node.
-        let mut roots = vec![DROPPED; slots];
-        let mut first_under = vec![DROPPED; slots];
+        let mut roots = filled(DROPPED, slots)?;
+        let mut first_under = filled(DROPPED, slots)?;
         let mut stack = Vec::new();
         let mut steps = 0;
         // The tree spans every node, unless it was read from a damaged image.
@@ -77,7 +79,7 @@ impl Order {
                 roots[slot as usize] = root;
                 let is_live = graph.ledger.sees(slot, state.horizon);
                 if is_live {
-                    let new = old_slots.len() as u32;
+                    let new = to_u32(old_slots.len());
                     if !has_live_parent && new > 0 {
                         orphans.push(new);
                     }
@@ -102,7 +104,7 @@ impl Order {
             job.tick_at(slot)?;
             *entry = first_under[*entry as usize];
         }
-        let live = old_slots.len() as u32;
+        let live = to_u32(old_slots.len());
         Ok(Order { old_slots, new_slots: Vec::new(), live, kept: live, orphans, first_copies })
     }
 

@@ -52,11 +52,12 @@ impl Upkeep {
             return Ok(Upkeep { relink: true, review: true, start_sweep: false, sweep_rows: 0, copy: false });
         };
         let total = live + added.len();
-        let recent = state.unreviewed as usize + added.len();
-        let review = recent * REVIEW_AT >= total
-            || recent * EARLY_REVIEW_AT >= total && lie_far_out(&graph.codec, added, source)?;
+        let recent = (state.unreviewed as usize).saturating_add(added.len());
+        let review = recent.saturating_mul(REVIEW_AT) >= total
+            || recent.saturating_mul(EARLY_REVIEW_AT) >= total && lie_far_out(&graph.codec, added, source)?;
         let start_sweep = state.is_swept() && dead - state.doomed_count() > live / SWEEP_AT;
-        let sweep_rows = SWEEP_PACE * added.len() + (SWEEP_PACE * removed).min(MOST_SWEPT_FOR_REMOVALS);
+        let swept_for_removals = removed.saturating_mul(SWEEP_PACE).min(MOST_SWEPT_FOR_REMOVALS);
+        let sweep_rows = added.len().saturating_mul(SWEEP_PACE).saturating_add(swept_for_removals);
         // A bulk load ends by putting the nodes in order. In a graph that no reader has, that needs no second copy.
         let needs_own = Arc::strong_count(graph) > 1 && is_bulk_load(state, added.len());
         let copy = needs_own || needs_copy(graph, state, sweep_rows, Room::for_ids(added));

@@ -3,6 +3,7 @@
 use super::link::{ALPHA, LinkContext, Linker};
 use crate::error::Result;
 use crate::graph::{CHILD, RESCUE, TARGET};
+use crate::narrow::low_half;
 use crate::search::{Beam, Budget};
 use crate::settings::Metric;
 
@@ -33,7 +34,7 @@ impl Linker {
             }
             options.clear();
             for &gone in lost.iter() {
-                options.extend(graph.links(gone as u32, layer).map(|link| link & TARGET));
+                options.extend(graph.links(low_half(gone), layer).map(|link| link & TARGET));
             }
             options.retain(|&next| {
                 next != slot && context.is_live(next) && editor.row.iter().all(|link| link & TARGET != next)
@@ -46,7 +47,7 @@ impl Linker {
             }
             options.clear();
             while options.len() < lost.len() && !candidates.is_empty() {
-                options.push(candidates.remove(0) as u32);
+                options.push(low_half(candidates.remove(0)));
                 editor.distances.drop_occluded(&view, options[options.len() - 1], ALPHA, candidates)?;
             }
             editor.row.extend_from_slice(options);
@@ -73,7 +74,7 @@ impl Linker {
         slots.clear();
         slots.extend(walker.pool.visible().map(|(_, slot)| slot));
         editor.distances.sort(&view, slot, slots, near)?;
-        for found in near.iter().map(|&packed| packed as u32) {
+        for found in near.iter().map(|&packed| low_half(packed)) {
             if view.is_copy(found, slot) {
                 // Finding a copy is as good, unless the two were linked without meeting. Then they are joined now.
                 let others = context.graph.links(slot, 0).filter(|link| link & CHILD == 0).map(|link| link & TARGET);

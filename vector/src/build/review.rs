@@ -6,6 +6,7 @@ use crate::codes::{Codec, Normalization, Point, Precision};
 use crate::error::Result;
 use crate::exact::fetch;
 use crate::kernel::{Bits, sum_pairs, widest};
+use crate::narrow::{WholePart, to_f32};
 use crate::random::shuffle_front;
 use crate::search::{key_of, pack};
 use crate::settings::{Metric, Settings};
@@ -66,7 +67,7 @@ fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
     // The bits of numbers that are not negative sort as the numbers do.
     let mut bits: Vec<u64> = values.map(|value| value.abs().to_bits()).collect();
     bits.sort_unstable();
-    bits.get((bits.len() as f64 * share) as usize).map_or(0.0, |&bits| f64::from_bits(bits))
+    bits.get((bits.len() as f64 * share).whole_part()).map_or(0.0, |&bits| f64::from_bits(bits))
 }
 
 /// Copies a vector into `row`, at unit length under cosine.
@@ -148,7 +149,7 @@ fn neighbourhoods(
 ) -> Result<Vec<Neighbourhood>> {
     let probes = rows(settings, probes, source)?;
     let narrow = |row: &[f64]| -> Vec<f32> {
-        row.iter().zip(&normalization.centre).map(|(x, c)| ((x - c) * normalization.scale) as f32).collect()
+        row.iter().zip(&normalization.centre).map(|(x, c)| to_f32((x - c) * normalization.scale)).collect()
     };
     let points: Vec<Vec<f32>> = probes.iter().map(|row| narrow(row)).collect();
     let mut nearest: Vec<Vec<u64>> = vec![Vec::new(); probes.len()];

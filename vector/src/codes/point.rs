@@ -4,6 +4,7 @@ use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 
 use super::codec::{CodeKind, Codec, Layout};
 use crate::kernel::{Bits, LAST_LINE, LINE, Line, Trailer, sum_pairs, widest};
+use crate::narrow::{low_byte, to_f32};
 use crate::settings::Metric;
 use crate::source::Vector;
 
@@ -73,12 +74,12 @@ impl Point {
                 let length = sum_pairs(wide, wide, |x, _| x * x).sqrt();
                 let wanted = if direction { length.max(f64::MIN_POSITIVE).recip() } else { codec.normalization.scale };
                 let scale = wanted.min(LONGEST / length);
-                values.iter_mut().zip(&*wide).for_each(|(value, x)| *value = (x * scale) as f32);
+                values.iter_mut().zip(&*wide).for_each(|(value, x)| *value = to_f32(x * scale));
                 values[wide.len()..].fill(0.0);
                 if let Some(rotation) = &codec.rotation {
                     rotation.apply(values);
                 }
-                (length, (length * scale).powi(2) as f32, scale < wanted)
+                (length, to_f32((length * scale).powi(2)), scale < wanted)
             },
         );
         let share = if codec.rotation.is_some() { ROTATION_ERROR } else { CONVERSION_ERROR };
@@ -131,7 +132,7 @@ impl Point {
         for line in self.code[..layout.bytes() - (LINE - LAST_LINE)].chunks_mut(LINE) {
             for shift in (0..8).step_by(layout.bits as usize) {
                 let (now, later) = levels.split_at(line.len().min(levels.len()));
-                line.iter_mut().zip(now).for_each(|(byte, &level)| *byte |= (round(level) as u8) << shift);
+                line.iter_mut().zip(now).for_each(|(byte, &level)| *byte |= low_byte(round(level)) << shift);
                 levels = later;
             }
         }

@@ -8,6 +8,7 @@ use bytemuck::{Zeroable, cast_slice_mut};
 use super::codec::{CodeKind, Codec};
 use super::point::{Point, SHORTEST, largest_size, round};
 use crate::kernel::{Bits, LAST_LINE, LINE, Line, Scorer, Terms, Trailer, WIDE_WEIGHT, sum_pairs, widest};
+use crate::narrow::{low_byte, to_i16};
 use crate::settings::Metric;
 use crate::source::Vector;
 
@@ -57,9 +58,15 @@ impl Probe {
                         return (0.0, 0.0);
                     }
                     Bits::Eight => {
-                        cast_slice_mut::<_, i16>(weights).iter_mut().zip(values).for_each(|(w, x)| *w = level(x) as i16)
+                        for (weight, x) in cast_slice_mut::<_, i16>(weights).iter_mut().zip(values) {
+                            *weight = to_i16(level(x));
+                        }
                     }
-                    _ => cast_slice_mut::<_, i8>(weights).iter_mut().zip(values).for_each(|(w, x)| *w = level(x) as i8),
+                    _ => {
+                        for (weight, x) in cast_slice_mut::<_, i8>(weights).iter_mut().zip(values) {
+                            *weight = low_byte(level(x)).cast_signed();
+                        }
+                    }
                 }
                 (step, sum_pairs(values, values, |x, _| (x - level(&x) as f32 * step).powi(2)))
             },

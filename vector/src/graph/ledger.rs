@@ -8,6 +8,7 @@ use bytemuck::{Pod, Zeroable};
 use super::table::{BitSet, FlatTable};
 use crate::error::Result;
 use crate::kernel::set_bits;
+use crate::narrow::{to_u32, to_usize};
 use crate::random::mix;
 
 /// What is known of a node besides its codes and links.
@@ -94,7 +95,8 @@ impl Ledger {
     #[inline(always)]
     fn bucket(&self, id: u64) -> &AtomicU32 {
         let buckets = self.newest.capacity();
-        &self.newest.words(id.wrapping_add(mix(id >> buckets.trailing_zeros())) as usize & (buckets - 1))[0]
+        let hash = id.wrapping_add(mix(id >> buckets.trailing_zeros()));
+        &self.newest.words(to_usize(hash & (buckets as u64 - 1)))[0]
     }
 
     /// Fills the next unused slot.
@@ -143,7 +145,7 @@ impl Ledger {
             // Only behind the writer is it necessary to look up when each was removed.
             if self.last_removal.load(Relaxed) > horizon.removals {
                 for bit in set_bits(hidden) {
-                    hidden ^= u64::from(self.sees((64 * at + bit) as u32, horizon)) << bit;
+                    hidden ^= u64::from(self.sees(to_u32(64 * at + bit), horizon)) << bit;
                 }
             }
             *word ^= hidden;

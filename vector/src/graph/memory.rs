@@ -11,6 +11,18 @@ use super::table::{BitSet, FlatTable};
 use crate::codes::{CodeKind, Codec};
 use crate::error::{Error, Result};
 use crate::kernel::LINE;
+use crate::narrow::to_u32;
+
+/// Spare room takes no memory, but it takes addresses, of which a 32-bit process has only two or three gigabytes.
+const MOST_SPARE_BYTES: usize = if usize::BITS < 64 { 16 << 20 } else { usize::MAX };
+/// A graph has room to grow by one in this many all the same, so that copies cost a constant amount per node.
+const LEAST_GROWTH: usize = 8;
+
+/// How many nodes of `node_bytes` each a graph of `slots` nodes gets room for.
+fn capacity_for(slots: usize, node_bytes: usize, most_spare_bytes: usize) -> usize {
+    let spare = (most_spare_bytes / node_bytes).clamp(slots / LEAST_GROWTH, slots + 8);
+    (slots + spare).min(TARGET as usize)
+}
 
 pub(crate) fn too_many_vectors() -> Error {
     Error::Unsupported(format!("a vector index holds at most {TARGET} vectors"))
@@ -33,12 +45,13 @@ pub(crate) struct Graph {
 impl Graph {
     pub const BOOKMARK_BYTES: usize = 8;
 
-    /// An empty graph with room for these many nodes and upper rows, and as many again.
+    /// An empty graph with room for these many nodes and upper rows, and as many again if addresses are plentiful.
     pub fn with_room(codec: Arc<Codec>, width: usize, slots: usize, upper_rows: usize) -> Result<Graph> {
         if slots > TARGET as usize {
             return Err(too_many_vectors());
         }
-        Graph::with_capacity(codec, width, (2 * slots + 8).min(TARGET as usize), upper_rows)
+        let node_bytes = Part::ALL.iter().map(|part| part.item_bytes(&codec, width)).sum();
+        Graph::with_capacity(codec, width, capacity_for(slots, node_bytes, MOST_SPARE_BYTES), upper_rows)
     }
 
     /// An empty graph for `capacity` nodes, with room for these many upper rows and for those of the nodes to come.
@@ -148,8 +161,17 @@ impl Graph {
     /// Starts tracking changes against a base image of `state`.
     pub fn mark_saved(&self, state: &GraphState) {
         for (part, (count, changed)) in Part::ALL.into_iter().zip(&self.saved) {
-            count.store(state.items(part) as u32, Relaxed);
+            count.store(to_u32(state.items(part)), Relaxed);
             changed.clear();
         }
     }
+}
+
+#[test]
+fn a_graph_doubles_unless_that_takes_too_many_addresses() {
+    assert_eq!(capacity_for(1_000_000, 1024, usize::MAX), 2_000_008);
+    assert_eq!(capacity_for(1000, 1024, 16 << 20), 2008);
+    assert_eq!(capacity_for(100_000, 1024, 16 << 20), 116_384);
+    assert_eq!(capacity_for(1_000_000, 1024, 16 << 20), 1_125_000);
+    assert_eq!(capacity_for(TARGET as usize, 96, usize::MAX), TARGET as usize);
 }

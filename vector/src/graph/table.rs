@@ -7,10 +7,14 @@ use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
 use bytemuck::Zeroable;
 use memmap2::MmapMut;
 
-use crate::error::{Error, Result};
+use crate::allocation::{does_not_fit, filled};
+use crate::error::Result;
 use crate::kernel::{LINE, Line, prefetch_address};
 
+/// Large tables start on a multiple of this. Where huge pages have another size, that merely does not help.
 const HUGE_PAGE: usize = 2 << 20;
+/// Only Linux gives huge pages on request, and a 32-bit process cannot spare the addresses that aligning them takes.
+const HAS_HUGE_PAGES: bool = cfg!(all(target_os = "linux", target_pointer_width = "64"));
 /// Smaller tables live on the heap, where they cost no system call.
 const SMALLEST_MAP: usize = 128 << 10;
 
@@ -43,13 +47,13 @@ impl Default for FlatTable {
 impl FlatTable {
     /// Room for `capacity` items of `item` bytes. A large table takes memory only as it fills.
     pub fn new(item: usize, capacity: usize) -> Result<FlatTable> {
-        let refused = || Error::Unsupported(format!("no memory for {capacity} index entries of {item} bytes"));
+        let refused = || does_not_fit(capacity, item);
         let bytes = item.checked_mul(capacity).filter(|&bytes| bytes < isize::MAX as usize).ok_or_else(refused)?;
         if bytes < SMALLEST_MAP {
-            let mut lines = vec![Line::zeroed(); bytes.div_ceil(LINE)];
+            let mut lines = filled(Line::zeroed(), bytes.div_ceil(LINE))?;
             return Ok(FlatTable { start: lines.as_mut_ptr().cast(), item, capacity, _owner: Owner::Heap(lines) });
         }
-        let huge = bytes >= HUGE_PAGE;
+        let huge = HAS_HUGE_PAGES && bytes >= HUGE_PAGE;
         let size = if huge { bytes.next_multiple_of(HUGE_PAGE) + HUGE_PAGE } else { bytes };
         let mut map = MmapMut::map_anon(size).map_err(|_| refused())?;
         let mut start = map.as_mut_ptr();
@@ -117,7 +121,7 @@ impl FlatTable {
         let item = self.item;
         let place = |index: usize| index * item..(index + 1) * item;
         let bytes = self.bytes_mut();
-        let mut is_placed = vec![false; order.len()];
+        let mut is_placed = filled(false, order.len())?;
         let mut spare = vec![0; item];
         let mut moves = 0;
         // Each cycle of the permutation moves up by one, with its first item set aside.
@@ -191,5 +195,15 @@ impl BitSet {
         if self.count.swap(0, Relaxed) > 0 {
             (0..self.words.capacity).for_each(|word| self.words.words(word)[0].store(0, Relaxed));
         }
+    }
+}
+
+#[test]
+fn a_table_beyond_the_address_space_is_an_error() {
+    // The first size overflows, and the second is too large to map.
+    let unmappable = if usize::BITS < 64 { usize::MAX / 2 } else { usize::MAX / 4 };
+    for (item, capacity) in [(LINE, usize::MAX / 8), (1, unmappable)] {
+        let error = FlatTable::new(item, capacity).map(drop).unwrap_err();
+        assert!(error.to_string().contains("does not fit in the address space"), "{error}");
     }
 }

@@ -7,6 +7,7 @@ use crate::calibration::Calibration;
 use crate::codes::{Codec, Normalization, Precision};
 use crate::error::{Error, Result, ensure, malformed};
 use crate::graph::{GraphState, Ledger, Part, Record, TARGET};
+use crate::narrow::to_u32;
 use crate::settings::Settings;
 use crate::source::Image;
 
@@ -56,7 +57,7 @@ fn header(image: &dyn Image, magic: [u8; 8], settings: Settings, width: usize) -
         return Err(Error::Malformed(format!("the image has version {}, not {VERSION}", header.version)));
     }
     let same =
-        [header.dims, header.metric, header.width] == [settings.dims as u32, settings.metric as u32, width as u32];
+        [header.dims, header.metric, header.width] == [to_u32(settings.dims), settings.metric as u32, to_u32(width)];
     ensure(same, "the image was saved with other settings")?;
     let GraphState { horizon, entry, doomed, copied, swept, .. } = header.state;
     let counts =
@@ -85,7 +86,7 @@ impl Saved {
             return ensure(base.size() == HEADER, "an empty image has a body").map(|()| (first.stamp, None));
         }
         let precision =
-            Precision::all(settings.dims).find(|it| (it.bits as u32, it.lines as u32) == (first.bits, first.lines));
+            Precision::all(settings.dims).find(|it| (it.bits as u32, to_u32(it.lines)) == (first.bits, first.lines));
         let precision = precision.ok_or_else(|| malformed("the codes are of an unknown kind"))?;
         let centre = read(&*base, HEADER, 8 * settings.dims)?.as_chunks().0;
         let centre: Vec<f64> = centre.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect();
@@ -142,7 +143,7 @@ impl Saved {
         let section = &self.sections[part as usize];
         let changed = match index.checked_sub(section.in_base) {
             Some(appended) => Some(section.replaced.len() + appended),
-            None => section.replaced.binary_search(&(index as u32)).ok(),
+            None => section.replaced.binary_search(&to_u32(index)).ok(),
         };
         match changed.zip(self.changes.as_deref()) {
             Some((index, changes)) => read(changes, section.changes_start + index * section.item, section.item),

@@ -8,6 +8,7 @@ use crate::codes::Codec;
 use crate::error::{Fault, Result};
 use crate::graph::{Graph, GraphState, Part};
 use crate::kernel::LINE;
+use crate::narrow::to_u32;
 use crate::random::mix;
 use crate::settings::Settings;
 
@@ -50,10 +51,10 @@ impl ImageWriter<'_> {
     }
 
     fn header(&self, magic: [u8; 8], stamp: u64) -> Header {
-        let dims = self.settings.dims as u32;
+        let dims = to_u32(self.settings.dims);
         let metric = self.settings.metric as u32;
-        let width = self.width as u32;
-        let describe = |codec: &Codec| (codec.walk.bits as u32, codec.walk.lines as u32, codec.normalization.scale);
+        let width = to_u32(self.width);
+        let describe = |codec: &Codec| (codec.walk.bits as u32, to_u32(codec.walk.lines), codec.normalization.scale);
         let (bits, lines, scale) = self.graph.map_or((0, 0, 0.0), |graph| describe(&graph.codec));
         Header {
             magic,
@@ -101,13 +102,13 @@ impl ImageWriter<'_> {
     /// Nothing changes the graph meanwhile.
     pub unsafe fn write_changes(&self, stamp: u64, out: Output<'_>) -> Result<()> {
         let mut sink = Sink { out, pending: Vec::new(), written: 0 };
-        let replaced = Part::ALL.map(|part| self.graph.map_or(0, |graph| graph.saved(part).1.len() as u32));
+        let replaced = Part::ALL.map(|part| self.graph.map_or(0, |graph| to_u32(graph.saved(part).1.len())));
         sink.put(bytemuck::bytes_of(&Header { replaced, ..self.header(CHANGES_MAGIC, stamp) }))?;
         let Some(graph) = self.graph else { return sink.flush() };
         for part in Part::ALL {
             let (saved, changed) = graph.saved(part);
             let indexes = || (0..saved).filter(|&index| changed.contains(index)).take(changed.len());
-            indexes().try_for_each(|index| sink.put(&(index as u32).to_le_bytes()))?;
+            indexes().try_for_each(|index| sink.put(&to_u32(index).to_le_bytes()))?;
             sink.pad()?;
             for items in indexes().map(|index| index..index + 1).chain(std::iter::once(saved..self.state.items(part))) {
                 // SAFETY: the caller rules out writes.

@@ -5,9 +5,12 @@ use std::sync::OnceLock;
 use bytemuck::Zeroable;
 
 use super::layout::{Batch, Bits, LINE, Line, Scorer, Terms, Trailer};
+#[cfg(target_arch = "aarch64")]
+use super::neon;
 use super::portable;
 #[cfg(target_arch = "x86_64")]
 use super::x86;
+use crate::narrow::low_half;
 use crate::random::mix;
 
 /// An instruction set that this processor has. Only [`Isa::available`] makes one.
@@ -21,6 +24,11 @@ enum Level {
     Avx2,
     #[cfg(target_arch = "x86_64")]
     Avx512,
+    #[cfg(target_arch = "aarch64")]
+    Neon,
+    /// NEON with the dot-product instructions of ARMv8.2.
+    #[cfg(target_arch = "aarch64")]
+    NeonDot,
 }
 
 impl Isa {
@@ -37,6 +45,13 @@ impl Isa {
             found.push(Isa(Level::Avx2));
             if is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512bw") {
                 found.push(Isa(Level::Avx512));
+            }
+        }
+        #[cfg(target_arch = "aarch64")]
+        {
+            found.push(Isa(Level::Neon));
+            if std::arch::is_aarch64_feature_detected!("dotprod") {
+                found.push(Isa(Level::NeonDot));
             }
         }
         found
@@ -66,6 +81,12 @@ impl Isa {
         self.0 != Level::Portable
     }
 
+    #[cfg(target_arch = "aarch64")]
+    #[inline(always)]
+    pub(super) fn has_neon(self) -> bool {
+        self.0 != Level::Portable
+    }
+
     pub fn name(self) -> &'static str {
         match self.0 {
             Level::Portable => "portable",
@@ -73,6 +94,10 @@ impl Isa {
             Level::Avx2 => "avx2",
             #[cfg(target_arch = "x86_64")]
             Level::Avx512 => "avx512",
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon => "neon",
+            #[cfg(target_arch = "aarch64")]
+            Level::NeonDot => "neon-dot",
         }
     }
 
@@ -101,6 +126,10 @@ impl Isa {
                 Level::Avx2 => x86::score_avx2(scorer, table, slots, batch, out),
                 #[cfg(target_arch = "x86_64")]
                 Level::Avx512 => x86::score_avx512(scorer, table, slots, batch, out),
+                #[cfg(target_arch = "aarch64")]
+                Level::Neon => neon::score(scorer, table, slots, batch, out),
+                #[cfg(target_arch = "aarch64")]
+                Level::NeonDot => neon::score_with_dot(scorer, table, slots, batch, out),
             }
             keys.set_len(start + count);
         }
@@ -123,6 +152,9 @@ impl Isa {
             // SAFETY: both levels have AVX2, and the lengths are checked above.
             #[cfg(target_arch = "x86_64")]
             Level::Avx2 | Level::Avx512 => unsafe { x86::hadamard(values, factors) },
+            // SAFETY: NEON is part of aarch64.
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon | Level::NeonDot => unsafe { neon::hadamard(values, factors) },
         }
     }
 }
@@ -136,7 +168,7 @@ pub(super) fn agrees_with_portable(score: Score<'_>) -> bool {
     const LINES: usize = 3;
     const SLOTS: [u32; 5] = [4, 0, 3, 1, 2];
     // As floats these words lie between 1 and 2, and as integers they are mixed.
-    let word = |i: usize| mix(i as u64) as u32 >> 9 | 1f32.to_bits();
+    let word = |i: usize| low_half(mix(i as u64)) >> 9 | 1f32.to_bits();
     let codes: Vec<u32> = (0..SLOTS.len() * LINES * LINE / 4).map(word).collect();
     Bits::ALL.into_iter().flat_map(|bits| [(bits, 0.0), (bits, 1.0)]).all(|(bits, square)| {
         let mut weights = vec![Line::zeroed(); LINES * bits.weight_lines()];
@@ -152,8 +184,8 @@ pub(super) fn agrees_with_portable(score: Score<'_>) -> bool {
     })
 }
 
-/// The instruction set that the code kernels use: `avx512`, `avx2` or `portable`. The environment variable
-/// `NEARBOX_KERNEL`, read once, selects a slower one.
+/// The instruction set that the code kernels use: `avx512`, `avx2`, `neon-dot`, `neon` or `portable`. The environment
+/// variable `NEARBOX_KERNEL`, read once, selects a slower one.
 pub fn kernel_name() -> &'static str {
     Isa::chosen().name()
 }

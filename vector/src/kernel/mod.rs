@@ -1,9 +1,13 @@
 //! The inner loops that score codes against a query, and the choice of instruction set.
 
 mod cache;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod groups;
 mod isa;
 mod layout;
 mod mask;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod portable;
 mod real;
 mod sorted;

@@ -1,7 +1,8 @@
 //! Sums over real vectors, in `f32`.
 //!
 //! A search reads each real vector once, from memory. simsimd would leave it waiting for every one in turn, so with
-//! AVX2 a loop of our own asks for a line of the `next` vector with each line that it sums.
+//! AVX2 or NEON a loop of our own asks for a line of the `next` vector with each line that it sums. The two add in the
+//! same order, and so give the same bits.
 
 use super::cache::prefetch;
 use super::isa::Isa;
@@ -16,6 +17,11 @@ impl Isa {
             // SAFETY: the processor has AVX2.
             return unsafe { super::x86::sums::<true>(a, b, next.as_ptr())[0] };
         }
+        #[cfg(target_arch = "aarch64")]
+        if self.has_neon() {
+            // SAFETY: NEON is part of aarch64.
+            return unsafe { super::neon::sums::<true>(a, b, next.as_ptr())[0] };
+        }
         prefetch_start(next);
         fallback::square_distance(a, b)
     }
@@ -28,6 +34,11 @@ impl Isa {
             // SAFETY: the processor has AVX2.
             return unsafe { super::x86::sums::<false>(a, b, next.as_ptr()) };
         }
+        #[cfg(target_arch = "aarch64")]
+        if self.has_neon() {
+            // SAFETY: NEON is part of aarch64.
+            return unsafe { super::neon::sums::<false>(a, b, next.as_ptr()) };
+        }
         prefetch_start(next);
         [fallback::product(a, b), fallback::product(b, b)]
     }
@@ -38,8 +49,8 @@ fn prefetch_start(bytes: &[u8]) {
     bytes.chunks(LINE).take(32).for_each(prefetch);
 }
 
-/// Below AVX2 simsimd has only plain loops too, and linking it would add all its kernels to every program.
-#[cfg(target_arch = "x86_64")]
+/// Below AVX2 and NEON simsimd has only plain loops too, and linking it would add all its kernels to every program.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod fallback {
     use crate::kernel::sums::sum_pairs;
 
@@ -52,7 +63,7 @@ mod fallback {
     }
 }
 
-#[cfg(not(target_arch = "x86_64"))]
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 mod fallback {
     use simsimd::SpatialSimilarity;
 

@@ -9,6 +9,9 @@ use super::layout::Four;
 /// Past this length, a binary search and a move cost less than a pass over everything.
 #[cfg(target_arch = "x86_64")]
 const LONGEST_PASS: usize = 96;
+/// Half of that, since a register holds half as many numbers.
+#[cfg(target_arch = "aarch64")]
+const LONGEST_PASS: usize = 48;
 
 #[derive(Default)]
 pub(crate) struct Sorted {
@@ -29,6 +32,11 @@ impl Sorted {
         if self.len <= LONGEST_PASS && super::isa::Isa::chosen().has_avx2() {
             // SAFETY: the processor has AVX2.
             return unsafe { super::x86::insert(&mut self.blocks[..self.len.div_ceil(4)], number, limit) };
+        }
+        #[cfg(target_arch = "aarch64")]
+        if self.len <= LONGEST_PASS {
+            // SAFETY: NEON is part of aarch64.
+            return unsafe { super::neon::insert(&mut self.blocks[..self.len.div_ceil(4)], number, limit) };
         }
         let at = self.partition_point(|&other| other <= limit);
         let last = self.len - 1;

@@ -1,16 +1,23 @@
 //! Every kernel against scalar arithmetic, and the error bounds against true distances.
 
+#![expect(clippy::cast_possible_truncation, reason = "test data is cut from random numbers")]
+
 use bytemuck::{Zeroable, cast_slice_mut};
 
 use super::isa::agrees_with_portable;
-use super::{Bits, Isa, LAST_LINE, LINE, Line, Scorer, Sorted, Terms, Trailer, WIDE_WEIGHT, at_most, set_bits};
-use crate::codes::{Codec, Layout, Normalization, Point, Precision, Probe};
+use super::{Batch, Bits, Isa, LAST_LINE, LINE, Line, Scorer, Sorted, Terms, Trailer, WIDE_WEIGHT, at_most, set_bits};
+use crate::codes::{CodeKind, Codec, Layout, Normalization, Point, Precision, Probe};
 use crate::exact::distance;
 use crate::random::mix;
 use crate::settings::{MAX_DIMS, Metric};
 use crate::source::Vector;
 
 const LENGTHS: [usize; 14] = [1, 3, 13, 14, 47, 49, 97, 129, 255, 385, 777, 1281, 4099, MAX_DIMS];
+
+/// Values between -1 and 1 whose sums round.
+fn noise(seed: u64, len: usize) -> Vec<f32> {
+    (0..len as u64).map(|i| f32::from(mix(seed << 32 | i) as i16) / 32_771.0).collect()
+}
 
 /// Where the code format puts value `i`: a byte, and a shift within it.
 fn place(bits: usize, lines: usize, i: usize) -> (usize, usize) {
@@ -80,6 +87,50 @@ fn kernels_agree_with_scalar_arithmetic() {
             }
         }
     }
+}
+
+#[test]
+fn kernels_agree_with_the_portable_one_for_every_length_and_batch() {
+    const CODES: u32 = 11;
+    let slots: Vec<u32> = (0..2 * CODES).map(|i| i * 7 % CODES).collect();
+    let isas = Isa::available();
+    for bits in Bits::ALL {
+        for dims in (1..=70).chain((71..600).step_by(13)) {
+            let normalization = Normalization { centre: vec![0.0; dims], scale: 0.01 };
+            let codec = Codec::new(Metric::L2, Precision::whole(bits, dims), normalization);
+            let mut point = Point::default();
+            let mut codes = Vec::new();
+            for seed in 0..CODES {
+                point.place(&codec, Vector::F32(&noise(seed.into(), dims)));
+                codes.extend_from_slice(point.encode(&codec, CodeKind::Walk));
+            }
+            let mut probe = Probe::default();
+            probe.aim(&codec, Vector::F32(&noise(CODES.into(), dims)));
+            let scorer = probe.scorer(&codec, CodeKind::Walk);
+            let mut expected = Vec::new();
+            isas[0].score_slice(&scorer, &codes, &slots, &mut expected);
+            let tolerance = 1e-5 * (probe.square() + expected.iter().copied().fold(0.0, f32::max));
+            for isa in &isas {
+                for count in 0..=slots.len() {
+                    let mut keys = Vec::new();
+                    let batch = Batch { count, fetched: count % 5 };
+                    // SAFETY: every slot is below the number of codes.
+                    unsafe { isa.score(&scorer, codes.as_ptr(), &slots, batch, &mut keys) };
+                    let is_close = keys.iter().zip(&expected).all(|(key, right)| (key - right).abs() <= tolerance);
+                    assert!(keys.len() == count && is_close, "{isa:?} {bits:?} {dims}: {keys:?}, not {expected:?}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn the_fastest_kernel_is_chosen_unless_the_environment_names_another() {
+    let all = Isa::available();
+    let named = std::env::var("NEARBOX_KERNEL").unwrap_or_default();
+    let expected = all.iter().find(|isa| isa.name() == named).or(all.last());
+    println!("available: {all:?}");
+    assert_eq!(Some(&Isa::chosen()), expected);
 }
 
 #[test]
@@ -173,7 +224,7 @@ fn the_rotation_spreads_a_single_value_evenly() {
             let mut point = Point::default();
             spike[at] = 1.0;
             point.place(&codec, Vector::F32(&spike));
-            let error = Trailer::of(point.encode(&codec, crate::codes::CodeKind::Walk)).error;
+            let error = Trailer::of(point.encode(&codec, CodeKind::Walk)).error;
             assert!(error < 2.0 * codec.precision().usual_error(dims), "{dims} at {at}: {error}");
         }
     }
@@ -190,10 +241,48 @@ fn sums_over_real_vectors_are_right_at_every_length() {
     }
 }
 
+/// So a search returns the same distances on x86-64 and on aarch64.
+#[test]
+fn wide_sums_over_real_vectors_have_the_bits_of_one_order_of_addition() {
+    fn in_that_order(pairs: impl Iterator<Item = (f32, f32)>, len: usize) -> f64 {
+        let mut lanes = [0f32; 32];
+        for (i, (x, y)) in pairs.enumerate() {
+            let lane = if i < len / 32 * 32 {
+                i % 32
+            } else if i < len / 8 * 8 {
+                i % 8
+            } else {
+                8 + i % 8
+            };
+            lanes[lane] = x.mul_add(y, lanes[lane]);
+        }
+        let eight = |i: usize| (lanes[i] + lanes[8 + i]) + (lanes[16 + i] + lanes[24 + i]);
+        let four = |i: usize| f64::from(eight(i) + eight(4 + i));
+        (four(0) + four(1)) + (four(2) + four(3))
+    }
+    for len in (0..100).chain(LENGTHS) {
+        let a = noise(1, len);
+        let b = noise(2, len);
+        let expected = [
+            in_that_order(a.iter().zip(&b).map(|(x, y)| (x - y, x - y)), len),
+            in_that_order(a.iter().zip(&b).map(|(&x, &y)| (x, y)), len),
+            in_that_order(b.iter().map(|&y| (y, y)), len),
+        ];
+        for isa in Isa::available() {
+            let [product, square] = isa.products(&a, &b, &[]);
+            let sums = [isa.square_distance(&a, &b, &[]), product, square];
+            // The portable loops have an order of their own.
+            let tolerance = if isa.name() == "portable" { 1e-5 * expected[2].max(1.0) } else { 0.0 };
+            let is_close = sums.iter().zip(expected).all(|(sum, right)| (sum - right).abs() <= tolerance);
+            assert!(is_close, "{isa:?} {len}: {sums:?}, not {expected:?}");
+        }
+    }
+}
+
 #[test]
 fn the_bits_of_at_most_name_the_keys_within_the_bound() {
     for len in 0..=64 {
-        let key = |i: usize| [-1.0, 2.0, 2.5, f32::NAN, f32::INFINITY][mix((len * 64 + i) as u64) as usize % 5];
+        let key = |i: usize| [-1.0, 2.0, 2.5, f32::NAN, f32::INFINITY][(mix((len * 64 + i) as u64) % 5) as usize];
         let keys: Vec<f32> = (0..len).map(key).collect();
         assert!(set_bits(at_most(&keys, 2.0)).eq((0..len).filter(|&i| keys[i] <= 2.0)), "{keys:?}");
     }

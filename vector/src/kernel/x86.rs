@@ -5,22 +5,9 @@ use std::convert::identity;
 use std::mem::MaybeUninit;
 
 use super::cache::prefetch_address;
+use super::groups::{CODES_AHEAD, VALUES_ONLY, addresses};
 use super::layout::{Batch, Bits, Four, LAST_LINE, LINE, Scorer, Terms};
-
-/// How many codes ahead to prefetch, by the lines in a code: some 30 lines, a little more than can be under way, and
-/// at least the next four.
-const CODES_AHEAD: [u8; 7] = [0, 16, 16, 8, 8, 5, 4];
-
-/// Clears the trailer from a code's last line.
-static VALUES_ONLY: [u8; LINE] = {
-    let mut mask = [0; LINE];
-    let mut i = 0;
-    while i < LAST_LINE {
-        mask[i] = 0xff;
-        i += 1;
-    }
-    mask
-};
+use crate::narrow::to_usize;
 
 /// Defines `$name`, which does what [`super::Isa::score`] says, from the intrinsics of one register width.
 macro_rules! kernel {
@@ -167,20 +154,6 @@ fn fold_sixteen(lanes: __m512) -> __m256 {
     _mm256_add_ps(_mm512_castps512_ps256(lanes), high)
 }
 
-/// The codes of the four slots from `first` on. Past the end, the last slot stands in.
-#[inline(always)]
-fn addresses(table: *const u8, size: usize, slots: &[u32], first: usize) -> [*const u8; 4] {
-    let [a, b, c, d] = match slots.get(first..).and_then(<[u32]>::first_chunk) {
-        Some(&four) => four,
-        None => {
-            let last = slots.len() - 1;
-            [slots[first.min(last)], slots[(first + 1).min(last)], slots[(first + 2).min(last)], slots[last]]
-        }
-    };
-    let address = |slot: u32| table.wrapping_add(slot as usize * size);
-    [address(a), address(b), address(c), address(d)]
-}
-
 /// The keys of four codes, from eight partial sums of each and its last sixteen bytes.
 #[inline]
 #[target_feature(enable = "avx2,fma")]
@@ -281,7 +254,7 @@ pub(super) fn insert(blocks: &mut [Four], number: u64, limit: u64) -> usize {
         carried = offered;
         above = _mm256_sub_epi64(above, moves);
     }
-    4 * blocks.len() - bytemuck::cast::<_, [u64; 4]>(above).iter().sum::<u64>() as usize
+    4 * blocks.len() - to_usize(bytemuck::cast::<_, [u64; 4]>(above).iter().sum::<u64>())
 }
 
 /// The sums of `a * b` and of `b * b`, or with `GAP` the sum of `(a - b)²` and zero. Prefetches as much from `next`.

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use crate::error::{Result, ensure};
 use crate::graph::{Horizon, Ledger, Record, TARGET, too_many_vectors};
+use crate::narrow::{to_u32, to_usize};
 use crate::search::{Nearest, Selection};
 use crate::settings::{Effort, Metric, Settings};
 use crate::source::{Source, Vector};
@@ -95,8 +96,8 @@ pub(crate) fn apply(
     };
     (0..alone).try_for_each(insert)?;
     job.run(added.len() - alone, 1.0, &|share| share.flatten().try_for_each(|i| insert(alone + i)))?;
-    next.horizon.slots = slots as u32;
-    next.horizon.live += added.len() as u32;
+    next.horizon.slots = to_u32(slots);
+    next.horizon.live += to_u32(added.len());
     Ok(Some(next))
 }
 
@@ -107,14 +108,15 @@ impl Reference {
 
     /// Whether [`apply`] would neither rebuild the graph nor copy the ledger.
     pub fn is_ready_for(&self, removed: usize, added: usize) -> bool {
-        let live = (self.horizon.live as usize).saturating_sub(removed) as u32;
+        let live = to_u32((self.horizon.live as usize).saturating_sub(removed));
         !needs_rebuild(Horizon { live, ..self.horizon }) && self.has_room_for(added)
     }
 
     /// How many candidates a walk needs for the wanted number to be matches.
     fn ef(&self, matches: usize, k: usize, effort: Effort) -> usize {
         let ef = if let Effort::Ef(ef) = effort { ef.max(k) } else { DEFAULT_EF.max(k.saturating_mul(2)) };
-        ef.saturating_mul(self.horizon.slots as usize) / matches.max(1)
+        let scaled = (ef as u64).saturating_mul(self.horizon.slots.into()) / matches.max(1) as u64;
+        usize::try_from(scaled).unwrap_or(usize::MAX)
     }
 
     pub fn would_scan(&self, matches: usize, k: usize, effort: Effort) -> bool {
@@ -130,16 +132,17 @@ impl Reference {
             let ef = self.ef(matches, k, effort).max(k + MANY_TIES - 1);
             let mut found = self.graph.search(&floats(nearest.query), ef);
             found.retain(|found| match among {
-                Some(among) => among.contains(found.d_id as u32),
-                None => self.ledger.sees(found.d_id as u32, self.horizon),
+                Some(among) => among.contains(to_u32(found.d_id)),
+                None => self.ledger.sees(to_u32(found.d_id), self.horizon),
             });
             // Far fewer matches than expected mean that they lie elsewhere.
-            if found.len() >= k.max(ef * matches / self.horizon.slots as usize / 2) {
+            let expected = ef as u64 * matches as u64 / u64::from(self.horizon.slots);
+            if found.len() >= k.max(to_usize(expected / 2)) {
                 let last = found[k - 1].distance;
                 if found.iter().filter(|found| found.distance == last).count() < MANY_TIES {
                     // Products lose some of their order on the way to the `f32` that `hnsw_rs` compares.
                     found.retain(|found| nearest.metric == Metric::Dot || found.distance <= last);
-                    let ids: Vec<u64> = found.iter().map(|found| id(found.d_id as u32)).collect();
+                    let ids: Vec<u64> = found.iter().map(|found| id(to_u32(found.d_id))).collect();
                     return nearest.measure(&ids);
                 }
             }
@@ -163,8 +166,8 @@ impl Reference {
         let mut agreeing = 0;
         for layer in 0..LAYERS {
             let points = self.graph.points(layer);
-            for point in points.iter().filter(|point| self.ledger.sees(point.get_origin_id() as u32, self.horizon)) {
-                let id = self.ledger.record(point.get_origin_id() as u32).id;
+            for point in points.iter().filter(|point| self.ledger.sees(to_u32(point.get_origin_id()), self.horizon)) {
+                let id = self.ledger.record(to_u32(point.get_origin_id())).id;
                 let agrees = outdated.binary_search(&id).is_ok()
                     || floats(source.vector(id)?.of_length(settings.dims)?) == point.get_v();
                 agreeing += u32::from(agrees);

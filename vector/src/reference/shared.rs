@@ -6,6 +6,7 @@ use hnsw_rs::prelude::{Distance, Hnsw, Neighbour, Point};
 
 use super::phases::{Phase, PhaseLock};
 use crate::exact::distance;
+use crate::narrow::to_f32;
 use crate::settings::Metric;
 use crate::source::Vector;
 
@@ -23,7 +24,7 @@ impl Distance<f32> for Exact {
             Metric::Dot => 1.0 + distance,
             _ => distance,
         };
-        (positive as f32).min(f32::MAX)
+        to_f32(positive).min(f32::MAX)
     }
 }
 

@@ -6,6 +6,8 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use crate::narrow::WholePart;
+
 /// A walk's length is counted in buckets, this many for each doubling. The last one is for "never met".
 const BUCKETS_PER_DOUBLING: f32 = 3.0;
 const BUCKETS: usize = 64;
@@ -77,7 +79,7 @@ impl Audits {
             last -= 1;
         }
         counts.reach = last;
-        let length = ((last + 1) as f32 / BUCKETS_PER_DOUBLING).exp2() as usize;
+        let length = ((last + 1) as f32 / BUCKETS_PER_DOUBLING).exp2().whole_part();
         let is_worth_walking = last < BUCKETS - 1 && length < scan_cost;
         let (advice, cost) = if is_worth_walking { (Advice::Walk(length), length) } else { (Advice::Scan, scan_cost) };
         let Some(credit) = counts.credit.checked_sub(cost) else { return Advice::Audit };
@@ -94,7 +96,8 @@ impl Audits {
         let weight = (MOST_WEIGHT / met_after.len() as f32).min(1.0);
         let mut missed = 0.0;
         for scored in met_after {
-            let bucket = scored.map_or(usize::MAX, |scored| ((scored as f32).log2() * BUCKETS_PER_DOUBLING) as usize);
+            let bucket =
+                scored.map_or(usize::MAX, |scored| ((scored as f32).log2() * BUCKETS_PER_DOUBLING).whole_part());
             let bucket = bucket.min(BUCKETS - 1);
             counts.met[bucket] += weight;
             missed += f32::from(bucket > counts.reach);

@@ -4,6 +4,7 @@ use super::pool::Beam;
 use super::rank::RerankBound;
 use super::walk::Goal;
 use crate::calibration::{Calibration, MEASURED_K, Work};
+use crate::narrow::{WholePart, to_f32};
 use crate::settings::{Effort, Metric};
 use crate::view::View;
 
@@ -60,7 +61,7 @@ impl Breadth {
         match effort {
             Effort::Recall(recall) => {
                 let k = k.max(MEASURED_K[0]);
-                let misses = ((1.0 - recall) as f32).max(f32::EPSILON);
+                let misses = to_f32(1.0 - recall).max(f32::EPSILON);
                 Breadth::for_misses(k, misses, calibration.work(k, misses))
             }
             Effort::Ef(ef) => {
@@ -90,7 +91,7 @@ impl Breadth {
 
     /// The size of a fixed pool that is as wide.
     pub fn ef(&self) -> usize {
-        (self.work.width * self.k as f32).round() as usize
+        (self.work.width * self.k as f32).round().whole_part()
     }
 
     pub fn beam(&self, goal: &Goal<'_>) -> Beam {
@@ -98,7 +99,8 @@ impl Breadth {
         let k = self.k;
         let extra = self.ef().saturating_sub(k);
         // A margin on products is a poor guide, so there the pool is kept whole.
-        let fixed = if codec.metric == Metric::Dot { extra } else { (extra as f32 * FIXED_SHARE_OF_WIDTH) as usize };
+        let fixed =
+            if codec.metric == Metric::Dot { extra } else { (extra as f32 * FIXED_SHARE_OF_WIDTH).whole_part() };
         let mut beam = Beam {
             ef: k.saturating_add(fixed),
             k,
@@ -150,7 +152,7 @@ impl Plan {
         } else {
             share.powf(FILTER_COST_EXPONENT)
         };
-        let usual_scored = (breadth.work.scored * filter_cost) as usize;
+        let usual_scored = (breadth.work.scored * filter_cost).whole_part();
         let cost = usual_scored.saturating_mul(WALK_COST);
         let route = if matches <= cost {
             Route::Scan
@@ -174,5 +176,5 @@ pub(super) fn most_hidden(view: &View<'_>, matches: usize, ef: usize) -> usize {
     const TIMES_EXPECTED: usize = 8;
     const SPARE_EF: usize = 16;
     let nodes_per_match = view.state.horizon.slots as usize / matches;
-    (TIMES_EXPECTED * nodes_per_match).saturating_mul(ef + SPARE_EF)
+    (TIMES_EXPECTED * nodes_per_match).saturating_mul(ef.saturating_add(SPARE_EF))
 }

@@ -1,6 +1,7 @@
 //! The best nodes that a walk has met, in one sorted array.
 
 use crate::kernel::Sorted;
+use crate::narrow::low_half;
 
 /// A key and a number, packed so that integer order is key order.
 #[inline(always)]
@@ -76,7 +77,7 @@ impl Pool {
         let limit = if visible { entry | u64::from(u32::MAX - 1) } else { (entry >> 32 << 32).saturating_sub(1) };
         let at = self.entries.insert(entry, limit);
         let is_same_vector =
-            |other: u64| other >> 32 == entry >> 32 && other & HIDDEN == 0 && is_copy(other as u32 >> 2);
+            |other: u64| other >> 32 == entry >> 32 && other & HIDDEN == 0 && is_copy(low_half(other) >> 2);
         if self.entries.get(at.wrapping_sub(self.beam.k)).is_some_and(|&other| is_same_vector(other)) {
             self.surplus_key = Some(self.surplus_key.map_or(key, |least| least.min(key)));
             return self.entries.remove(at);
@@ -122,7 +123,7 @@ impl Pool {
         loop {
             let entry = *self.entries.get(self.cursor)?;
             if entry & EXPANDED == 0 {
-                return Some((key_of(entry), entry as u32 >> 2));
+                return Some((key_of(entry), low_half(entry) >> 2));
             }
             self.cursor += 1;
         }
@@ -146,7 +147,7 @@ impl Pool {
 
     /// The keys and slots of the visible nodes, best first.
     pub fn visible(&self) -> impl Iterator<Item = (f32, u32)> {
-        self.entries.iter().filter(|&entry| entry & HIDDEN == 0).map(|&entry| (key_of(entry), entry as u32 >> 2))
+        self.entries.iter().filter(|&entry| entry & HIDDEN == 0).map(|&entry| (key_of(entry), low_half(entry) >> 2))
     }
 
     /// Whether it is its size, and not the margin, that keeps nodes out.

@@ -6,6 +6,7 @@ use super::walk::Goal;
 use crate::codes::CodeKind;
 use crate::error::Result;
 use crate::kernel::{Trailer, at_most, set_bits};
+use crate::narrow::{low_half, to_f32};
 
 /// How many codes are scored before their trailers are read, so that they are still in the first-level cache.
 const BLOCK: usize = 32;
@@ -84,13 +85,13 @@ impl Ranker {
             limit = limit.max(key).max(goal.probe.at_most(key, trailer, share));
             worst = if trailer.error > worst.error { trailer } else { worst };
         }
-        limit += SUM_ROUNDING as f32 * limit.abs();
+        limit += to_f32(SUM_ROUNDING) * limit.abs();
         self.ranked.clear();
         self.shortlist(goal, scored, f32::NEG_INFINITY, limit)?;
         self.rank_slots(goal, rerank, nearest, accept)?;
 
         // Where the errors are large beside the gaps, the leaders lead by their errors, and are further than they seemed.
-        let radius = goal.probe.key_at(nearest.metric, nearest.radius) as f32;
+        let radius = to_f32(goal.probe.key_at(nearest.metric, nearest.radius));
         let true_limit = goal.probe.at_most(radius, worst, share);
         if true_limit > limit && nearest.len() >= nearest.k {
             self.shortlist(goal, scored, limit, true_limit)?;
@@ -137,7 +138,7 @@ impl Ranker {
             }
         }
         keep_smallest(&mut best, leaders);
-        let leaders = &mut best.iter().map(|&packed| (key_of(packed), packed as u32));
+        let leaders = &mut best.iter().map(|&packed| (key_of(packed), low_half(packed)));
         self.rank_scored(goal, leaders, Scored { slots, keys: &keys }, rerank, nearest, accept)?;
         self.scanned_keys = keys;
         Ok(())
@@ -178,7 +179,7 @@ impl Ranker {
         }
         // Most of a long list is out of the question once its front is measured, so only the front is sorted at first.
         let mut sorted = bring_forward(&mut self.order, 4 * k + BATCH);
-        self.order.iter().take(k + k / 4 + 2).for_each(|&packed| goal.view.prefetch_record(packed as u32));
+        self.order.iter().take(k + k / 4 + 2).for_each(|&packed| goal.view.prefetch_record(low_half(packed)));
         let mut next = 0;
         let mut measured = nearest.len();
         let slack = if matches!(rerank, RerankBound::WorstCase) { DISTANCE_ERROR } else { SUM_ROUNDING };
@@ -200,7 +201,7 @@ impl Ranker {
             // After the first `k`, small steps let the radius shrink before more vectors are read.
             let wanted = if measured < k { k - measured } else { (measured / 4).clamp(3, BATCH) };
             while next < sorted && self.ids.len() < wanted && !beyond(self.order[next]) {
-                let slot = self.order[next] as u32;
+                let slot = low_half(self.order[next]);
                 let id = goal.view.record(slot)?.id;
                 last_key = key_of(self.order[next]);
                 next += 1;

@@ -9,6 +9,7 @@ use super::suspicion::Suspicion;
 use super::walk::{Budget, Goal, Walker};
 use crate::calibration::Calibration;
 use crate::error::Result;
+use crate::narrow::to_usize;
 use crate::settings::Effort;
 
 /// A long walk pays as much for a node as a scan does for this many.
@@ -102,7 +103,7 @@ impl<'a> Guide<'a> {
 
     /// A walk for `k` matches is about as long as an unfiltered one for this many neighbours.
     fn depth(&self) -> usize {
-        (self.k as u64 * u64::from(self.goal.view.state.horizon.live) / self.matches as u64) as usize
+        to_usize(self.k as u64 * u64::from(self.goal.view.state.horizon.live) / self.matches as u64)
     }
 
     /// Takes the walk on until it has met all of the true `hits`, or costs as much as the scan, and counts the result.

@@ -4,6 +4,7 @@ use std::sync::{OnceLock, Weak};
 
 use crate::graph::TARGET;
 use crate::kernel::widest;
+use crate::narrow::to_u32;
 
 /// The matches of a filter, prepared for one [`Reader`](crate::Reader) and its clones.
 pub struct Selection {
@@ -75,7 +76,7 @@ fn list(bits: &[u64], len: usize) -> Vec<u32> {
         end += word.count_ones() as usize;
         loop {
             for slot in &mut slots[next..next + AT_ONCE] {
-                *slot = 64 * at as u32 + word.trailing_zeros();
+                *slot = 64 * to_u32(at) + word.trailing_zeros();
                 word &= word.wrapping_sub(1);
             }
             next += AT_ONCE;

@@ -10,6 +10,7 @@ use super::plan::Breadth;
 use super::walk::{Budget, Goal, Walker};
 use crate::calibration::{Calibration, MEASURED_K};
 use crate::error::Result;
+use crate::narrow::{WholePart, to_u32};
 use crate::random::mix;
 use crate::settings::Effort;
 
@@ -56,7 +57,7 @@ impl Suspicion {
             return Ok(false);
         }
         let misses = spot_check(&Goal { among: None, ..*goal }, calibration, walker)?;
-        let level = (level + RISE_PER_MISS * misses as u32).saturating_sub(FALL_PER_CHECK);
+        let level = (level + RISE_PER_MISS * to_u32(misses)).saturating_sub(FALL_PER_CHECK);
         if level < PROOF {
             self.level.store(level, Relaxed);
             return Ok(false);
@@ -71,11 +72,11 @@ impl Suspicion {
 #[cold]
 fn spot_check(goal: &Goal<'_>, calibration: &Calibration, walker: &mut Walker) -> Result<usize> {
     let breadth = Breadth::new(calibration, MEASURED_K[0], Effort::DEFAULT);
-    let usual = breadth.work.scored as usize;
+    let usual = breadth.work.scored.whole_part();
     let has_ended = walker.walk(goal, breadth.beam(goal), Budget { scored: usual, ..Budget::UNLIMITED }, &[])?;
     if !has_ended {
         // A walk that is to go on for long finds its neighbours, but audits would show a cheaper way to them.
-        let longer = Budget { scored: CHECK_LENGTH * usual, ..Budget::UNLIMITED };
+        let longer = Budget { scored: usual.saturating_mul(CHECK_LENGTH), ..Budget::UNLIMITED };
         if walker.pool.is_mostly_unexpanded() || !walker.explore(goal, 0, longer)? {
             return Ok(1);
         }
@@ -83,7 +84,7 @@ fn spot_check(goal: &Goal<'_>, calibration: &Calibration, walker: &mut Walker) -
     let Some((radius, _)) = walker.pool.visible().nth(breadth.k - 1) else { return Ok(0) };
     walker.begin_roaming(goal)?;
     let walked = walker.trail.len();
-    walker.roam(goal, CHECK_LENGTH * walked.max(usual))?;
+    walker.roam(goal, walked.max(usual).saturating_mul(CHECK_LENGTH))?;
     let mut misses = 0;
     for (&slot, &key) in walker.trail[walked..].iter().zip(&walker.keys[walked..]) {
         misses += usize::from(key < radius && goal.sees(slot)?);

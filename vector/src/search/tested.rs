@@ -8,6 +8,7 @@ use super::scratch::{Scratch, with_scratch};
 use super::ties::TieBreaker;
 use super::walk::{Budget, Goal, Measure};
 use crate::error::{Fault, Result};
+use crate::narrow::to_usize;
 use crate::settings::Effort;
 use crate::view::View;
 
@@ -91,7 +92,8 @@ pub(crate) fn search_where(
                 }
                 return Ok(answered);
             }
-            depth = (tested * k / found.max(1)).max(depth + depth / 2 + 1);
+            let likely = tested as u64 * k as u64 / found.max(1) as u64;
+            depth = to_usize(likely.min(live as u64)).max(depth + depth / 2 + 1);
         }
     })
 }

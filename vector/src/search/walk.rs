@@ -10,6 +10,7 @@ use crate::codes::{CodeKind, Probe};
 use crate::error::Result;
 use crate::graph::{COPY, TARGET};
 use crate::kernel::{Batch, at_most, set_bits};
+use crate::narrow::{low_half, to_u32};
 use crate::settings::Metric;
 use crate::view::View;
 
@@ -194,12 +195,12 @@ impl Walker {
             loop {
                 let from = best;
                 let start = self.trail.len();
-                let count = self.gather(goal.view, self.trail[best as u32 as usize], layer, 0)?;
+                let count = self.gather(goal.view, self.trail[low_half(best) as usize], layer, 0)?;
                 goal.view.prefetch_codes(&self.fresh[..count]);
                 self.trail.extend_from_slice(&self.fresh[..count]);
                 goal.score(CodeKind::Walk, &self.trail[start..], &mut self.keys)?;
                 best =
-                    self.keys[start..].iter().zip(start as u32..).fold(best, |best, (&key, i)| best.min(pack(key, i)));
+                    self.keys[start..].iter().zip(to_u32(start)..).fold(best, |best, (&key, i)| best.min(pack(key, i)));
                 if best == from {
                     break;
                 }
@@ -303,8 +304,8 @@ impl Walker {
             while count < 2 * FEWEST_SCORED
                 && let Some(Reverse(best)) = self.frontier.pop()
             {
-                self.frontier.peek().inspect(|next| goal.view.prefetch_row(next.0 as u32));
-                count = self.gather(goal.view, best as u32, 0, count)?;
+                self.frontier.peek().inspect(|next| goal.view.prefetch_row(low_half(next.0)));
+                count = self.gather(goal.view, low_half(best), 0, count)?;
             }
             if count == 0 {
                 return Ok(false);
@@ -364,7 +365,7 @@ impl Walker {
     #[inline(always)]
     fn cross(&mut self, view: &View<'_>, among: &Selection, k: usize) -> Result<()> {
         // Enough to meet `k` matches several times over, and a bound on the cost of a vector with countless copies.
-        let most_bridges = FRESH + 128 * k;
+        let most_bridges = k.saturating_mul(128).saturating_add(FRESH);
         let mut crossed = 0;
         while crossed < self.bridges.len() {
             // All rows are listed first, which leaves long and simple loops.

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 
 use super::pool::{Permit, has_searched};
 use crate::error::{Error, Result};
+use crate::narrow::WholePart;
 
 /// How often the caller hears of progress during a long step. Python takes its global lock for each report.
 const REPORT_EVERY: Duration = Duration::from_millis(20);
@@ -124,7 +125,7 @@ impl<'a> Job<'a> {
         let queue = &Queue { next: AtomicUsize::new(0), count, chunk, is_yielding: AtomicBool::new(false) };
         let before = self.done;
         let span = (self.total - before) as f64 * weight;
-        let done_with = |left: usize| before + (span * ((count - left) as f64 / count as f64)) as usize;
+        let done_with = |left: usize| before + (span * ((count - left) as f64 / count as f64)).whole_part();
         std::thread::scope(|scope| {
             let mut helpers = Vec::new();
             // This is done again at each report, because another change may have given its permits back.

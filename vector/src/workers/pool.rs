@@ -6,6 +6,8 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
+use crate::narrow::low_half;
+
 /// The id of the process that took permits, in the upper half, and how many are out.
 static TAKEN: AtomicU64 = AtomicU64::new(0);
 /// Whether any search began since the last look.
@@ -58,7 +60,7 @@ impl Drop for Permit {
 
 /// The permits that `process` has out. A forked process has none of its parent's helpers.
 fn count(taken: u64, process: u32) -> u32 {
-    if taken >> 32 == u64::from(process) { taken as u32 } else { 0 }
+    if taken >> 32 == u64::from(process) { low_half(taken) } else { 0 }
 }
 
 fn take_one(taken: u64, process: u32, most: usize) -> Option<u64> {

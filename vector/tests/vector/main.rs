@@ -14,3 +14,4 @@ mod readiness;
 mod recall;
 mod store;
 mod ties;
+mod word_size;
