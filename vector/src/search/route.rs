@@ -88,17 +88,16 @@ impl<'a> Guide<'a> {
     fn walk_as_advised(&self, walker: &mut Walker, misses: f32) -> Result<Outcome> {
         let beam = Beam::fixed(self.breadth.k, self.breadth.k);
         let advice = self.experience.audits.advise(self.depth(), misses, self.matches / LONG_WALK_COST);
+        if advice == Advice::Scan {
+            return Ok(Outcome::Scan);
+        }
+        // An audit takes this walk on after its scan.
         walker.walk(self.goal, beam, Budget { scored: 0, ..Budget::UNLIMITED }, &[])?;
         walker.begin_roaming(self.goal)?;
-        match advice {
-            Advice::Walk(length) => {
-                walker.roam(self.goal, length)?;
-                walker.refill(self.goal, beam)?;
-                Ok(Outcome::of(walker.pool.hidden() <= self.most_hidden(beam)))
-            }
-            Advice::Scan => Ok(Outcome::Scan),
-            Advice::Audit => Ok(Outcome::Audit),
-        }
+        let Advice::Walk(length) = advice else { return Ok(Outcome::Audit) };
+        walker.roam(self.goal, length)?;
+        walker.refill(self.goal, beam)?;
+        Ok(Outcome::of(walker.pool.hidden() <= self.most_hidden(beam)))
     }
 
     /// A walk for `k` matches is about as long as an unfiltered one for this many neighbours.

@@ -44,6 +44,11 @@ impl Default for Suspicion {
 }
 
 impl Suspicion {
+    /// Whether all queries count as foreign for now. Unlike [`Suspicion::is_foreign`], this counts no query.
+    pub(super) fn is_in_spell(&self) -> bool {
+        self.spell.load(Relaxed) > 0
+    }
+
     /// Whether the query is to be treated as foreign. This may use `walker` for a spot check.
     pub(super) fn is_foreign(&self, goal: &Goal<'_>, calibration: &Calibration, walker: &mut Walker) -> Result<bool> {
         if let Some(left) = self.spell.load(Relaxed).checked_sub(1) {

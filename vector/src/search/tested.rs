@@ -35,9 +35,8 @@ pub(crate) fn search_where(
         let live = view.state.horizon.live as usize;
         // Foreign queries need the audits that only a search among a selection has.
         let Experience { suspicion, calibration, .. } = experience;
-        if probe.is_out_of_range()
-            || matches!(effort, Effort::Recall(_)) && suspicion.is_foreign(&goal, calibration, walker)?
-        {
+        let wants_recall = matches!(effort, Effort::Recall(_));
+        if probe.is_out_of_range() || (wants_recall && suspicion.is_in_spell()) {
             return Ok(false);
         }
         // Ascending by id.
@@ -90,7 +89,8 @@ pub(crate) fn search_where(
                     let visited = &mut walker.visited;
                     TieBreaker { goal: &goal, nearest, accept, visited, ranked: &ranker.ranked }.flood()?;
                 }
-                return Ok(answered);
+                // The query is judged only now, because one that is given up is judged by the search that follows.
+                return Ok(answered && !(wants_recall && suspicion.is_foreign(&goal, calibration, walker)?));
             }
             let likely = tested as u64 * k as u64 / found.max(1) as u64;
             depth = to_usize(likely.min(live as u64)).max(depth + depth / 2 + 1);
