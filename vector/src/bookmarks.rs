@@ -35,6 +35,7 @@ impl Reader {
     /// Keeps what [`Source::bookmark`](crate::Source::bookmark) gives for the vector that this snapshot has under `id`.
     pub fn set_bookmark(&self, id: u64, bookmark: u64) {
         let place = self.view().zip(self.slot_of(id)).and_then(|(view, slot)| view.bookmark(slot));
+        // Pairs with the acquire in `Nearest::measure_nodes`.
         place.inspect(|place| place.store(bookmark, Release));
     }
 }

@@ -22,6 +22,8 @@ mod exact;
 mod graph;
 mod image;
 mod index;
+#[cfg(all(test, loom))]
+mod interleavings;
 mod kernel;
 mod narrow;
 mod opened;
@@ -33,6 +35,7 @@ mod search;
 mod settings;
 mod slots;
 mod source;
+mod sync;
 mod verify;
 mod view;
 mod workers;

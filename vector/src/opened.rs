@@ -17,6 +17,7 @@ const MOVE_AT_ONCE: usize = 256 << 10;
 /// An image, and the graph in memory that takes over from it. Every reader of the image shares this.
 pub(crate) struct Opened {
     pub saved: Saved,
+    /// The lock publishes the graph. The two atomics only say when to start and stop, so they are relaxed.
     memory: OnceLock<Arc<Graph>>,
     searches: AtomicUsize,
     /// Tells a move in the background that the writer is doing its own.

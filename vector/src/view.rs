@@ -101,6 +101,7 @@ impl<'a> View<'a> {
             }
         }
         match self.nodes {
+            // Pairs with the release in `Graph::set_links`.
             Nodes::Memory(graph) => groups(graph.row(slot, layer), |link| link.load(Acquire), &mut visit),
             Nodes::Saved(saved) => groups(saved.row(slot, layer)?, |&link| u32::from_le_bytes(link), &mut visit),
         }
@@ -171,6 +172,8 @@ impl<'a> View<'a> {
                         .fold(0, |highest, &slot| highest | (to_u32(table.capacity()) - 1).wrapping_sub(slot) | slot)
                         < 1 << 31
                 );
+                #[cfg(all(test, loom))]
+                table.note_reads(&slots[..batch.count]);
                 // SAFETY: the slots are in the table, whose items have the scorer's layout, and a code is written
                 // once, before any state or link names its slot.
                 unsafe { isa.score(&scorer, table.start(), slots, batch, keys) };

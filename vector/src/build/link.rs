@@ -267,6 +267,7 @@ impl Linker {
         }
         editor.anchor(context, slot, near)?;
         let higher = |entry| (level > graph.ledger.record(entry).level()).then_some(slot);
+        // Pairs with the acquire in `LinkContext::view`, so a worker that starts from this node finds its rows.
         let _ = context.entry.fetch_update(Release, Acquire, higher);
         Ok(())
     }

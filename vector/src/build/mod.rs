@@ -264,6 +264,7 @@ impl Builder {
             linkers().push(linker);
             Ok(())
         })?;
+        // The workers are joined, which orders their stores.
         self.state.entry = context.entry.load(Relaxed);
         Ok(())
     }

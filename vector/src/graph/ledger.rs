@@ -1,7 +1,7 @@
 //! Which id each slot holds, and which snapshots see it.
 
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU32, AtomicU64, fence};
 
 use bytemuck::{Pod, Zeroable};
 
@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::kernel::set_bits;
 use crate::narrow::{to_u32, to_usize};
 use crate::random::mix;
+use crate::sync::{AtomicU32, fence};
 
 /// What is known of a node besides its codes and links.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -84,6 +85,8 @@ impl Ledger {
         LAST.fetch_add(1, Relaxed) + 1
     }
 
+    /// The loads are relaxed, because whatever named the slot has ordered them: a snapshot, a link or a bucket. Only
+    /// `removed` changes later, and [`Ledger::sees`] is right with its old value too.
     #[inline(always)]
     pub fn record(&self, slot: u32) -> Record {
         let words = self.records.words(slot as usize);
@@ -108,6 +111,7 @@ impl Ledger {
         }
         let bucket = self.bucket(record.id);
         self.older.words(slot as usize)[0].store(bucket.load(Relaxed), Relaxed);
+        // Pairs with the acquire in `find`, which must see the record and the way on to older slots.
         bucket.store(slot + 1, Release);
     }
 
@@ -118,7 +122,7 @@ impl Ledger {
             if let Some(slot) = self.find(id, *horizon) {
                 self.records.words(slot as usize)[2].store(number, Relaxed);
                 self.last_removal.store(number, Relaxed);
-                // Whoever sees the mark in `keep_visible` must see that number too.
+                // Pairs with the fence in `keep_visible`: whoever sees the mark there must see that number too.
                 fence(Release);
                 self.removed.insert(slot as usize);
                 horizon.removals = number;
@@ -141,6 +145,7 @@ impl Ledger {
     pub fn keep_visible(&self, bits: &mut [u64], horizon: Horizon) {
         for (at, word) in bits.iter_mut().enumerate() {
             let mut hidden = *word & self.removed.sixty_four(at);
+            // Pairs with the fence in `remove`.
             fence(Acquire);
             // Only behind the writer is it necessary to look up when each was removed.
             if self.last_removal.load(Relaxed) > horizon.removals {
@@ -154,6 +159,7 @@ impl Ledger {
 
     #[inline]
     pub fn find(&self, id: u64, horizon: Horizon) -> Option<u32> {
+        // Pairs with the release in `append`. That covers the rest of the chain, which is older and never changes.
         let mut slot = self.bucket(id).load(Acquire).checked_sub(1)?;
         while self.record(slot).id != id || !self.sees(slot, horizon) {
             slot = self.older.words(slot as usize)[0].load(Relaxed).checked_sub(1)?;

@@ -1,7 +1,6 @@
 //! The tables of one graph, and the reading and writing of its codes and rows.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::ledger::Ledger;
@@ -12,6 +11,7 @@ use crate::codes::{CodeKind, Codec};
 use crate::error::{Error, Result};
 use crate::kernel::LINE;
 use crate::narrow::to_u32;
+use crate::sync::AtomicU32;
 
 /// Spare room takes no memory, but it takes addresses, of which a 32-bit process has only two or three gigabytes.
 const MOST_SPARE_BYTES: usize = if usize::BITS < 64 { 16 << 20 } else { usize::MAX };
@@ -36,9 +36,10 @@ pub(crate) struct Graph {
     tables: [FlatTable; 4],
     /// For each slot that a search has measured, the source's short cut to its vector. Never saved.
     pub bookmarks: FlatTable,
-    /// How often it has been searched, until that is often enough to make it busy.
+    /// How often it has been searched, until that is often enough to make it busy. A mere count, so relaxed.
     pub searches: AtomicU32,
-    /// For each part, how many items the last base image has, and which of those changed since.
+    /// For each part, how many items the last base image has, and which of those changed since. Only the writer
+    /// and its helpers use these, so they need no ordering.
     saved: [(AtomicU32, BitSet); 5],
 }
 
@@ -126,6 +127,7 @@ impl Graph {
     /// A node's links on one layer, with their marks.
     #[inline(always)]
     pub fn links(&self, slot: u32, layer: usize) -> impl Iterator<Item = u32> {
+        // Pairs with the release in `set_links`.
         self.row(slot, layer).iter().map(|link| link.load(Acquire)).take_while(|&link| link != 0)
     }
 
@@ -133,6 +135,8 @@ impl Graph {
     pub fn set_links(&self, slot: u32, layer: usize, links: &[u32]) {
         if let Some((part, index)) = self.place_of_row(slot, layer) {
             for (i, word) in self.table(part).words(index).iter().enumerate() {
+                // Pairs with the acquiring loads in `links` and `View::for_links`. Whoever follows the link must see
+                // its target's codes and record, and its rows if it is new.
                 word.store(links.get(i).copied().unwrap_or(0), Release);
             }
             self.note_change(part, index);

@@ -2,14 +2,17 @@
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use bytemuck::Zeroable;
 use memmap2::MmapMut;
 
+#[cfg(all(test, loom))]
+use super::shadow::Shadow;
 use crate::allocation::{does_not_fit, filled};
 use crate::error::Result;
 use crate::kernel::{LINE, Line, prefetch_address};
+use crate::sync::AtomicU32;
 
 /// Large tables start on a multiple of this. Where huge pages have another size, that merely does not help.
 const HUGE_PAGE: usize = 2 << 20;
@@ -31,6 +34,8 @@ pub(crate) struct FlatTable {
     item: usize,
     capacity: usize,
     _owner: Owner,
+    #[cfg(all(test, loom))]
+    shadow: Shadow,
 }
 
 // SAFETY: the memory is owned, and reached only through atomics or under the contracts of the unsafe methods.
@@ -40,7 +45,7 @@ unsafe impl Sync for FlatTable {}
 
 impl Default for FlatTable {
     fn default() -> FlatTable {
-        FlatTable { start: std::ptr::dangling_mut(), item: 1, capacity: 0, _owner: Owner::Heap(Vec::new()) }
+        FlatTable::over(std::ptr::dangling_mut(), 1, 0, Owner::Heap(Vec::new()))
     }
 }
 
@@ -51,7 +56,7 @@ impl FlatTable {
         let bytes = item.checked_mul(capacity).filter(|&bytes| bytes < isize::MAX as usize).ok_or_else(refused)?;
         if bytes < SMALLEST_MAP {
             let mut lines = filled(Line::zeroed(), bytes.div_ceil(LINE))?;
-            return Ok(FlatTable { start: lines.as_mut_ptr().cast(), item, capacity, _owner: Owner::Heap(lines) });
+            return Ok(FlatTable::over(lines.as_mut_ptr().cast(), item, capacity, Owner::Heap(lines)));
         }
         let huge = HAS_HUGE_PAGES && bytes >= HUGE_PAGE;
         let size = if huge { bytes.next_multiple_of(HUGE_PAGE) + HUGE_PAGE } else { bytes };
@@ -63,7 +68,18 @@ impl FlatTable {
             #[cfg(target_os = "linux")]
             let _ = map.advise(memmap2::Advice::HugePage);
         }
-        Ok(FlatTable { start, item, capacity, _owner: Owner::Map(map) })
+        Ok(FlatTable::over(start, item, capacity, Owner::Map(map)))
+    }
+
+    fn over(start: *mut u8, item: usize, capacity: usize, owner: Owner) -> FlatTable {
+        FlatTable {
+            start,
+            item,
+            capacity,
+            _owner: owner,
+            #[cfg(all(test, loom))]
+            shadow: Shadow::new(item, capacity),
+        }
     }
 
     pub fn capacity(&self) -> usize {
@@ -84,11 +100,25 @@ impl FlatTable {
     }
 
     /// One item of a table whose items are a whole number of words.
+    #[cfg(not(all(test, loom)))]
     #[inline(always)]
     pub fn words(&self, index: usize) -> &[AtomicU32] {
         assert!(index < self.capacity);
         // SAFETY: the item is in bounds, aligned and initialised, and atomics may be shared.
         unsafe { std::slice::from_raw_parts(self.start.add(index * self.item).cast(), self.item / 4) }
+    }
+
+    #[cfg(all(test, loom))]
+    pub fn words(&self, index: usize) -> &[AtomicU32] {
+        self.shadow.words(index)
+    }
+
+    /// Tells loom that a kernel reads these items, through [`FlatTable::start`].
+    #[cfg(all(test, loom))]
+    pub fn note_reads(&self, slots: &[u32]) {
+        for &slot in slots {
+            self.shadow.note_read(slot as usize..slot as usize + 1);
+        }
     }
 
     /// One item of a table of 8-byte numbers.
@@ -104,6 +134,8 @@ impl FlatTable {
     #[inline(always)]
     pub unsafe fn bytes(&self, items: Range<usize>) -> &[u8] {
         assert!(items.start <= items.end && items.end <= self.capacity);
+        #[cfg(all(test, loom))]
+        self.shadow.note_read(items.clone());
         // SAFETY: the range is in bounds and initialised, and the caller rules out writes.
         unsafe { std::slice::from_raw_parts(self.start.add(items.start * self.item), items.len() * self.item) }
     }
@@ -152,12 +184,15 @@ impl FlatTable {
     /// Nothing else reads or writes these items meanwhile.
     pub unsafe fn write(&self, first: usize, bytes: &[u8]) {
         assert!(first <= self.capacity && bytes.len() <= (self.capacity - first) * self.item);
+        #[cfg(all(test, loom))]
+        self.shadow.note_write(first..first + bytes.len() / self.item.max(1));
         // SAFETY: the range is in bounds, and the caller has it to itself.
         unsafe { self.start.add(first * self.item).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
     }
 }
 
-/// A shared set of small integers.
+/// A shared set of small integers. Its accesses are relaxed: a bit vouches for no other memory, unless its user adds
+/// fences.
 pub(crate) struct BitSet {
     words: FlatTable,
     count: AtomicUsize,

@@ -70,6 +70,8 @@ impl<'a> Nearest<'a> {
             self.vectors.clear();
             let source = self.source;
             let dims = self.query.len();
+            // Pairs with the release below and in `Reader::set_bookmark`, so that the source sees whatever it set up
+            // for a bookmark on another thread.
             let marked = |&slot: &u32| source.at_bookmark(view.bookmark(slot)?.load(Acquire), dims);
             self.vectors.extend(slots.iter().map_while(marked));
             if self.vectors.len() < slots.len() {

@@ -29,7 +29,8 @@ pub(crate) type Share<'a> = &'a mut dyn Iterator<Item = Range<usize>>;
 /// What each worker of a step runs, once.
 type Work<'a> = &'a (dyn Fn(Share<'_>) -> Result<()> + Sync);
 
-/// The items of one step that no worker has taken yet.
+/// The items of one step that no worker has taken yet. Its atomics only share out numbers, so they are relaxed: the
+/// start and the joining of the helpers order the work itself.
 struct Queue {
     next: AtomicUsize,
     count: usize,

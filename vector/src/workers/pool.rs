@@ -1,7 +1,8 @@
 //! The one pool of helper threads that all indexes of the process draw on.
 //!
 //! It hands out permits and keeps no threads: a helper is started for one step of a change and ends with it. So an
-//! idle index costs no thread, and a forked process has nothing to lose but a count.
+//! idle index costs no thread, and a forked process has nothing to lose but a count. The atomics here vouch for
+//! no other memory, so they are relaxed.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
