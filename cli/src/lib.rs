@@ -12,5 +12,6 @@ mod parameters;
 mod read;
 mod required_keys;
 mod selecting;
+mod system;
 pub mod terminal;
 mod write;

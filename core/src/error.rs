@@ -121,6 +121,18 @@ impl Error {
     }
 
     #[cold]
+    pub(crate) fn no_address_space(path: &Path, cause: std::io::Error) -> Error {
+        error!(
+            Limit,
+            "cannot map {}, because this process is out of address space; the store is whole, so close other stores and \
+             snapshots, or open it in a 64-bit program that has no limit on its memory",
+            path.display()
+        )
+        .in_file(path)
+        .caused_by(cause)
+    }
+
+    #[cold]
     pub(crate) fn damaged(path: &Path, offset: usize, what: &str) -> Error {
         error!(
             Damaged,
@@ -168,9 +180,14 @@ impl Error {
         self.kind() == ErrorKind::Io && self.downcast_ref().is_some_and(is_lack_of_space)
     }
 
+    pub(crate) fn is_out_of_address_space(&self) -> bool {
+        self.kind() == ErrorKind::Limit && self.downcast_ref::<std::io::Error>().is_some()
+    }
+
     /// Whether the fault lies in the files, not in the request.
     pub(crate) fn is_storage_fault(&self) -> bool {
         matches!(self.kind(), ErrorKind::Io | ErrorKind::Damaged | ErrorKind::DamagedIndex | ErrorKind::NeedsReopen)
+            || self.is_out_of_address_space()
     }
 
     fn edit(mut self, change: impl FnOnce(&mut Details)) -> Error {

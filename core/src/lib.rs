@@ -44,9 +44,11 @@
 //! and implementations written by hand of any trait but [`Convert`].
 #![deny(missing_docs, unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::print_stdout, clippy::print_stderr, clippy::exit)]
+// Ids and positions have 64 bits where `usize` has 32. `narrow` has the conversions.
+#![deny(clippy::cast_possible_truncation)]
 
-#[cfg(not(all(unix, target_endian = "little", target_pointer_width = "64")))]
-compile_error!("Nearbox runs on 64-bit, little-endian Unix systems");
+#[cfg(not(all(any(unix, windows), target_endian = "little", target_has_atomic = "64")))]
+compile_error!("Nearbox runs on Unix and Windows, on little-endian processors with 64-bit atomics");
 
 mod admin;
 mod cancel;
@@ -56,6 +58,8 @@ mod index;
 mod lock;
 mod log;
 mod model;
+mod narrow;
+mod primitives;
 mod query;
 mod recovery;
 mod sort;
@@ -119,7 +123,7 @@ pub mod __derive {
 #[cfg(feature = "testing")]
 #[doc(hidden)]
 pub mod testing {
-    pub use crate::disk::{Access, Disk, DiskFile, Identity, Mapping, MemoryDisk};
+    pub use crate::disk::{Access, Disk, DiskFile, Identity, MemoryDisk, View};
     pub use crate::tuning::Tuning;
     pub use crate::upkeep::Pace;
 }

@@ -7,6 +7,8 @@ pub struct Tuning {
     pub least_segment_bytes: usize,
     /// The capacity of a large store's segments.
     pub most_segment_bytes: usize,
+    /// The capacity of all segments together, past which nothing is added.
+    pub most_log_bytes: u64,
     /// How much of a transaction is gathered before it goes to the log as a part.
     pub part_bytes: usize,
     /// The most zeros written ahead of the tail; 0 for none.
@@ -27,6 +29,8 @@ impl Default for Tuning {
             // Starting a segment costs three syncs, which is a few percent of writing this much.
             least_segment_bytes: 8 << 20,
             most_segment_bytes: 64 << 20,
+            // A 32-bit process has 2 to 4 GiB, which the indexes, compaction and the program itself also need.
+            most_log_bytes: if usize::BITS < 64 { 1 << 30 } else { u64::MAX },
             // Large enough to make the system call cheap, small enough to stay in the L2 cache.
             part_bytes: 256 << 10,
             zero_bytes: 1 << 20,
@@ -51,7 +55,7 @@ impl Tuning {
     /// Segments grow with the log, so that large stores have few files. They stay a small share of it, because the
     /// space to copy one is kept in reserve.
     pub(crate) fn segment_bytes(&self, log_bytes: u64) -> usize {
-        (log_bytes / 32).clamp(self.least_segment_bytes as u64, self.most_segment_bytes as u64) as usize
+        usize::try_from(log_bytes / 32).unwrap_or(usize::MAX).clamp(self.least_segment_bytes, self.most_segment_bytes)
     }
 
     /// How much compaction appends at a time, and so the longest that a writer waits for it: a millisecond or two.

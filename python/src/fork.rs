@@ -18,6 +18,13 @@ use crate::error::ForkError;
 /// without a system call and never repeats along a line of descent.
 static FORKS: AtomicU64 = AtomicU64::new(0);
 
+/// Windows has no fork.
+#[cfg(not(unix))]
+pub fn start_counting() -> PyResult<()> {
+    Ok(())
+}
+
+#[cfg(unix)]
 pub fn start_counting() -> PyResult<()> {
     extern "C" fn count() {
         FORKS.fetch_add(1, Ordering::Relaxed);

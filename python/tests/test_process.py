@@ -1,6 +1,10 @@
 """Threads, signals, forks and exit. Each test has an interpreter of its own."""
 
+import sys
+
 import pytest
+
+needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="a process cannot send Ctrl-C to itself alone")
 
 
 @pytest.mark.parametrize(
@@ -34,6 +38,7 @@ def test_the_gil_is_released_for_work(script, work):
     """) == ["[True]"]
 
 
+@needs_signals
 def test_ctrl_c_while_rows_are_stored_undoes_the_load(script):
     assert script("""
         import signal
@@ -51,6 +56,7 @@ def test_ctrl_c_while_rows_are_stored_undoes_the_load(script):
 
 
 @pytest.mark.parametrize("inside", ["points.load(base)", "with store.write() as tx: tx.collection(Point).load(base)"])
+@needs_signals
 def test_ctrl_c_while_vectors_are_linked_leaves_the_store_whole(script, inside):
     # The last row sets off the signal, so that it arrives in the commit, which has seconds of linking to do.
     assert script(f"""
@@ -73,6 +79,7 @@ def test_ctrl_c_while_vectors_are_linked_leaves_the_store_whole(script, inside):
     """) == ["10 10", "15"]
 
 
+@needs_signals
 def test_ctrl_c_in_a_wait_for_another_writer_stores_nothing(script):
     assert script("""
         import threading, time
@@ -92,6 +99,7 @@ def test_ctrl_c_in_a_wait_for_another_writer_stores_nothing(script):
     """) == ["0"]
 
 
+@needs_signals
 def test_ctrl_c_that_comes_too_late_to_stop_a_put_says_that_it_is_stored(script):
     # An alarm raises as Ctrl-C does, at any point of the puts. Nearly all their time is spent in the commit.
     assert script("""
@@ -113,6 +121,7 @@ def test_ctrl_c_that_comes_too_late_to_stop_a_put_says_that_it_is_stored(script)
 
 
 @pytest.mark.parametrize("wait", ["next(points.changes())", "points.nearest_many(base, 1, exact=True, threads=1)"])
+@needs_signals
 def test_ctrl_c_ends_a_watch_and_a_batch_search(script, wait):
     assert script(f"""
         import signal, threading
@@ -127,6 +136,7 @@ def test_ctrl_c_ends_a_watch_and_a_batch_search(script, wait):
     """) == ["stopped"]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there is no fork")
 def test_a_forked_child_gets_an_error_and_can_open_stores_of_its_own(script):
     assert script("""
         import sys

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use fastrand::Rng;
-use nearbox::testing::{Access, Disk, MemoryDisk};
+use nearbox::testing::{Access, Disk};
 use nearbox::{Error, ErrorKind, Store};
-use nearbox_tests::{Files, memory_disk, scale, tiny};
+use nearbox_tests::{Files, RuledDisk, memory_disk, scale, tiny};
 
 use crate::workload::{Model, Workload, builder};
 
@@ -89,7 +89,7 @@ fn salvage_copies_what_is_readable_and_lists_the_rest() {
     let (sound, model) = healthy(0);
     let (mut forms, mut copied) = (0, 0);
     damaged_forms(&sound, &mut Rng::with_seed(0), 40, |name, files| {
-        let target = Arc::new(MemoryDisk::default());
+        let target = Arc::new(RuledDisk::default());
         let report =
             Store::salvage_on(memory_disk(files), target.clone()).unwrap_or_else(|error| panic!("{name}: {error}"));
         let store = Store::builder().must_exist().open_on(target, tiny()).unwrap();
@@ -119,7 +119,7 @@ fn salvage_copies_what_is_readable_and_lists_the_rest() {
 
 #[test]
 fn a_damaged_checkpoint_is_found_by_verify_and_rebuilt() {
-    let disk = Arc::new(MemoryDisk::default());
+    let disk = Arc::new(RuledDisk::default());
     let store = builder(false).open_on(disk.clone(), tiny()).unwrap();
     let mut model = Model::default();
     store.write(|tx| (0..20).try_for_each(|seed| model.change(tx, &mut Rng::with_seed(seed)))).unwrap();

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use fastrand::Rng;
-use nearbox::testing::{Access, Disk, MemoryDisk, Pace, Tuning};
+use nearbox::testing::{Access, Disk, Pace, Tuning};
 use nearbox::{Builder, Collection, Entity, ErrorKind, Id, Store};
-use nearbox_tests::{Files, assert_fails, disk_files, memory_disk, scale, tiny};
+use nearbox_tests::{Files, RuledDisk, assert_fails, disk_files, memory_disk, scale, tiny, windows_rules};
 
 use crate::simulated_disk::SimulatedDisk;
 
@@ -53,15 +53,22 @@ fn a_batch_that_does_not_fit_gives_all_its_space_back() {
         stored.put_many((1..=1500).map(|id| blob(id, 1000))).and(stored.store().finish_upkeep()).unwrap();
         leave_free(&disk, free);
         let before = used(&disk);
+        // Where the tail cannot be replaced by a shorter copy, the rest of that one segment stays as garbage.
+        let kept = if windows_rules() { free.min(tuning().most_segment_bytes) } else { 0 };
         for _ in 0..3 {
             assert_fails(
                 stored.put_many((0..500).map(|_| blob(0, 1000))),
                 ErrorKind::Io,
                 &["remove objects and compact"],
             );
-            assert!(used(&disk) <= before, "with {free} free, {} bytes stay", used(&disk) - before);
+            assert!(used(&disk) <= before + kept, "with {free} free, {} bytes stay", used(&disk) - before);
         }
-        assert_eq!(stored.put(&blob(0, 100)).is_ok(), free > 0 || used(&disk) < before);
+        if free > kept {
+            stored.put(&blob(0, 100)).unwrap();
+        } else if !windows_rules() {
+            assert_eq!(stored.put(&blob(0, 100)).is_ok(), used(&disk) < before);
+        }
+        stored.remove_many((1..500).map(Id::new)).and(stored.store().compact()).and(stored.put(&blob(0, 100))).unwrap();
         stored.store().verify().unwrap();
     }
 }
@@ -161,7 +168,7 @@ fn no_acknowledged_commit_is_lost_while_space_comes_and_goes() {
                 model = next;
             }
             assert!(stored.all().unwrap().iter().eq(model.values()), "seed {seed}");
-            let backup = Arc::new(MemoryDisk::default());
+            let backup = Arc::new(RuledDisk::default());
             stored.store().backup_on(backup.clone()).unwrap();
             assert!(
                 blobs(builder().read_only().open_on(backup, tuning())).all().unwrap().iter().eq(model.values()),
@@ -204,7 +211,7 @@ fn a_failed_put_leaves_no_hole_for_a_later_read_to_fault_on() {
 #[test]
 fn a_damaged_record_stops_compaction_without_making_the_folder_grow_faster_than_the_writes() {
     for seed in 0..5 {
-        let disk = Arc::new(MemoryDisk::default());
+        let disk = Arc::new(RuledDisk::default());
         blobs(builder().open_on(disk.clone(), tuning())).put_many((1..=1000).map(|id| blob(id, 500))).unwrap();
         let segment = format!("{:010}.log", 1 + seed);
         let offset = disk_files(&*disk)[&segment]

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
-use nearbox::testing::{Disk, MemoryDisk, Pace, Tuning};
+use nearbox::testing::{Disk, Pace, Tuning};
 use nearbox::{Builder, Collection, Entity, ErrorKind, Id, Store};
-use nearbox_tests::{Files, disk_files, memory_disk, scale, tiny};
+use nearbox_tests::{Files, RuledDisk, disk_files, memory_disk, scale, tiny};
 
 use crate::simulated_disk::SimulatedDisk;
 
@@ -60,7 +60,7 @@ fn every_state_is_whole_whatever_job_is_under_way() {
     let mut searches_with_a_backlog = 0;
     for seed in 0..4 * scale().min(5) {
         let random = &mut Rng::with_seed(seed);
-        let disk = Arc::new(MemoryDisk::default());
+        let disk = Arc::new(RuledDisk::default());
         let pace = [Pace::Stepwise, Pace::Background][seed as usize % 2];
         let mut points = open(builder().pace(pace), disk.clone());
         let follower = open(builder().read_only().pace(pace), disk.clone());
@@ -111,7 +111,7 @@ fn every_state_is_whole_whatever_job_is_under_way() {
 #[test]
 fn a_small_commit_leaves_the_loading_of_a_saved_graph_to_a_job() {
     let random = &mut Rng::with_seed(1);
-    let disk = Arc::new(MemoryDisk::default());
+    let disk = Arc::new(RuledDisk::default());
     let mut model: Model = (1..=1000).map(|id| (Id::new(id), point(id, random))).collect();
     open(builder(), disk.clone()).put_many(model.values()).unwrap();
     let points = open(builder(), disk.clone());
@@ -167,7 +167,7 @@ fn a_failed_job_is_reported_until_the_same_work_succeeds() {
 #[test]
 fn a_reader_that_loses_a_race_with_a_sweep_lists_the_folder_again() {
     let random = &mut Rng::with_seed(1);
-    let disk = Arc::new(MemoryDisk::default());
+    let disk = Arc::new(RuledDisk::default());
     open(builder(), disk.clone()).put_many((0..400).map(|_| point(0, random))).unwrap();
     let files = disk_files(&*disk);
     let checkpoint = files.keys().rfind(|name| name.ends_with(".index")).unwrap();

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use nearbox::testing::{Access, Disk, MemoryDisk};
+use nearbox::testing::{Access, Disk};
 use nearbox::{Builder, Collection, Entity, Error, ErrorKind, Id, Store};
 use nearbox_tests::forgery::layout;
-use nearbox_tests::{Files, assert_fails, disk_files, memory_disk, read_files, tiny};
+use nearbox_tests::{Files, RuledDisk, assert_fails, disk_files, memory_disk, tiny};
 
 use crate::simulated_disk::{Fault, SimulatedDisk};
 
@@ -33,6 +33,8 @@ fn size(files: &Files) -> usize {
     files.values().map(Vec::len).sum()
 }
 
+/// Windows does not let a folder be moved while a file in it is open.
+#[cfg(unix)]
 #[test]
 fn a_backup_restored_under_open_handles_is_left_whole_and_followed() {
     let folder = tempfile::tempdir().unwrap();
@@ -42,23 +44,24 @@ fn a_backup_restored_under_open_handles_is_left_whole_and_followed() {
     writer.put_many(notes(2000, 2)).unwrap();
     let reader = collection(builder().read_only().open(&live));
     std::fs::rename(&live, old).and(std::fs::rename(&copy, &live)).unwrap();
-    let restored = read_files(&live);
+    let restored = nearbox_tests::read_files(&live);
 
     assert_fails(writer.put_many(notes(1, 3)), ErrorKind::NeedsReopen, &["moved, replaced or deleted"]);
     assert_fails(writer.store().compact(), ErrorKind::NeedsReopen, &[]);
     assert_fails(writer.store().verify(), ErrorKind::NeedsReopen, &[]);
     drop(writer);
-    assert!(read_files(&live) == restored);
+    assert!(nearbox_tests::read_files(&live) == restored);
     reader.store().refresh().unwrap();
     assert_eq!(reader.count().unwrap(), 9);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_forked_child_cannot_write_over_its_parent() {
     let folder = tempfile::tempdir().unwrap();
     let parent = collection(builder().open(&folder));
     parent.put_many(notes(2000, 1)).unwrap();
-    let (before, mut status) = (read_files(folder.path()), -1);
+    let (before, mut status) = (nearbox_tests::read_files(folder.path()), -1);
     // SAFETY: the child uses only the store and the allocator, which is safe after a fork, and then exits at once.
     unsafe {
         let child = libc::fork();
@@ -69,7 +72,7 @@ fn a_forked_child_cannot_write_over_its_parent() {
         }
         libc::waitpid(child, &mut status, 0);
     }
-    assert!(status == 0 && read_files(folder.path()) == before);
+    assert!(status == 0 && nearbox_tests::read_files(folder.path()) == before);
 }
 
 #[test]
@@ -99,7 +102,7 @@ fn a_load_that_fills_the_disk_or_is_killed_gives_its_space_back() {
 
 #[test]
 fn rollbacks_alone_do_not_grow_the_folder() {
-    let disk = Arc::new(MemoryDisk::default());
+    let disk = Arc::new(RuledDisk::default());
     let stored = collection(builder().open_on(disk.clone(), tiny()));
     for count in (0..200).map(|round| [10, 500][round % 2]) {
         let undone = stored
@@ -112,7 +115,7 @@ fn rollbacks_alone_do_not_grow_the_folder() {
 
 #[test]
 fn the_checkpoint_of_a_copy_that_went_its_own_way_is_not_trusted() {
-    let start = Arc::new(MemoryDisk::default());
+    let start = Arc::new(RuledDisk::default());
     drop(builder().open_on(start.clone(), tiny()));
     let [mut own, twin] = [1, 2].map(|number| {
         let disk = memory_disk(&disk_files(&*start));
@@ -126,16 +129,16 @@ fn the_checkpoint_of_a_copy_that_went_its_own_way_is_not_trusted() {
 
 #[test]
 fn a_header_damaged_while_the_store_is_open_fails_verify_and_backup() {
-    let disk = Arc::new(MemoryDisk::default());
+    let disk = Arc::new(RuledDisk::default());
     let store = builder().open_on(disk.clone(), tiny()).unwrap();
     disk.open("0000000001.log", Access::Write).unwrap().write_at(b"?", 50).unwrap();
     assert_fails(store.verify(), ErrorKind::Damaged, &["0000000001.log", "header"]);
-    assert_fails(store.backup_on(Arc::new(MemoryDisk::default())), ErrorKind::Damaged, &["header"]);
+    assert_fails(store.backup_on(Arc::new(RuledDisk::default())), ErrorKind::Damaged, &["header"]);
 }
 
 /// The log of 40 notes, a rolled-back removal of them all, and one more note; and the offset of the last frame.
 fn log_with_a_rollback() -> (Files, usize) {
-    let disk = Arc::new(MemoryDisk::default());
+    let disk = Arc::new(RuledDisk::default());
     let stored = collection(builder().open_on(disk.clone(), Default::default()));
     stored.put_many(notes(40, 1)).unwrap();
     let mut tx = stored.store().begin().unwrap();
@@ -153,7 +156,7 @@ fn salvage_does_not_apply_a_rollback_whichever_part_of_the_next_header_is_lost()
     for damaged in (0..40).map(|byte| byte..byte + 1).chain(std::iter::once(0..40)) {
         let mut files = sound.clone();
         files.get_mut("0000000001.log").unwrap()[last..][damaged.clone()].iter_mut().for_each(|byte| *byte ^= 1);
-        let report = Store::salvage_on(memory_disk(&files), Arc::new(MemoryDisk::default())).unwrap();
+        let report = Store::salvage_on(memory_disk(&files), Arc::new(RuledDisk::default())).unwrap();
         assert_eq!(report.objects, 41, "bytes {damaged:?}");
     }
 }
@@ -164,6 +167,6 @@ fn salvage_reads_around_a_bad_sector_and_past_a_foreign_head() {
     files.insert("head".to_owned(), log_with_a_rollback().0["head"].clone());
     let disk = SimulatedDisk::holding(&files);
     disk.controls().bad_sector = Some(("0000000001.log".to_owned(), 2000));
-    let report = Store::salvage_on(disk, Arc::new(MemoryDisk::default())).unwrap();
+    let report = Store::salvage_on(disk, Arc::new(RuledDisk::default())).unwrap();
     assert!((35..41).contains(&report.objects) && !report.losses.is_empty(), "{report:?}");
 }

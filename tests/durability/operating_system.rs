@@ -8,20 +8,20 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 use nearbox::Store;
 use nearbox::testing::Pace;
-use nearbox_tests::tiny;
+use nearbox_tests::{this_program, tiny};
 
 use crate::workload::{Model, builder};
 
 const FOLDER_VARIABLE: &str = "NEARBOX_TEST_CHILD_FOLDER";
 
 fn child(test: &str, folder: &Path) -> Command {
-    let mut command = Command::new(std::env::current_exe().unwrap());
-    command.args([&format!("operating_system::{test}"), "--exact", "--nocapture"]).env(FOLDER_VARIABLE, folder);
+    let mut command = this_program();
+    command.args([test, "--exact", "--nocapture"]).env(FOLDER_VARIABLE, folder);
     command
 }
 
 /// The folder to use, if this is the process that `test` has started for itself. If not, it starts that and waits.
-fn alone(test: &str) -> Option<PathBuf> {
+pub fn alone(test: &str) -> Option<PathBuf> {
     let given = std::env::var_os(FOLDER_VARIABLE).map(PathBuf::from);
     if given.is_none() {
         let folder = tempfile::tempdir().unwrap();
@@ -50,7 +50,8 @@ fn an_idle_forked_worker_does_not_keep_a_killed_writers_lock() {
         }
     }
     let folder = tempfile::tempdir().unwrap();
-    let mut command = child("an_idle_forked_worker_does_not_keep_a_killed_writers_lock", folder.path());
+    let mut command =
+        child("operating_system::an_idle_forked_worker_does_not_keep_a_killed_writers_lock", folder.path());
     let mut writer = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     let _keeps_worker_alive = writer.stdin.take();
     assert!(BufReader::new(writer.stdout.take().unwrap()).lines().any(|line| line.unwrap() == "forked"));
@@ -61,7 +62,10 @@ fn an_idle_forked_worker_does_not_keep_a_killed_writers_lock() {
 
 #[test]
 fn writes_go_on_after_a_compaction_has_run_out_of_file_descriptors() {
-    let Some(folder) = alone("writes_go_on_after_a_compaction_has_run_out_of_file_descriptors") else { return };
+    let Some(folder) = alone("operating_system::writes_go_on_after_a_compaction_has_run_out_of_file_descriptors")
+    else {
+        return;
+    };
     // SAFETY: the pointer is to a limit that outlives the call.
     assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &libc::rlimit { rlim_cur: 64, rlim_max: 64 }) }, 0);
     let store = builder(false).pace(Pace::Background).open_tuned(&folder, tiny()).unwrap();
@@ -80,7 +84,7 @@ fn writes_go_on_after_a_compaction_has_run_out_of_file_descriptors() {
 
 #[test]
 fn a_forked_child_gets_workers_of_its_own() {
-    let Some(folder) = alone("a_forked_child_gets_workers_of_its_own") else { return };
+    let Some(folder) = alone("operating_system::a_forked_child_gets_workers_of_its_own") else { return };
     let checkpoints_by_itself = |name: &str| {
         let store = builder(false).relaxed().pace(Pace::Background).open_tuned(folder.join(name), tiny()).unwrap();
         churn(&store, &mut Model::default(), 15);
@@ -106,7 +110,7 @@ fn a_forked_child_gets_workers_of_its_own() {
 #[cfg(target_os = "linux")]
 #[test]
 fn many_stores_share_a_few_threads() {
-    let Some(folder) = alone("many_stores_share_a_few_threads") else { return };
+    let Some(folder) = alone("operating_system::many_stores_share_a_few_threads") else { return };
     let threads = || std::fs::read_dir("/proc/self/task").unwrap().count();
     let before = threads();
     let open = |at: usize| {

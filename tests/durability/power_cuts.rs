@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
 use nearbox::Store;
-use nearbox_tests::{Files, memory_disk, scale, tiny};
+use nearbox_tests::{Files, memory_disk, scale, tiny, windows_rules};
 
 use crate::simulated_disk::SimulatedDisk;
 use crate::workload::{Model, Promise, Workload};
@@ -141,6 +141,7 @@ fn a_power_cut_keeps_every_acknowledged_commit_and_no_part_of_another() {
 
 /// The places in the engine that sync in the course of the workload and a backup.
 const SYNC_SITES: usize = 18;
+const SYNC_SITES_ON_WINDOWS: usize = 11;
 
 #[test]
 fn with_any_one_sync_removed_the_simulation_finds_a_loss() {
@@ -163,5 +164,5 @@ fn with_any_one_sync_removed_the_simulation_finds_a_loss() {
     };
     let unnoticed: Vec<&String> = sites.iter().filter(|site| !is_caught(site)).collect();
     assert!(unnoticed.is_empty(), "{unnoticed:?}");
-    assert_eq!(sites.len(), SYNC_SITES, "{sites:?}");
+    assert_eq!(sites.len(), if windows_rules() { SYNC_SITES_ON_WINDOWS } else { SYNC_SITES }, "{sites:?}");
 }

@@ -2,12 +2,12 @@
 
 use std::io::{BufRead, BufReader};
 use std::path::Path;
-use std::process::{Child, ChildStdout, Command, Stdio};
+use std::process::{Child, ChildStdout, Stdio};
 use std::time::Duration;
 
 use nearbox::testing::Pace;
 use nearbox::{Builder, Entity, ErrorKind, Id, Store};
-use nearbox_tests::{assert_fails, read_files, scale, tiny};
+use nearbox_tests::{assert_fails, read_files, scale, this_program, tiny};
 
 /// Commit `n` writes `n` into three slots, so that any state tells which commit it is.
 #[derive(Entity, Debug, PartialEq)]
@@ -63,7 +63,7 @@ struct Writer(Child, BufReader<ChildStdout>);
 
 impl Writer {
     fn start(folder: &Path) -> Writer {
-        let mut command = Command::new(std::env::current_exe().unwrap());
+        let mut command = this_program();
         command.args(["processes::writer", "--exact", "--ignored", "--nocapture"]).env(FOLDER_VARIABLE, folder);
         let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
         let output = BufReader::new(child.stdout.take().unwrap());

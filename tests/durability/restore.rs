@@ -1,13 +1,10 @@
 //! Putting a backup back: by `restore`, and by copying its files over the store.
 
-use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
-use nearbox::testing::MemoryDisk;
 use nearbox::{ErrorKind, Store};
-use nearbox_tests::{Files, assert_fails, disk_files, memory_disk, read_files, scale, tiny, write_files};
+use nearbox_tests::{Files, RuledDisk, assert_fails, disk_files, memory_disk, read_files, scale, tiny, write_files};
 
 use crate::simulated_disk::SimulatedDisk;
 use crate::workload::{Model, builder};
@@ -16,16 +13,16 @@ fn change(store: &Store, model: &mut Model, commits: usize, random: &mut Rng) {
     (0..commits).for_each(|_| store.write(|tx| model.change(tx, random)).unwrap());
 }
 
-struct History {
+pub struct History {
     backup: Files,
     backed_up: Model,
-    later: Files,
+    pub later: Files,
     changed: Model,
 }
 
 /// A store is backed up, and then changes and compacts.
-fn history(random: &mut Rng) -> History {
-    let [live, backup] = [(); 2].map(|()| Arc::new(MemoryDisk::default()));
+pub fn history(random: &mut Rng) -> History {
+    let [live, backup] = [(); 2].map(|()| Arc::new(RuledDisk::default()));
     let store = builder(false).open_on(live.clone(), tiny()).unwrap();
     let mut model = Model::default();
     change(&store, &mut model, random.usize(1..30), random);
@@ -148,33 +145,4 @@ fn a_restore_that_is_refused_or_fails_changes_nothing() {
     Store::restore(&copy, &live).and(Store::restore(&copy, &new)).and(reader.refresh()).unwrap();
     assert_eq!(Model::read(&reader.read()).unwrap(), backed_up);
     assert_eq!(read(&read_files(&new)).unwrap(), backed_up);
-}
-
-/// The permissions of a folder, and all that any of its files gives.
-fn modes(folder: &Path) -> (u32, u32) {
-    let mode = |path: &Path| path.metadata().unwrap().permissions().mode() & 0o777;
-    (mode(folder), std::fs::read_dir(folder).unwrap().fold(0, |any, entry| any | mode(&entry.unwrap().path())))
-}
-
-#[test]
-fn no_copy_is_more_open_than_its_source() {
-    for (folder_mode, file_mode) in [(0o700, 0o644), (0o750, 0o640), (0o755, 0o600)] {
-        let folder = tempfile::tempdir().unwrap();
-        let [live, backup, restored, salvaged] =
-            ["live", "backup", "restored", "salvaged"].map(|name| folder.path().join(name));
-        write_files(&live, &history(&mut Rng::with_seed(4)).later);
-        let set = |path: &Path, mode| std::fs::set_permissions(path, PermissionsExt::from_mode(mode)).unwrap();
-        set(&live, folder_mode);
-        std::fs::read_dir(&live).unwrap().for_each(|entry| set(&entry.unwrap().path(), file_mode));
-
-        std::fs::create_dir(&backup).unwrap();
-        let store = Store::builder().open(&live).unwrap();
-        store.compact().and(store.backup(&backup)).and(store.close()).unwrap();
-        Store::restore(&backup, &restored).and(Store::salvage(&live, &salvaged)).unwrap();
-        assert_eq!(modes(&live).1 & !file_mode, 0, "compaction's files");
-        for copy in [backup, restored, salvaged] {
-            let (folder, files) = modes(&copy);
-            assert_eq!((folder & !folder_mode, files & !(file_mode & folder_mode)), (0, 0), "{copy:?}");
-        }
-    }
 }

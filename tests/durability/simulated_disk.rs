@@ -1,4 +1,7 @@
 //! A disk that knows what has been synced, so that it can show what a power cut may leave, and that fails on cue.
+//!
+//! Under [the rules of Windows](windows_rules) a folder cannot be synced: a rename is durable at once, a new file once it
+//! has been synced, and a removal never for certain.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
@@ -7,8 +10,8 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
-use nearbox::testing::{Access, Disk, DiskFile, Identity, Mapping, MemoryDisk};
-use nearbox_tests::{Files, memory_disk};
+use nearbox::testing::{Access, Disk, DiskFile, Identity, View};
+use nearbox_tests::{Files, RuledDisk, memory_disk, windows_rules};
 
 /// Far smaller than a real sector, so that even a short frame tears.
 const SECTOR: usize = 32;
@@ -83,6 +86,17 @@ impl Platters {
         self.names.extend(come.clone());
         self.unsynced_names.push((gone.map(str::to_owned), come));
     }
+
+    /// Makes the present name of one file durable, and nothing else of the folder.
+    fn sync_name_of(&mut self, inode: usize) {
+        let Some((name, _)) = self.names.iter().find(|(_, named)| **named == inode) else { return };
+        self.synced_names.retain(|_, named| *named != inode);
+        self.synced_names.insert(name.clone(), inode);
+        let is_overtaken = |(gone, come): &Renaming| {
+            gone.as_ref() == Some(name) || come.as_ref().is_some_and(|(other, named)| other == name || *named == inode)
+        };
+        self.unsynced_names.retain(|renaming| !is_overtaken(renaming));
+    }
 }
 
 /// How the disk misbehaves from its Nth call.
@@ -103,6 +117,8 @@ pub struct Controls {
     pub fault: Option<(usize, Fault)>,
     /// The most space that the folder can take.
     pub capacity: Option<usize>,
+    /// Whether no more files can be mapped.
+    pub is_out_of_address_space: bool,
     /// Files with names that end so cannot be created.
     pub refused_suffix: Option<&'static str>,
     /// What the next listings give, as if another process had changed the folder just after each.
@@ -150,7 +166,7 @@ impl Controls {
 
 /// The in-memory disk plays the page cache.
 pub struct SimulatedDisk {
-    cache: Arc<MemoryDisk>,
+    cache: Arc<RuledDisk>,
     pub controls: Arc<Mutex<Controls>>,
 }
 
@@ -211,6 +227,9 @@ impl Disk for SimulatedDisk {
         controls.enter(true, false).and_then(|()| self.cache.rename(from, to))?;
         let inode = controls.platters.names[from];
         controls.platters.change_names(Some(from), Some((to, inode)));
+        if windows_rules() {
+            controls.platters.sync_name_of(inode);
+        }
         Ok(())
     }
 
@@ -224,7 +243,7 @@ impl Disk for SimulatedDisk {
     fn sync(&self) -> io::Result<()> {
         let mut controls = self.controls();
         controls.enter(true, false)?;
-        if controls.syncs_at(Location::caller()) {
+        if !windows_rules() && controls.syncs_at(Location::caller()) {
             controls.platters.synced_names = controls.platters.names.clone();
             controls.platters.unsynced_names.clear();
         }
@@ -233,6 +252,10 @@ impl Disk for SimulatedDisk {
 
     fn lock(&self) -> io::Result<Option<Box<dyn Send + Sync>>> {
         self.controls().enter(false, false).and_then(|()| self.cache.lock())
+    }
+
+    fn pins_files_in_use(&self) -> bool {
+        self.cache.pins_files_in_use()
     }
 }
 
@@ -270,9 +293,23 @@ impl DiskFile for File {
         self.reading()?.read_at(bytes, offset)
     }
 
-    fn map(&self, capacity: usize) -> io::Result<Mapping> {
+    fn map(&self, len: usize, capacity: usize) -> io::Result<View> {
         assert!(self.bad_byte().is_none(), "a bad sector under a map raises SIGBUS");
-        self.reading()?.map(capacity)
+        if self.controls.lock().unwrap().is_out_of_address_space {
+            return Err(io::ErrorKind::OutOfMemory.into());
+        }
+        self.reading()?.map(len, capacity)
+    }
+
+    fn lengthen(&self, len: u64) -> io::Result<()> {
+        let mut controls = self.controls.lock().unwrap();
+        let size = controls.platters.inodes[self.inode].size;
+        controls.enter(true, len as usize > size)?;
+        if len as usize > controls.room_for(self.inode) {
+            return Err(io::ErrorKind::StorageFull.into());
+        }
+        controls.platters.inodes[self.inode].size = size.max(len as usize);
+        self.cache.lengthen(len)
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
@@ -323,6 +360,9 @@ impl DiskFile for File {
             if outcome.is_ok() {
                 synced.resize(*size, 0);
                 writes.iter().for_each(|(offset, data)| put(synced, *offset, data));
+                if windows_rules() {
+                    controls.platters.sync_name_of(self.inode);
+                }
             }
         }
         outcome

@@ -2,14 +2,17 @@
 
 pub mod forgery;
 pub mod fuzzing;
+mod ruled_disk;
 
 use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::path::Path;
+use std::process::Command;
 use std::sync::Arc;
 
 use nearbox::ErrorKind;
-use nearbox::testing::{Access, Disk, MemoryDisk, Tuning};
+use nearbox::testing::{Access, Disk, Tuning};
+pub use ruled_disk::{RuledDisk, windows_rules};
 
 /// The files of a store, by name.
 pub type Files = BTreeMap<String, Vec<u8>>;
@@ -44,12 +47,11 @@ pub fn assert_same(actual: &impl Debug, expected: &impl Debug, context: &str) {
     assert_eq!(format!("{actual:?}"), format!("{expected:?}"), "{context}");
 }
 
+/// Leaves out the lock and the removed files that are in use, which only Windows has.
 pub fn read_files(folder: &Path) -> Files {
-    let read = |entry: std::io::Result<std::fs::DirEntry>| {
-        let entry = entry.unwrap();
-        (entry.file_name().into_string().unwrap(), std::fs::read(entry.path()).unwrap())
-    };
-    std::fs::read_dir(folder).unwrap().map(read).collect()
+    let names = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let of_store = names.filter(|name| name != ".writer-lock" && !name.starts_with(".removed-"));
+    of_store.map(|name| (name.clone(), std::fs::read(folder.join(name)).unwrap())).collect()
 }
 
 pub fn write_files(folder: &Path, files: &Files) {
@@ -62,8 +64,8 @@ pub fn scale() -> u64 {
     std::env::var("NEARBOX_TEST_SCALE").map_or(1, |scale| scale.parse().expect("NEARBOX_TEST_SCALE is a whole number"))
 }
 
-pub fn memory_disk(files: &Files) -> Arc<MemoryDisk> {
-    let disk = Arc::new(MemoryDisk::default());
+pub fn memory_disk(files: &Files) -> Arc<RuledDisk> {
+    let disk = Arc::new(RuledDisk::default());
     files.iter().for_each(|(name, bytes)| disk.open(name, Access::Create).unwrap().write_at(bytes, 0).unwrap());
     disk
 }
@@ -81,4 +83,13 @@ pub fn disk_files(disk: &dyn Disk) -> Files {
 /// The stored fixture of format version 1.
 pub fn fixture() -> Files {
     read_files(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-1")))
+}
+
+/// Starts this test program again, under the emulator that `NEARBOX_TEST_RUNNER` names if there is one.
+pub fn this_program() -> Command {
+    let program = std::env::current_exe().unwrap();
+    let Ok(runner) = std::env::var("NEARBOX_TEST_RUNNER") else { return Command::new(program) };
+    let mut command = Command::new(runner);
+    command.arg(program);
+    command
 }

@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -11,8 +10,8 @@ use tempfile::TempPath;
 use crate::format::{Format, extension};
 use crate::parameters::Parameters;
 use crate::selecting::{self, Place};
+use crate::system::Access;
 use crate::terminal::{counted, progress};
-use crate::write::access::Access;
 use crate::write::{Selection, npy};
 
 #[derive(clap::Args)]
@@ -91,9 +90,8 @@ impl Written {
             let (file, draft) = if old.as_ref().is_some_and(|old| !old.is_file()) {
                 (File::create(&path)?, None)
             } else {
-                let mode = old.map_or(0o666, |old| old.permissions().mode());
                 let folder = path.parent().filter(|folder| folder.is_dir()).context("its folder does not exist")?;
-                let (file, draft) = access.create_in(folder, mode)?.into_parts();
+                let (file, draft) = access.create_in(folder, old.as_ref())?.into_parts();
                 (file, Some(draft))
             };
             let mut out = BufWriter::new(file);

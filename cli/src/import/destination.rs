@@ -1,14 +1,13 @@
 //! The store that an import writes to. A new one is built beside its place and renamed when it is whole.
 
 use std::ffi::OsString;
-use std::fs::{self, File, Permissions};
-use std::os::unix::fs::PermissionsExt;
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use nearbox::{ErrorKind, Store};
 
-use crate::selecting;
+use crate::{selecting, system};
 
 pub struct Destination {
     /// Declared first, so that it is closed before its files are removed.
@@ -54,6 +53,8 @@ impl Destination {
     pub fn finish(self) -> Result<()> {
         let _spinner = crate::terminal::progress::spinner("Closing");
         self.store.close()?;
+        // Its files stay mapped for as long as it lives, and Windows would not move their folder.
+        drop(self.store);
         match self.origin {
             Origin::Existing => {}
             Origin::InPlace(mut additions) => additions.before = None,
@@ -86,7 +87,7 @@ impl Drop for Additions {
 struct Stage {
     folder: PathBuf,
     target: PathBuf,
-    _lock: File,
+    lock: Option<File>,
 }
 
 impl Stage {
@@ -96,11 +97,9 @@ impl Stage {
         name.extend([target.file_name().context("the path has no name")?, ".importing".as_ref()]);
         let folder = target.ancestors().find(|folder| folder.exists()).context("its folder is gone")?.join(name);
         fs::create_dir_all(&folder)?;
-        let lock = File::open(&folder)?;
-        lock.try_lock().map_err(|_| anyhow!("another import is creating it"))?;
         // Nobody else has a use for half a store, and a killed import leaves it here.
-        lock.set_permissions(Permissions::from_mode(0o700))?;
-        let stage = Stage { folder, target, _lock: lock };
+        let lock = system::lock_privately(&folder)?.context("another import is creating it")?;
+        let stage = Stage { folder, target, lock: Some(lock) };
         if stage.store().exists() {
             fs::remove_dir_all(stage.store())?;
         }
@@ -113,19 +112,21 @@ impl Stage {
 
     fn publish(&self) -> Result<()> {
         fs::create_dir_all(self.target.parent().unwrap_or(&self.target))?;
-        fs::rename(self.store(), &self.target)?;
+        system::move_folder(&self.store(), &self.target)?;
         let mut changed = self
             .target
             .ancestors()
             .skip(1)
             .take_while(|folder| folder.starts_with(self.folder.parent().unwrap_or(folder)));
-        Ok(changed.try_for_each(|folder| File::open(folder)?.sync_all())?)
+        Ok(changed.try_for_each(system::sync_folder)?)
     }
 }
 
 impl Drop for Stage {
     fn drop(&mut self) {
         let _ = fs::remove_dir_all(self.store());
+        // On Windows the lock is a file in the folder.
+        let _held = self.lock.take().filter(|_| cfg!(unix));
         let _ = fs::remove_dir(&self.folder);
     }
 }

@@ -1,8 +1,7 @@
 //! Binary matrices: .npy, .fvecs, .ivecs and .bvecs.
 
 use std::fs::File;
-use std::io::Read;
-use std::os::unix::fs::FileExt;
+use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -143,7 +142,7 @@ impl Matrix {
 
     pub fn vecs(file: File, element: Element) -> Result<Matrix> {
         let mut count = [0; 4];
-        file.read_exact_at(&mut count, 0).context("the file is empty or cut short")?;
+        read_at(&file, &mut count, 0).context("the file is empty or cut short")?;
         let dims = u64::from(u32::from_le_bytes(count));
         ensure!((1..=MAX_DIMS).contains(&dims), "row 1 claims {dims} elements, and a vector has 1 to {MAX_DIMS}");
         let rows = file.metadata()?.len().div_ceil(4 + dims * element.size() as u64);
@@ -191,13 +190,13 @@ impl Matrix {
         self.block.resize(count * row_bytes, 0);
         if self.layout == Layout::Columns {
             for (column, part) in (0..).zip(self.block.chunks_exact_mut(count * size)) {
-                self.file.read_exact_at(part, self.start + (column * self.rows + first) * size as u64)?;
+                read_at(&self.file, part, self.start + (column * self.rows + first) * size as u64)?;
             }
             return Ok(());
         }
         let offset = self.start + first * row_bytes as u64;
         self.block.truncate(self.file.metadata()?.len().saturating_sub(offset) as usize);
-        Ok(self.file.read_exact_at(&mut self.block, offset)?)
+        Ok(read_at(&self.file, &mut self.block, offset)?)
     }
 }
 
@@ -209,4 +208,9 @@ impl Iterator for Matrix {
         self.next_row += 1;
         (row < self.rows).then(|| self.row(row))
     }
+}
+
+fn read_at(mut file: &File, bytes: &mut [u8], offset: u64) -> std::io::Result<()> {
+    file.seek(SeekFrom::Start(offset))?;
+    file.read_exact(bytes)
 }

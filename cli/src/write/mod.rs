@@ -1,6 +1,5 @@
 //! Writers of record files and .npy. What they write, the readers take back as the same objects.
 
-pub mod access;
 pub mod delimited;
 pub mod json;
 pub mod npy;

@@ -1,7 +1,7 @@
 //! An import is all or nothing.
 
 use std::fs;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::time::Duration;
 
 use crate::{Desk, imported};
@@ -65,10 +65,15 @@ fn a_killed_import_adds_all_rows_or_none() {
 
 #[test]
 fn a_stopped_first_import_leaves_no_store() {
-    for signal in ["-TERM", "-KILL"] {
+    let signals: &[&str] = if cfg!(unix) { &["-TERM", "-KILL"] } else { &["-KILL"] };
+    for &signal in signals {
         let desk = Desk::with("many.csv", many_rows());
         let mut child = midway(&desk, ".s.importing/store");
-        Command::new("sh").args(["-c", &format!("kill {signal} {}", child.id())]).output().unwrap();
+        if signal == "-KILL" {
+            child.kill().unwrap();
+        } else {
+            desk.shell(&format!("kill {signal} {}", child.id()));
+        }
         child.wait().unwrap();
         if desk.path("s").exists() {
             assert_eq!(desk.run("query s c --count"), format!("{ROWS}\n"));

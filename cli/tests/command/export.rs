@@ -1,7 +1,6 @@
 //! Importing an export gives the same objects.
 
-use std::fs::{self, Permissions};
-use std::os::unix::fs::PermissionsExt;
+use std::fs;
 use std::time::Duration;
 
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, Value, VectorIndex};
@@ -95,8 +94,12 @@ fn a_failed_export_keeps_the_older_file() {
     assert_eq!(fs::read(desk.path("v.npy")).unwrap(), b"older");
 }
 
+#[cfg(unix)]
 #[test]
 fn no_export_is_more_open_than_its_store() {
+    use std::fs::Permissions;
+    use std::os::unix::fs::PermissionsExt;
+
     let desk = imported("a.csv", "embedding\n[1 2]\n", "");
     let set_mode = |path, mode| fs::set_permissions(path, Permissions::from_mode(mode)).unwrap();
     for (folder, files, expected) in

@@ -4,6 +4,7 @@ use serde_json::{Map, Value, json};
 
 use crate::{Desk, imported};
 
+#[cfg(target_os = "linux")]
 #[test]
 fn a_list_of_thirty_million_zeros_is_refused_within_two_gigabytes() {
     let list = format!("[{}0]", "0,".repeat(30_000_000));

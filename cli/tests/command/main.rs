@@ -82,10 +82,26 @@ impl Desk {
     }
 
     /// Runs a line in a shell, in which `nearbox` is the built command.
+    #[cfg(unix)]
     fn shell(&self, line: &str) -> Output {
         let script = format!("nearbox() {{ \"$0\" \"$@\"; }}; {line}");
         let arguments = ["-c", &script, env!("CARGO_BIN_EXE_nearbox")];
         Command::new("sh").args(arguments).current_dir(self.0.path()).output().unwrap()
+    }
+
+    /// Windows has no `sh`, so this splits commands and words as one would.
+    #[cfg(windows)]
+    fn shell(&self, line: &str) -> Output {
+        let words = shlex::split(line).unwrap();
+        let mut last = None;
+        for command in words.split(|word| word == "&&") {
+            assert_eq!(command[0], "nearbox", "{line}");
+            let output = self.command("").args(&command[1..]).output().unwrap();
+            if !last.insert(output).status.success() {
+                break;
+            }
+        }
+        last.unwrap()
     }
 
     /// Pastes the command that a message advises into a shell.

@@ -28,11 +28,14 @@ pub(crate) fn restore(backup: &Folder, open_target: &dyn Fn() -> Result<Folder>)
     check_direction(&state, backup, target)?;
 
     let staged = files.iter().try_for_each(|file| file.write_draft(target));
-    if let Err(failure) = staged.and_then(|()| target.open(UNFINISHED_RESTORE, Access::Create)) {
+    if let Err(failure) = staged.and_then(|()| target.mark(UNFINISHED_RESTORE)) {
         files.iter().for_each(|file| target.discard(&file.name));
+        // A marker that was there before stands for an earlier restore, which has left the folder in pieces.
+        if !names.iter().any(|name| name == UNFINISHED_RESTORE) {
+            let _ = target.remove(UNFINISHED_RESTORE);
+        }
         return Err(failure);
     }
-    target.sync()?;
     swap(&state, &files, target)?;
     target.sync()?;
     target.remove(UNFINISHED_RESTORE)?;

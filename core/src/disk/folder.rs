@@ -4,13 +4,16 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::interface::{Access, Disk, DiskFile, Identity};
-use super::mapping::Mapping;
+use super::interface::{Access, Disk, DiskFile, Identity, LOCK_FILE};
+use super::view::View;
 use crate::error::{Error, Result};
+use crate::narrow::index;
 use crate::sort::sort_by;
 
 /// The suffix of a file that is still being written.
 pub(crate) const UNFINISHED: &str = ".tmp";
+/// The prefix of a file that has been removed from the store, and was in use.
+const SET_ASIDE: &str = ".removed-";
 
 /// A [`Disk`] whose errors name the file and the action.
 #[derive(Clone)]
@@ -21,15 +24,35 @@ impl Folder {
         self.0.path(name)
     }
 
+    /// The names in order, without those that only this floor knows of.
     pub fn list(&self) -> Result<Vec<String>> {
         let mut names = self.explain("list", "", self.0.list())?;
+        names.retain(|name| name != LOCK_FILE && !name.starts_with(SET_ASIDE));
         sort_by(&mut names, Ord::cmp);
         Ok(names)
     }
 
+    /// Creating a file removes any other of that name, which stays as it is for those who have it mapped.
     pub fn open(&self, name: &str, access: Access) -> Result<File> {
         let action = if access == Access::Create { "create" } else { "open" };
-        Ok(File { file: self.explain(action, name, self.0.open(name, access))?, path: self.path(name) })
+        let opened = self.in_place_of(name, || self.0.open(name, access));
+        Ok(File { file: self.explain(action, name, opened)?, path: self.path(name) })
+    }
+
+    /// Creates an empty file, durably.
+    pub fn mark(&self, name: &str) -> Result<()> {
+        self.open(name, Access::Create)?.sync()?;
+        self.sync()
+    }
+
+    /// Does something that takes a name, if need be after removing the file that has it.
+    fn in_place_of<T>(&self, name: &str, take_name: impl Fn() -> io::Result<T>) -> io::Result<T> {
+        match take_name() {
+            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {
+                self.free_name(name).and_then(|()| take_name())
+            }
+            outcome => outcome,
+        }
     }
 
     /// `None` if no file has this name.
@@ -46,21 +69,45 @@ impl Folder {
         Ok(File { path: self.path(name), ..file })
     }
 
+    /// Gives a draft its name. Replacing another file is one atomic step only if [`Folder::replaces_atomically`].
     pub fn publish(&self, name: &str) -> Result<()> {
-        self.rename(&format!("{name}{UNFINISHED}"), name)
+        let draft = format!("{name}{UNFINISHED}");
+        self.explain("rename a file to", name, self.in_place_of(name, || self.0.rename(&draft, name)))
+    }
+
+    pub fn replaces_atomically(&self) -> bool {
+        !self.0.pins_files_in_use()
     }
 
     /// Removes a draft that has failed, so that it does not keep its space. One that stays is removed later.
     pub fn discard(&self, name: &str) {
-        let _ = self.0.remove(&format!("{name}{UNFINISHED}"));
+        let _ = self.free_name(&format!("{name}{UNFINISHED}"));
     }
 
-    pub fn rename(&self, from: &str, to: &str) -> Result<()> {
-        self.explain("rename a file to", to, self.0.rename(from, to))
-    }
-
+    /// Frees the name at once. The space follows when nobody uses the file, perhaps only at [`Folder::clear_away`].
     pub fn remove(&self, name: &str) -> Result<()> {
-        self.explain("remove", name, self.0.remove(name))
+        self.explain("remove", name, self.free_name(name))
+    }
+
+    /// A file that is pinned can still be renamed, and a rename can be made durable everywhere.
+    fn free_name(&self, name: &str) -> io::Result<()> {
+        if !self.0.pins_files_in_use() {
+            return self.0.remove(name);
+        }
+        let taken = self.0.list()?.into_iter().filter_map(|name| name.strip_prefix(SET_ASIDE)?.parse::<u32>().ok());
+        let aside = format!("{SET_ASIDE}{}", taken.max().map_or(0, |last| last.wrapping_add(1)));
+        self.0.rename(name, &aside)?;
+        let _ = self.0.remove(&aside);
+        Ok(())
+    }
+
+    /// Deletes the removed files that were in use and no longer are, and says whether there were any.
+    pub fn clear_away(&self) -> bool {
+        if !self.0.pins_files_in_use() {
+            return false;
+        }
+        let names = self.0.list().unwrap_or_default();
+        names.iter().filter(|name| name.starts_with(SET_ASIDE) && self.0.remove(name).is_ok()).count() > 0
     }
 
     #[track_caller]
@@ -85,7 +132,7 @@ pub(crate) struct File {
 
 impl File {
     pub fn size(&self) -> Result<usize> {
-        self.explain("measure", self.file.size()).map(|size| usize::try_from(size).unwrap_or(usize::MAX))
+        self.explain("measure", self.file.size()).map(index)
     }
 
     pub fn identity(&self) -> Result<Identity> {
@@ -121,8 +168,17 @@ impl File {
         self.explain("sync", self.file.sync())
     }
 
-    pub fn map(&self, capacity: usize) -> Result<Mapping> {
-        self.explain("map", self.file.map(capacity))
+    pub fn lengthen(&self, len: usize) -> Result<()> {
+        self.explain("lengthen", self.file.lengthen(len as u64))
+    }
+
+    pub(super) fn map(&self, len: usize, capacity: usize) -> Result<View> {
+        // No slice can be longer.
+        let fits = isize::try_from(capacity).map_err(|_| io::ErrorKind::OutOfMemory.into());
+        match fits.and_then(|_| self.file.map(len, capacity)) {
+            Err(cause) if cause.kind() == io::ErrorKind::OutOfMemory => Err(Error::no_address_space(&self.path, cause)),
+            mapped => self.explain("map", mapped),
+        }
     }
 
     fn explain<T>(&self, action: &str, result: io::Result<T>) -> Result<T> {

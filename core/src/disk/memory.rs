@@ -7,8 +7,9 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use super::interface::{Access, Disk, DiskFile, Identity};
-use super::mapping::{Mapping, Region};
+use super::view::{Region, View};
 use crate::lock::lock;
+use crate::narrow::index;
 
 /// A [`Disk`] whose files are anonymous memory.
 #[derive(Default)]
@@ -83,10 +84,10 @@ struct Contents {
 }
 
 impl Contents {
-    /// Moving the bytes cuts off earlier mappings. The engine never writes past a capacity that it has mapped.
+    /// Moving the bytes cuts off earlier views. The engine never writes past a capacity that it has mapped.
     fn reserve(&mut self, capacity: usize) -> io::Result<()> {
         if capacity > self.region.capacity() {
-            let larger = Region::zeroed(capacity.max(self.region.capacity() * 2))?;
+            let larger = Region::zeroed(capacity.max(self.region.capacity().saturating_mul(2)))?;
             larger.write(self.region.read(0, self.size), 0);
             self.region = Arc::new(larger);
         }
@@ -108,15 +109,15 @@ impl DiskFile for MemoryFile {
         if offset + bytes.len() as u64 > contents.size as u64 {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
-        bytes.copy_from_slice(contents.region.read(offset as usize, bytes.len()));
+        bytes.copy_from_slice(contents.region.read(index(offset), bytes.len()));
         Ok(())
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
         let mut contents = lock(&self.0);
-        let end = offset as usize + bytes.len();
+        let end = index(offset).saturating_add(bytes.len());
         contents.reserve(end)?;
-        contents.region.write(bytes, offset as usize);
+        contents.region.write(bytes, index(offset));
         contents.size = contents.size.max(end);
         Ok(())
     }
@@ -125,9 +126,13 @@ impl DiskFile for MemoryFile {
         Ok(())
     }
 
-    fn map(&self, capacity: usize) -> io::Result<Mapping> {
+    fn lengthen(&self, len: u64) -> io::Result<()> {
+        self.write_at(&[], len)
+    }
+
+    fn map(&self, _len: usize, capacity: usize) -> io::Result<View> {
         let mut contents = lock(&self.0);
         contents.reserve(capacity)?;
-        Ok(Mapping::of_region(contents.region.clone()))
+        Ok(View::of_region(contents.region.clone()))
     }
 }

@@ -11,6 +11,7 @@ use crate::cancel::Cancel;
 use crate::disk::{Access, File, Folder, Mapping, numbered_name};
 use crate::error::{Error, Result};
 use crate::log::{StoreId, checksum, placed_checksum};
+use crate::narrow::index;
 
 pub(crate) const SUFFIX: &str = ".index";
 const PAGE_BYTES: usize = 4096;
@@ -53,8 +54,7 @@ impl IndexFile {
 
     fn map(file: &File, number: u32, store: StoreId, alarm: &Alarm) -> Result<IndexFile> {
         let size = file.size()?;
-        let mapping = file.map(size)?;
-        mapping.grow_to(size);
+        let mapping = Mapping::of(file, size)?;
         let at = size.saturating_sub(size_of::<Footer>());
         let footer =
             mapping.get(at, size_of::<Footer>()).map(bytemuck::pod_read_unaligned).filter(|footer: &Footer| {
@@ -76,11 +76,11 @@ impl IndexFile {
     }
 
     pub fn data_bytes(&self) -> usize {
-        self.footer.data_bytes as usize
+        index(self.footer.data_bytes)
     }
 
     pub fn manifest(&self) -> Result<&[u8]> {
-        self.read(self.footer.manifest_offset as usize, self.footer.manifest_bytes as usize)
+        self.read(index(self.footer.manifest_offset), index(self.footer.manifest_bytes))
     }
 
     #[inline]

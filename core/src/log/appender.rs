@@ -10,10 +10,11 @@ use super::reserve::{Purpose, Reserve};
 use super::tail::{Fuse, PendingSync};
 use super::{HEADER_BYTES, Location, Position, Scanner, Segment, Segments, StoreId};
 use crate::disk::{Access, File, Folder};
-use crate::error::Result;
+use crate::error::{Result, error};
 use crate::tuning::Tuning;
 
-const PAGE_BYTES: usize = 4096;
+/// A block of most file systems. Nothing but speed depends on it.
+const BLOCK_BYTES: usize = 4096;
 
 pub(crate) struct Appender {
     pub(super) folder: Folder,
@@ -186,9 +187,9 @@ impl Appender {
         if self.has_room(bytes) { Ok(()) } else { self.start_segment(segments, bytes) }
     }
 
-    /// Lets the disk work on what is written while more is gathered. The last page is still to be added to.
+    /// Lets the disk work on what is written while more is gathered. The last block is still to be added to.
     pub fn write_back(&mut self) {
-        let end = self.end.offset() / PAGE_BYTES * PAGE_BYTES;
+        let end = self.end.offset() / BLOCK_BYTES * BLOCK_BYTES;
         if self.written_back < end {
             self.file.write_back(self.written_back, end - self.written_back);
             self.written_back = end;
@@ -216,9 +217,15 @@ impl Appender {
         room.copy_from_slice(bytes_of(&header));
         let end = self.end.after(self.frame.len());
         if self.purpose == Purpose::Adding {
+            if self.reserve.is_spent() {
+                self.folder.clear_away();
+            }
             let filled = self.reserve.fill(&self.head, end.offset());
             self.found_disk_full |= filled.is_err();
             filled?;
+        }
+        if end.offset() > self.segment.reach() {
+            self.with_room(self.purpose, |this| this.lengthen_tail(end.offset()))?;
         }
         // A second try writes the same bytes to the same place, so what the first has left does no harm.
         let written = self.with_room(self.purpose, |this| this.file.write_at(&this.frame, this.end.offset()));
@@ -238,13 +245,28 @@ impl Appender {
         Ok(())
     }
 
+    /// Where a view ends with its file, the file must have its length before it is written. Each new length takes a view
+    /// of its own, so the file doubles, as far as the disk has room.
+    #[cold]
+    fn lengthen_tail(&self, needed: usize) -> Result<()> {
+        let mut spare = if self.reserve.is_spent() { 0 } else { needed };
+        loop {
+            match self.file.lengthen((needed + spare).next_multiple_of(BLOCK_BYTES).min(self.segment.capacity)) {
+                Err(failure) if failure.is_disk_full() && spare > BLOCK_BYTES => spare /= 2,
+                outcome => return outcome.and_then(|()| self.segment.follow(&self.file)),
+            }
+        }
+    }
+
     /// Does a write, and again for as long as the disk is full and `purpose` may use some of the reserve.
     pub(super) fn with_room<T>(&mut self, purpose: Purpose, write: impl Fn(&Appender) -> Result<T>) -> Result<T> {
+        let mut may_clear = true;
         loop {
             match write(self) {
                 Err(failure) if failure.is_disk_full() => {
                     self.found_disk_full = true;
-                    if !self.reserve.spend(&self.head, purpose, self.end.offset()) {
+                    let has_cleared = std::mem::take(&mut may_clear) && self.folder.clear_away();
+                    if !has_cleared && !self.reserve.spend(&self.head, purpose, self.end.offset()) {
                         return Err(failure);
                     }
                 }
@@ -260,6 +282,7 @@ impl Appender {
 
     /// Takes back what has been spent of the reserve, as far as the disk has room.
     pub fn regain_reserve(&mut self) {
+        self.folder.clear_away();
         self.reserve.regain(&self.head, self.end.offset());
     }
 
@@ -275,15 +298,15 @@ impl Appender {
     fn write_zeros_ahead(&mut self, end: usize, commit_bytes: usize) {
         let most = self.tuning.zero_bytes;
         if !self.reserve.is_spent() && commit_bytes <= most / 32 && end + commit_bytes > self.segment.size() {
-            self.zeros = (2 * self.zeros).clamp(PAGE_BYTES.min(most), most);
+            self.zeros = (2 * self.zeros).clamp(BLOCK_BYTES.min(most), most);
             let from = end.max(self.segment.size());
-            let to = (end + self.zeros).next_multiple_of(PAGE_BYTES.min(most)).min(self.segment.capacity);
-            // Page by page, because one large write makes large pages in the cache, which each sync then walks.
+            let to = (end + self.zeros).next_multiple_of(BLOCK_BYTES.min(most)).min(self.segment.reach());
+            // Block by block, because one large write makes large pages in the cache, which each sync then walks.
             // The commit does not need the zeros, so it goes ahead if they fail.
             let mut at = from;
             while at < to {
-                let next = (at + 1).next_multiple_of(PAGE_BYTES).min(to);
-                if self.file.write_at(&[0; PAGE_BYTES][..next - at], at).is_err() {
+                let next = (at + 1).next_multiple_of(BLOCK_BYTES).min(to);
+                if self.file.write_at(&[0; BLOCK_BYTES][..next - at], at).is_err() {
                     break;
                 }
                 self.segment.grow_to(next);
@@ -319,12 +342,13 @@ impl Appender {
 
     /// Ends the present segment and starts one with room for an entry of `bytes`.
     pub fn start_segment(&mut self, segments: &mut Segments, bytes: usize) -> Result<()> {
+        let usual = self.tuning.segment_bytes(segments.distance(segments.start(), self.end));
+        let capacity = usual.max(HEADER_BYTES + 2 * FRAME_HEADER_BYTES + bytes);
+        self.check_address_space(segments, capacity)?;
         self.check_in_place()?;
         self.sync()?;
         // If this fails, the new file may exist all the same, and its header has ended the present segment.
         self.spoiled = true;
-        let usual = self.tuning.segment_bytes(segments.distance(segments.start(), self.end));
-        let capacity = usual.max(HEADER_BYTES + 2 * FRAME_HEADER_BYTES + bytes);
         let create = |this: &Appender| Segment::create(&this.folder, this.segment.store, this.end, capacity);
         let (segment, file) = self.with_room(self.purpose, create)?;
         self.fuse.guard(self.folder.sync())?;
@@ -337,6 +361,27 @@ impl Appender {
         segments.push(self.segment.clone());
         self.fit_reserve(segments);
         Ok(())
+    }
+
+    /// Stops a store from growing while there is still address space to open it again, remove objects and compact.
+    fn check_address_space(&mut self, segments: &Segments, capacity: usize) -> Result<()> {
+        let mapped: u64 = segments.all().iter().map(|segment| segment.capacity as u64).sum();
+        if self.purpose != Purpose::Adding || mapped + capacity as u64 <= self.tuning.most_log_bytes {
+            return Ok(());
+        }
+        // Compaction then starts early, and goes one segment at a time.
+        self.found_disk_full = true;
+        let path = self.folder.path("");
+        let cause = std::io::Error::from(std::io::ErrorKind::OutOfMemory);
+        Err(error!(
+            Limit,
+            "{} has reached the {} MiB that a 32-bit program has address space for; nothing is lost, so remove objects \
+             and compact, or open it in a 64-bit program",
+            path.display(),
+            self.tuning.most_log_bytes >> 20
+        )
+        .in_file(&path)
+        .caused_by(cause))
     }
 
     /// Goes on at `end` of another file, which is durable up to there and blank from there on.
@@ -352,7 +397,7 @@ impl Appender {
 
     /// The length of the tail's file, which a failed write may have added to.
     pub(super) fn measure_tail(&self) -> Result<usize> {
-        self.segment.grow_to(self.file.size()?);
+        self.segment.follow(&self.file)?;
         Ok(self.segment.size())
     }
 

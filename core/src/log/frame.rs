@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable, bytes_of};
 
 use super::{Position, StoreId, checksum, placed_checksum};
+use crate::narrow::{bounded, index, low_half};
 
 pub(crate) const FRAME_HEADER_BYTES: usize = size_of::<FrameHeader>();
 pub(crate) const ENTRY_HEADER_BYTES: usize = size_of::<EntryHeader>();
@@ -56,7 +57,7 @@ impl FrameHeader {
     }
 
     pub fn frame_bytes(&self) -> usize {
-        FRAME_HEADER_BYTES.saturating_add(self.payload_bytes as usize)
+        FRAME_HEADER_BYTES.saturating_add(index(self.payload_bytes))
     }
 
     pub fn commits(&self) -> bool {
@@ -98,8 +99,9 @@ pub(crate) struct EntryHeader {
 impl EntryHeader {
     /// A header that [`seal_entries`] has yet to give its checksums.
     #[inline]
+    #[expect(clippy::cast_possible_truncation, reason = "a schema has fewer entities")]
     pub fn unsealed(action: Action, entity: usize, id: u64, body_bytes: usize) -> EntryHeader {
-        let body_bytes = body_bytes as u32;
+        let body_bytes = bounded(body_bytes);
         let entity = entity as u16;
         let action = action as u16;
         EntryHeader { check: 0, body_check: 0, id, body_bytes, entity, action }
@@ -118,7 +120,7 @@ impl EntryHeader {
 
     #[inline]
     pub fn vouches_for(&self, body: &[u8]) -> bool {
-        self.body_check == checksum(body) as u32
+        self.body_check == low_half(checksum(body))
     }
 
     #[inline]
@@ -133,10 +135,10 @@ impl EntryHeader {
         self.entity.into()
     }
 
-    /// The whole entry, with its padding.
+    /// The whole entry, with its padding. A length that no body has is cut, so that sums of it fit in 32 bits.
     #[inline]
     pub fn entry_bytes(&self) -> usize {
-        entry_bytes(self.body_bytes as usize)
+        entry_bytes(self.body_bytes().min(1 << 30))
     }
 }
 
@@ -156,7 +158,7 @@ pub(super) fn seal_entries(payload: &mut [u8], store: StoreId, at: Position) {
             offset += entry_bytes(body_bytes);
         }
     }
-    each(payload, |_, header, body| header[4..8].copy_from_slice(&(checksum(body) as u32).to_le_bytes()));
+    each(payload, |_, header, body| header[4..8].copy_from_slice(&low_half(checksum(body)).to_le_bytes()));
     each(payload, |offset, header, _| {
         let check = placed_checksum(&header[4..], store, at.after(offset).0);
         header[..4].copy_from_slice(&check.to_le_bytes());

@@ -1,5 +1,7 @@
 //! Places in the log.
 
+use crate::narrow::low_half;
+
 /// A byte of the log. Positions order as the log does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Position(pub u64);
@@ -17,7 +19,7 @@ impl Position {
 
     #[inline]
     pub fn offset(self) -> usize {
-        self.0 as u32 as usize
+        low_half(self.0) as usize
     }
 
     #[inline]

@@ -18,7 +18,7 @@ impl Appender {
             let segment = segments.get(number)?.clone();
             let file = self.folder.open(&Segment::name(number), Access::Write)?;
             let end = segment.position(segments.get(number + 1)?.previous_end);
-            segment.grow_to(file.size()?);
+            segment.follow(&file)?;
             // Leftover bytes are disowned only by the header of the next segment, which must then stay.
             if segment.is_blank(end.offset()) {
                 self.fuse.guard(self.remove_segments_after(end))?;
@@ -36,7 +36,8 @@ impl Appender {
     }
 
     /// Frees what the last segment holds past `keep`, if that is `least` bytes or more. A mapped file must not shrink,
-    /// so a shorter copy takes its place, and those who still read the old file keep it.
+    /// so a shorter copy takes its place, and those who still read the old file keep it. Where a mapped file cannot be
+    /// replaced, the bytes stay until compaction reaches them.
     pub fn shorten_tail(&mut self, segments: &mut Segments, keep: Position, least: usize) -> Result<()> {
         self.check()?;
         self.check_in_place()?;
@@ -49,6 +50,9 @@ impl Appender {
             // The write failed before its first byte.
             self.spoiled = false;
             self.undecided = None;
+            return Ok(());
+        }
+        if !self.folder.replaces_atomically() {
             return Ok(());
         }
         let copy = |this: &Appender| this.segment.draft_shortened(&this.folder, end.offset());

@@ -12,6 +12,7 @@ use super::{Location, Position, StoreId, checksum};
 use crate::disk::{Access, File, Folder, Identity, Mapping, numbered_name};
 use crate::error::{Error, Result, error};
 use crate::model::record::{self, Stored, StoredRecord};
+use crate::narrow::{bounded, index};
 
 pub(crate) const SUFFIX: &str = ".log";
 pub(crate) const FORMAT_VERSION: u32 = 1;
@@ -76,7 +77,7 @@ impl Segment {
             version: FORMAT_VERSION,
             store,
             number,
-            capacity: capacity as u32,
+            capacity: bounded(capacity),
             previous_end: after.offset() as u64,
             ..Header::zeroed()
         };
@@ -101,8 +102,8 @@ impl Segment {
             frames => file.write_at(frames, HEADER_BYTES),
         });
         let mapped = written.and_then(|()| Segment::map(&file, header));
-        let synced = mapped.and_then(|segment| file.sync().map(|()| segment));
-        Ok((synced.inspect_err(|_| folder.discard(name))?, file))
+        // After a failure the file is closed first, which lets Windows delete it.
+        mapped.and_then(|segment| file.sync().map(|()| (segment, file))).inspect_err(|_| folder.discard(name))
     }
 
     pub fn open(folder: &Folder, number: u32) -> Result<Segment> {
@@ -138,7 +139,7 @@ impl Segment {
     /// Maps a segment whose header is lost, taking it to belong to `store`.
     pub fn open_headless(folder: &Folder, number: u32, store: StoreId) -> Result<Segment> {
         let file = folder.open(&Segment::name(number), Access::Read)?;
-        let capacity = file.size()?.min(MAX_CAPACITY as usize) as u32;
+        let capacity = bounded(file.size()?.min(MAX_CAPACITY as usize));
         Segment::map(&file, &Header { store, number, capacity, ..Header::zeroed() })
     }
 
@@ -164,22 +165,32 @@ impl Segment {
     }
 
     fn map(file: &File, header: &Header) -> Result<Segment> {
-        let mapping = file.map(header.capacity as usize)?;
-        mapping.grow_to(file.size()?.min(header.capacity as usize));
         Ok(Segment {
-            mapping,
+            mapping: Mapping::of(file, header.capacity as usize)?,
             checked: OnceLock::new(),
             number: header.number,
             capacity: header.capacity as usize,
-            previous_end: header.previous_end as usize,
+            previous_end: index(header.previous_end),
             store: header.store,
             identity: file.identity()?,
             path: file.path.clone(),
         })
     }
 
+    /// Catches up with the length of `file`, which must be this segment's own.
+    pub fn follow(&self, file: &File) -> Result<()> {
+        self.mapping.follow(file)
+    }
+
+    /// How far a write to the file shows through without [`Segment::follow`]. On Unix that is the capacity.
+    #[inline]
+    pub fn reach(&self) -> usize {
+        self.mapping.reach()
+    }
+
+    /// Records that the file has been written up to `size`, which is within reach.
     pub fn grow_to(&self, size: usize) {
-        self.mapping.grow_to(size.min(self.capacity));
+        self.mapping.grow_to(size);
     }
 
     /// The length of the file, as last seen.
@@ -262,7 +273,7 @@ impl Segment {
     #[inline]
     pub fn prefetch(&self, location: Location) {
         let offset = location.position().offset();
-        let last_word = if location.bytes() <= 192 { location.bytes() as usize - 8 } else { 0 };
+        let last_word = if location.bytes() <= 192 { index(location.bytes()) - 8 } else { 0 };
         for step in [0, last_word / 2, last_word] {
             self.bytes(offset + step, 1).inspect(|line| prefetch(line));
         }
@@ -285,7 +296,7 @@ impl Segment {
     #[inline]
     pub fn prefetch_body(&self, location: Location) {
         const MOST_BYTES: usize = 20 * 64;
-        let len = (location.bytes() as usize).min(MOST_BYTES + 64);
+        let len = index(location.bytes()).min(MOST_BYTES + 64);
         if let Some(bytes) = self.bytes(location.position().offset(), len) {
             bytes.chunks(64).skip(1).for_each(prefetch);
         }

@@ -7,10 +7,10 @@ pub(crate) struct Encoder(pub Vec<u8>);
 impl Encoder {
     pub fn number(&mut self, mut number: u64) -> &mut Self {
         while number >= 0x80 {
-            self.0.push(number as u8 | 0x80);
+            self.0.push(number.to_le_bytes()[0] | 0x80);
             number >>= 7;
         }
-        self.0.push(number as u8);
+        self.0.push(number.to_le_bytes()[0]);
         self
     }
 

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 
 use super::{FieldSchema, Kind, Value, key, names};
+use crate::narrow::index;
 
 /// Why a value does not fit. It prints as the rest of a message that starts with the property's name.
 #[derive(Debug)]
@@ -76,6 +77,7 @@ pub(crate) fn conform(value: &mut Value<'_>, kind: &Kind) -> Result<(), Misfit> 
 
 /// Whether a value that holds no other values is already in the form that is stored. `false` leaves it open.
 #[inline(always)]
+#[expect(clippy::cast_possible_truncation, reason = "the result is compared with the number")]
 pub(crate) fn fits_as_is(value: &Value<'_>, kind: &Kind) -> bool {
     match (value, kind.required()) {
         (Value::Text(_), Kind::Text) | (Value::Float(_), Kind::F64) | (Value::Bool(_), Kind::Bool) => true,
@@ -129,6 +131,7 @@ fn convert(value: &mut Value<'_>, kind: &Kind) -> Result<(), Misfit> {
 }
 
 /// The number as a value of the numeric type `kind`, if it is one.
+#[expect(clippy::cast_possible_truncation, reason = "the result is compared with the number")]
 pub(crate) fn number(value: &Value<'_>, kind: &Kind) -> Option<Value<'static>> {
     let Some((_, greatest)) = kind.integer_range() else {
         let wide = value.as_f64()?;
@@ -153,6 +156,7 @@ pub(crate) fn number(value: &Value<'_>, kind: &Kind) -> Option<Value<'static>> {
     (in_range && integer.compare(value)?.is_eq()).then_some(integer)
 }
 
+#[expect(clippy::cast_possible_truncation, reason = "each element has been found to fit")]
 fn list<'a>(mut items: Vec<Value<'a>>, element: &Kind, is_set: bool) -> Result<Value<'a>, Misfit> {
     for (at, item) in items.iter_mut().enumerate() {
         conform(item, element).map_err(|misfit| misfit.within(format_args!("[{at}]")))?;
@@ -175,7 +179,7 @@ fn sorted_distinct<T: Default>(mut items: Vec<T>, keys: Vec<Vec<u8>>) -> Vec<T> 
     let mut order: Vec<(Vec<u8>, u64)> = keys.into_iter().zip(0..).collect();
     order.sort_unstable();
     order.dedup_by(|next, first| next.0 == first.0);
-    order.iter().map(|&(_, at)| std::mem::take(&mut items[at as usize])).collect()
+    order.iter().map(|&(_, at)| std::mem::take(&mut items[index(at)])).collect()
 }
 
 fn members(entries: &mut [(Cow<'_, str>, Value<'_>)], fields: &[FieldSchema]) -> Result<(), Misfit> {

@@ -3,6 +3,7 @@
 use bytemuck::cast_slice;
 
 use super::{MAX_RECORD_BYTES, Value};
+use crate::narrow::low_half;
 
 const CELL_BYTES: usize = 12;
 const POINTER_BYTES: usize = 8;
@@ -41,7 +42,7 @@ fn aligned(offset: usize, alignment: usize) -> usize {
 /// A relative pointer at `from` to `len` elements at `to`.
 #[inline(always)]
 fn pointer(from: usize, to: usize, len: usize) -> [u8; POINTER_BYTES] {
-    (u64::from(to.wrapping_sub(from) as u32) | (len as u64) << 32).to_le_bytes()
+    (u64::from(low_half(to.wrapping_sub(from) as u64)) | (len as u64) << 32).to_le_bytes()
 }
 
 /// Adds up the length of a record, value by value.

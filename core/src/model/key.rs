@@ -58,6 +58,7 @@ fn push_signed(key: &mut Vec<u8>, number: i128) {
 }
 
 /// A tag that orders by sign and length, then the significant bytes. Every width of integer has the same key.
+#[expect(clippy::cast_possible_truncation, reason = "the padding is at most 16")]
 fn push_integer(key: &mut Vec<u8>, bits: u128, negative: bool) {
     let padding = (if negative { !bits } else { bits }).leading_zeros() as usize / 8;
     let len = 16 - padding as u8;

@@ -95,6 +95,7 @@ pub(crate) fn decode<'a>(cell: &'a Stored, kind: &'a Kind) -> Value<'a> {
 }
 
 #[inline]
+#[expect(clippy::cast_possible_truncation, reason = "the cell holds an i64")]
 fn integer(number: i128, kind: &Kind) -> Value<'static> {
     match kind.required() {
         Kind::Timestamp => Timestamp::from_unix_nanos(number).into(),

@@ -5,6 +5,7 @@ use std::str::FromStr;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use crate::error::{Error, error};
+use crate::narrow::bounded;
 
 const SECOND: i128 = 1_000_000_000;
 const DAY: i128 = 86_400 * SECOND;
@@ -41,6 +42,7 @@ impl Timestamp {
     }
 }
 
+#[expect(clippy::cast_possible_truncation, reason = "the remainder is below a billion")]
 pub(crate) fn duration_from_nanos(nanos: i128) -> Option<Duration> {
     Some(Duration::new(u64::try_from(nanos.div_euclid(SECOND)).ok()?, nanos.rem_euclid(SECOND) as u32))
 }
@@ -67,6 +69,7 @@ fn year_start(year: i128) -> i128 {
 }
 
 impl fmt::Display for Timestamp {
+    #[expect(clippy::cast_possible_truncation, reason = "the remainder is less than a day")]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let days = self.0.div_euclid(DAY);
         let nanos = self.0.rem_euclid(DAY) as u64;
@@ -128,7 +131,7 @@ impl Spelling<'_> {
                 nanos += self.pair(59)? * SECOND;
                 if self.after(".").is_some() {
                     let (fraction, places) = self.digits(1, 9)?;
-                    nanos += fraction * 10_i128.pow(9 - places as u32);
+                    nanos += fraction * 10_i128.pow(9 - bounded(places));
                 }
             }
             if let Some(sign) = self.sign() {

@@ -95,6 +95,7 @@ impl<'a> Value<'a> {
 
     /// The integer, if this is one that fits. In the migration hooks of an upgrade that brings a new float type, a
     /// whole float counts too: the hook may be older than that change.
+    #[expect(clippy::cast_possible_truncation, reason = "the float is whole")]
     pub fn as_i128(&self) -> Option<i128> {
         match *self {
             Value::Int(number) => Some(number),
@@ -193,6 +194,7 @@ impl<'a> Value<'a> {
         }
     }
 
+    #[expect(clippy::cast_possible_truncation, reason = "it only matters where the float is whole and in range")]
     fn compare_rarer(&self, other: &Value<'_>) -> Option<Ordering> {
         match (self, other) {
             (Value::Bool(a), Value::Bool(b)) => Some(a.cmp(b)),

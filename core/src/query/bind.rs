@@ -167,6 +167,7 @@ fn bind_test<'s>(
 }
 
 /// The message continues "`name` is Type, ".
+#[expect(clippy::cast_possible_truncation, reason = "the pattern bounds the byte")]
 fn check(test: &Test, kind: &Kind, ignore_case: bool) -> Result<Check, String> {
     let folds = ignore_case && kind.is_text();
     let text = |text: &str| {

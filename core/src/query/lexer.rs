@@ -133,8 +133,7 @@ impl<'a> Lexer<'a> {
 
     fn bytes(&mut self) -> Result<Vec<u8>> {
         self.take(1);
-        let digits: Option<Vec<u8>> =
-            self.quoted('\'')?.chars().map(|c| c.to_digit(16).map(|digit| digit as u8)).collect();
+        let digits: Option<Vec<u8>> = self.quoted('\'')?.chars().map(|c| u8::try_from(c.to_digit(16)?).ok()).collect();
         let digits = digits.filter(|digits| digits.len() % 2 == 0);
         let digits = digits.ok_or_else(|| self.error("bytes are written as pairs of hex digits, as in x'00ff'"))?;
         Ok(digits.chunks(2).map(|pair| pair[0] << 4 | pair[1]).collect())

@@ -67,6 +67,7 @@ impl<'s> Planner<'s> {
         Ok(best)
     }
 
+    #[expect(clippy::cast_possible_truncation, reason = "both bounds lie between 0 and the last id")]
     fn by_id(&self, parts: &[Condition<'_>]) -> Option<Plan<'s>> {
         let mut low = 0;
         let mut high = i128::from(u64::MAX);

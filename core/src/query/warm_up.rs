@@ -67,7 +67,7 @@ impl WarmUp {
             if self.searcher.strong_count() == 0 {
                 return Err(cancelled());
             }
-            let is_cheap = location.bytes() as usize <= self.most_bytes
+            let is_cheap = location.bytes() <= self.most_bytes as u64
                 && cached.binary_search(&location.position().segment()).is_ok();
             if is_cheap && self.outdated.binary_search(&id).is_err() {
                 self.reader.set_bookmark(id, source.bookmark(id));

@@ -72,7 +72,7 @@ impl Follower {
         if file.identity()? != last.identity {
             return Ok(None);
         }
-        last.grow_to(file.size()?);
+        last.follow(&file)?;
         for number in file_numbers(&names, log::SUFFIX).into_iter().filter(|&number| number > last.number) {
             let previous = segments.last();
             let next = open_next(&self.folder, Some(previous), previous.number + 1)?;

@@ -69,6 +69,8 @@ pub(crate) fn recover(
             }
             // A writer in another process has replaced it. Listing again is far quicker than building every index.
             Err(failure) if failure.kind() == ErrorKind::Io && folder.list()? != names => return Err(failure),
+            // Building the indexes on the heap would take as much again.
+            Err(failure) if failure.is_out_of_address_space() => return Err(failure),
             Err(_) => {}
         }
     }

@@ -1,8 +1,9 @@
-//! The state that readers get.
+//! The state that readers get. `tests/publication.rs` model-checks this file.
 
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, PoisonError};
 
 use super::snapshot::State;
+use crate::primitives::RwLock;
 
 /// The lock is only ever held to clone or swap a pointer.
 pub(crate) struct Published(RwLock<Arc<State>>);

@@ -136,6 +136,6 @@ convert!(
     |instant: Timestamp| {
         let seconds = instant.unix_nanos().div_euclid(1_000_000_000);
         let nanos = instant.unix_nanos().rem_euclid(1_000_000_000);
-        chrono::DateTime::from_timestamp(seconds.try_into().ok()?, nanos as u32)
+        chrono::DateTime::from_timestamp(seconds.try_into().ok()?, nanos.try_into().ok()?)
     }
 );

@@ -42,6 +42,7 @@ macro_rules! copied {
             }
 
             #[inline(always)]
+            #[allow(clippy::cast_possible_truncation, reason = "a put has checked that the number fits its field")]
             fn lend_directly(cell: CellRef<'_>) -> Option<$type> {
                 if let $cell = cell.0 { Some($direct) } else { None }
             }

@@ -170,12 +170,18 @@ macro_rules! packed {
     };
 }
 
+#[inline]
+#[expect(clippy::cast_possible_truncation)]
+fn nearest_f32(number: f64) -> f32 {
+    number as f32
+}
+
 const VECTOR_ELEMENT: Class = Class { vector_element: true, ..Class::ORDERED };
 
 integers!(i8 => I8, i16 => I16, i64 => I64, u16 => U16, u32 => U32, u64 => U64);
 packed!(u8, U8, Class::ORDERED, Bytes, Kind::Bytes, Value::Int(number) => Self::try_from(number).ok());
 packed!(i32, I32, VECTOR_ELEMENT, I32s, Kind::I32.list(), Value::Int(number) => Self::try_from(number).ok());
-packed!(f32, F32, VECTOR_ELEMENT, F32s, Kind::F32.list(), Value::Float(number) => Some(number as f32));
+packed!(f32, F32, VECTOR_ELEMENT, F32s, Kind::F32.list(), Value::Float(number) => Some(nearest_f32(number)));
 property!(i128, I128, Class::ORDERED, Value::Int(number) => Some(number););
 property!(u128, U128, Class::ORDERED, Value::Int(number) => Self::try_from(number).ok(), Value::UInt(number) => Some(number););
 property!(f64, F64, Class::ORDERED, Value::Float(number) => Some(number););

@@ -56,7 +56,7 @@ fn transact(
 ) -> Result<()> {
     let mut state = writer.begin(purpose)?;
     let outcome = work(writer, &mut state).and_then(|()| writer.commit(&mut state, false));
-    writer.end(&state);
+    writer.end(state);
     writer.appender.write_back();
     outcome
 }

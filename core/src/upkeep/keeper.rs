@@ -234,7 +234,9 @@ impl Upkeep {
         self.publish(writer);
         match rewritten {
             Ok(()) => self.schedule.note_compacted(writer),
-            Err(failure) if failure.is_disk_full() => self.compact_in_place(writer)?,
+            Err(failure) if failure.is_disk_full() || failure.is_out_of_address_space() => {
+                self.compact_in_place(writer)?
+            }
             Err(failure) => return Err(failure),
         }
         self.schedule.failures.note(Kind::Compaction, &Ok(()), &writer.state);
@@ -260,7 +262,7 @@ impl Upkeep {
         }
     }
 
-    /// Compacts one segment at a time, where the disk has no room for a second copy of the live records.
+    /// Compacts one segment at a time, where the disk or the address space has no room for a second copy of the live records.
     fn compact_in_place(&mut self, writer: &mut Writer) -> Result<()> {
         self.make_room(writer);
         let last = writer.state.segments.last().number;

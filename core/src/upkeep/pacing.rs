@@ -26,6 +26,7 @@ pub(super) struct Debt {
 
 impl Debt {
     /// Adds a commit that took `elapsed`, while compaction was `lag` stretches behind.
+    #[expect(clippy::cast_possible_truncation, reason = "a fraction of a byte does not matter")]
     pub fn add(&mut self, committed: &Committed, elapsed: Duration, lag: f64) {
         let factor = COPIED_PER_LAG * lag;
         let bytes = committed.bytes as f64;

@@ -76,7 +76,7 @@ impl Draft {
 
     /// Gives the writer back. Whatever was not committed is forgotten.
     pub fn end(mut self) -> Box<Writer> {
-        self.writer.end(&self.state);
+        self.writer.end(self.state);
         self.writer
     }
 

@@ -71,6 +71,7 @@ impl Writer {
             check_vacant(&folder, &names)?;
             Appender::create_log(&folder, &tuning)?;
         }
+        folder.clear_away();
         let alarm = Alarm::default();
         let mut recovered = recover(&folder, &tuning, &alarm, None, progress)?;
         let segments = &mut recovered.state.segments;
@@ -82,6 +83,7 @@ impl Writer {
             // If the copy fails, what a crash has left stays as garbage.
             let _ = appender.shorten_tail(segments, committed, tuning.least_segment_bytes / 8);
             appender.check()?;
+            folder.clear_away();
             recovered.state.end = appender.end();
         }
         let state = Arc::new(recovered.state);
@@ -127,14 +129,19 @@ impl Writer {
     }
 
     /// Ends a transaction, committed or not. Of an abandoned one, the parts in its first segment stay as garbage.
-    pub fn end(&mut self, state: &State) {
+    pub fn end(&mut self, state: State) {
         if self.state.end != self.appender.end() {
             let committed = Arc::make_mut(&mut self.state);
             let known = committed.segments.last().number;
             let added = state.segments.all().iter().filter(|new| new.number > known);
             added.for_each(|new| committed.segments.push(new.clone()));
+            let has_added = committed.segments.last().number > known;
+            drop(state);
             // If this fails, the segments are garbage too.
             let _ = self.appender.retreat(&mut committed.segments, known);
+            if has_added {
+                self.folder.clear_away();
+            }
             committed.end = self.appender.settled_end();
         }
     }

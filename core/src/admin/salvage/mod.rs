@@ -10,7 +10,7 @@ pub use self::loss::Loss;
 use self::sieve::Fate;
 use self::sift::Findings;
 use super::backup::{claim_empty, discard};
-use crate::disk::{Access, Folder};
+use crate::disk::Folder;
 use crate::error::Result;
 use crate::index::quietly;
 use crate::log::Position;
@@ -35,8 +35,7 @@ pub struct Salvaged {
 pub(crate) fn salvage(source: &Folder, target: &Folder, tuning: Tuning) -> Result<Salvaged> {
     let findings = sift::sift(source)?;
     let lock = claim_empty(target)?;
-    target.open(UNFINISHED_SALVAGE, Access::Create)?;
-    target.sync()?;
+    target.mark(UNFINISHED_SALVAGE)?;
     drop(lock);
     let (writer, origin) = Writer::open(target.clone(), tuning, true, true, &mut quietly)?;
     let mut draft = Draft::begin(writer).map_err(|(_, failure)| failure)?;

@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::index::column::{Column, Loader, Saver};
 use crate::log::Location;
+use crate::narrow::{bounded, index};
 
 /// A scattered write copies one leaf, so leaves are small; opening reads a line for each, so not too small.
 pub(super) const LEAF_SLOTS: usize = 256;
@@ -41,7 +42,7 @@ impl Leaf {
     /// The location of an id, if this is a dense leaf that has one for it and needs no checking.
     #[inline(always)]
     pub fn get_directly(&self, id: u64) -> Option<Location> {
-        let word = self.words.checked_word(id.wrapping_sub(self.first) as usize)?;
+        let word = self.words.checked_word(index(id.wrapping_sub(self.first)))?;
         (word != 0 && !self.sparse).then_some(Location(word))
     }
 
@@ -54,8 +55,8 @@ impl Leaf {
 
     #[inline]
     fn slot(&self, id: u64) -> Option<usize> {
-        let at = id.wrapping_sub(self.first);
-        (at < self.words.len() as u64).then_some(at as usize)
+        let at = index(id.wrapping_sub(self.first));
+        (at < self.words.len()).then_some(at)
     }
 
     /// Appends the ids and their locations, in order.
@@ -81,7 +82,7 @@ impl Leaf {
                 while words.len() as u64 <= at {
                     words.push(0);
                 }
-                let old = std::mem::replace(&mut words[at as usize], location.0);
+                let old = std::mem::replace(&mut words[index(at)], location.0);
                 self.live += u32::from(old == 0);
                 return Ok(((old != 0).then_some(Location(old)), None));
             }
@@ -105,11 +106,11 @@ impl Leaf {
         };
         words.splice(2 * at..2 * at, [id, location.0]);
         let upper = (words.len() > 2 * LEAF_SLOTS).then(|| words.split_off(LEAF_SLOTS));
-        self.live = (words.len() / 2) as u32;
+        self.live = bounded(words.len() / 2);
         self.first = self.first.min(id);
         let leaf = |words: Vec<u64>| Leaf {
             first: words[0],
-            live: (words.len() / 2) as u32,
+            live: bounded(words.len() / 2),
             sparse: true,
             words: Column::Heap(words),
         };

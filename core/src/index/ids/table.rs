@@ -9,6 +9,7 @@ use super::leaf::{LEAF_SLOTS, Leaf};
 use crate::error::Result;
 use crate::index::column::{Loader, Saver, Usage};
 use crate::log::Location;
+use crate::narrow::index;
 
 /// A commit copies one branch and the list of branches; this keeps both short up to tens of millions of ids.
 const BRANCH_LEAVES: usize = 128;
@@ -33,7 +34,7 @@ impl<T> Level<T> {
     #[inline]
     fn find(&self, id: u64, span: usize) -> usize {
         let Some(&lowest) = self.firsts.first() else { return 0 };
-        let guess = (id.saturating_sub(lowest) / span as u64).min(self.firsts.len() as u64 - 1) as usize;
+        let guess = index(id.saturating_sub(lowest) / span as u64).min(self.firsts.len() - 1);
         if self.firsts[guess] <= id && self.firsts.get(guess + 1).is_none_or(|&next| id < next) {
             return guess;
         }
@@ -96,7 +97,7 @@ impl IdTable {
     /// The leaf that holds `id` if ids have been consecutive.
     #[inline(always)]
     fn guess_leaf(&self, id: u64) -> Option<&Leaf> {
-        let leaf = id.wrapping_sub(*self.root.firsts.first()?) as usize / LEAF_SLOTS;
+        let leaf = index(id.wrapping_sub(*self.root.firsts.first()?)) / LEAF_SLOTS;
         Some(self.root.children.get(leaf / BRANCH_LEAVES)?.children.get(leaf % BRANCH_LEAVES)?)
     }
 

@@ -7,6 +7,7 @@ use super::run::{Entry, Key, Run, RunBuilder};
 use super::runs::Runs;
 use crate::error::Result;
 use crate::log::checksum;
+use crate::narrow::bounded;
 
 /// Edits become a run at this count, or with this many bytes of long keys, which bounds their memory.
 const MOST_EDITS: usize = 1 << 16;
@@ -47,8 +48,8 @@ impl Edits {
     #[inline]
     fn push(&mut self, key: &[u8], id: u64, removal: bool) {
         let Key { head, tail } = Key::new(key);
-        let mark = 2 * tail.len() as u32 + u32::from(removal);
-        self.edits.push(Edit { head, id, tail_start: self.tails.len() as u32, mark });
+        let mark = 2 * bounded(tail.len()) + u32::from(removal);
+        self.edits.push(Edit { head, id, tail_start: bounded(self.tails.len()), mark });
         self.tails.extend_from_slice(tail);
     }
 
@@ -56,7 +57,7 @@ impl Edits {
     pub fn holders(&mut self, index: &Runs, key: &[u8]) -> Result<Vec<u64>> {
         let hash = |key: Key<'_>| if key.tail.is_empty() { key.head } else { key.head ^ checksum(key.tail) };
         for at in self.earlier.len()..self.edits.len() {
-            self.earlier.push(self.latest.insert(hash(entry(&self.edits[at], &self.tails).key), at as u32));
+            self.earlier.push(self.latest.insert(hash(entry(&self.edits[at], &self.tails).key), bounded(at)));
         }
         let mut ids = index.holders(key)?;
         let key = Key::new(key);

@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicBool;
 
 use crate::error::Result;
 use crate::index::column::{Column, Loader, Saver, Usage};
+use crate::narrow::index;
 
 /// One fence for this many entries keeps the fences of a million entries in the L2 cache.
 const FENCE_STRIDE: usize = 32;
@@ -85,7 +86,7 @@ impl Run {
         let marks = self.marks.get(at.saturating_sub(1)..at + 1)?;
         let (start, mark) = if at == 0 { (0, marks[0]) } else { (marks[0] / 2, marks[1]) };
         Ok(Entry {
-            key: Key { head, tail: self.tails.get(start as usize..(mark / 2) as usize)? },
+            key: Key { head, tail: self.tails.get(index(start)..index(mark / 2))? },
             id,
             removal: mark % 2 == 1,
         })

@@ -3,6 +3,7 @@
 //! A comparison handles 64 slots with each operation on a word, whatever the width. It starts at the highest bit and
 //! stops when no slot ties any more, so it reads about fourteen bitmaps even of a wide column.
 
+use crate::narrow::bounded;
 use bytemuck::cast_slice;
 use nearbox_vector::{prefetch, widest};
 
@@ -97,7 +98,7 @@ impl Chunk {
         let entry = |slot: usize| {
             let bit = |plane: &Plane| u128::from(plane[slot / 64] >> (slot % 64) & 1);
             let code = self.planes.iter().fold(0, |code, plane| code << 1 | bit(plane));
-            Entry { slot: slot as u32, ordinal: (bit(&self.present) == 1).then(|| self.base + (code << self.shift)) }
+            Entry { slot: bounded(slot), ordinal: (bit(&self.present) == 1).then(|| self.base + (code << self.shift)) }
         };
         (0..CHUNK_SLOTS).map(entry).collect()
     }
@@ -111,7 +112,7 @@ impl Chunk {
         self.bounds.include(ordinal);
         let mut code = (ordinal - self.base) >> self.shift;
         for plane in self.planes.iter_mut().rev() {
-            put(plane, code as u64 & 1);
+            put(plane, u64::from(code & 1 == 1));
             code >>= 1;
         }
     }

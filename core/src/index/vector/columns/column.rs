@@ -13,6 +13,7 @@ use crate::index::records::Records;
 use crate::index::vector::source::own_error;
 use crate::lock::lock;
 use crate::model::{EntitySchema, Kind, Value, key};
+use crate::narrow::{index, low_half};
 
 /// How many records are located and asked for at once, so that their cache misses overlap.
 const BATCH: usize = 32;
@@ -81,9 +82,9 @@ impl Column {
         slots.sort_unstable();
         let mut slots = slots.into_iter().chain(self.slots as u64..reader.slot_count() as u64).peekable();
         while let Some(slot) = slots.next() {
-            entries.push(Entry { slot: slot as u32, ordinal: None });
-            let at = slot as usize / CHUNK_SLOTS;
-            if slots.peek().is_some_and(|&next| next as usize / CHUNK_SLOTS == at) {
+            entries.push(Entry { slot: low_half(slot), ordinal: None });
+            let at = index(slot) / CHUNK_SLOTS;
+            if slots.peek().is_some_and(|&next| index(next) / CHUNK_SLOTS == at) {
                 continue;
             }
             for batch in entries.chunks_mut(BATCH) {

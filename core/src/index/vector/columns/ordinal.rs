@@ -1,6 +1,7 @@
 //! Ordinals: the numbers that stand for values in a column. They sort as their values do, except for text.
 
 use crate::model::{Kind, Timestamp, Value, duration_from_nanos};
+use crate::narrow::bounded;
 
 /// Is added to a signed number to make it an unsigned one.
 const ZERO: u128 = 1 << 127;
@@ -61,6 +62,7 @@ impl Domain {
     }
 
     /// The value of an ordinal that lies between those of two values.
+    #[expect(clippy::cast_possible_truncation, reason = "the ordinal of a float has 64 bits")]
     pub fn value(self, ordinal: u128, dictionary: &Dictionary) -> Value<'_> {
         let signed = (ordinal ^ ZERO) as i128;
         match self {
@@ -103,7 +105,7 @@ impl Dictionary {
                 return None;
             }
             Err(at) => {
-                self.sorted.insert(at, self.texts.len() as u32);
+                self.sorted.insert(at, bounded(self.texts.len()));
                 self.texts.push(text.to_owned());
                 self.memory_bytes += text.len() + size_of::<String>() + size_of::<u32>();
                 at

@@ -5,12 +5,14 @@
 //! otherwise keep the store locked after the writer has been killed.
 #![allow(unsafe_code)]
 
-use std::fs::{File, TryLockError};
+use std::fs::File;
 use std::io;
 use std::os::fd::{AsRawFd, IntoRawFd};
 use std::path::Path;
 use std::sync::atomic::{AtomicI32, Ordering};
 use std::sync::{Once, OnceLock};
+
+use super::hints::uninterrupted;
 
 const VACANT: i32 = -1;
 
@@ -46,7 +48,7 @@ extern "C" fn close_in_child() {
     }
 }
 
-pub(super) struct FolderLock {
+pub struct FolderLock {
     /// `None` only while the lock is dropped.
     folder: Option<File>,
     entry: &'static Entry,
@@ -61,14 +63,20 @@ impl FolderLock {
         REGISTER.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(close_in_child)) });
         let folder = File::open(path)?;
         let entry = Entry::claim(folder.as_raw_fd());
-        let outcome = folder.try_lock();
+        let outcome = flock(&folder, libc::LOCK_EX | libc::LOCK_NB);
         let lock = FolderLock { folder: Some(folder), entry, process: std::process::id() };
         match outcome {
             Ok(()) => Ok(Some(lock)),
-            Err(TryLockError::WouldBlock) => Ok(None),
-            Err(TryLockError::Error(cause)) => Err(cause),
+            Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => Ok(None),
+            Err(cause) => Err(cause),
         }
     }
+}
+
+/// The standard library's `try_lock` is not implemented for Android.
+fn flock(folder: &File, operation: libc::c_int) -> io::Result<()> {
+    // SAFETY: the call takes no pointer.
+    uninterrupted(|| unsafe { libc::flock(folder.as_raw_fd(), operation) })
 }
 
 impl Drop for FolderLock {
@@ -76,7 +84,7 @@ impl Drop for FolderLock {
         let Some(folder) = self.folder.take() else { return };
         if self.process == std::process::id() {
             // A child that is being spawned, and so runs no fork handler, shares the descriptor for a moment.
-            let _ = folder.unlock();
+            let _ = flock(&folder, libc::LOCK_UN);
             self.entry.descriptor.store(VACANT, Ordering::SeqCst);
         } else {
             // The number has been closed, and may be another file's by now.
