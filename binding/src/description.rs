@@ -5,7 +5,7 @@ use std::iter::once;
 use std::sync::Arc;
 
 use nearbox::ErrorKind;
-use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, OnRemove, Schema, Value, VectorIndex};
+use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, OnRemove, Schema, TextIndex, Value, VectorIndex};
 
 use crate::error::{Error, Result};
 use crate::kinds;
@@ -45,6 +45,10 @@ pub struct FieldDescription {
     pub on_remove: Option<OnRemove>,
     /// The vector index.
     pub vector: Option<VectorDescription>,
+    /// The full-text index.
+    pub full_text: Option<TextIndex>,
+    /// Whether it is a reference that owns its targets.
+    pub owns: bool,
 }
 
 /// Makes one new object's value for a field of the given stored type.
@@ -126,7 +130,16 @@ impl FieldDescription {
     /// A field with no default and no index.
     pub fn new(name: impl Into<String>, of: Type) -> FieldDescription {
         let name = name.into();
-        FieldDescription { name, renamed_from: Vec::new(), of, default: None, on_remove: None, vector: None }
+        FieldDescription {
+            name,
+            renamed_from: Vec::new(),
+            of,
+            default: None,
+            on_remove: None,
+            vector: None,
+            full_text: None,
+            owns: false,
+        }
     }
 
     /// The stored field that `named` gives for this one's name, or for an earlier one.
@@ -150,7 +163,10 @@ impl FieldDescription {
         if let Some(vector) = self.vector {
             field = field.with_vector_index(vector.index());
         }
-        field
+        if let Some(index) = &self.full_text {
+            field = field.with_text_index(index.clone());
+        }
+        if self.owns { field.owning() } else { field }
     }
 }
 
@@ -175,6 +191,7 @@ impl Type {
             "int" => return Ok(Type::Integer),
             "float" => return Ok(Type::Float),
             "date" => return Ok(Type::Date),
+            "any" => Kind::Any,
             "bool" => Kind::Bool,
             "int8" => Kind::I8,
             "int16" => Kind::I16,

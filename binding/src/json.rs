@@ -169,7 +169,14 @@ pub fn describe(
                     "measured_recall": measured.and_then(|stats| stats.measured_recall),
                 })
             });
-            let mut description = json!({"name": field.name(), "type": field.kind().to_string(), "vector": vector});
+            let full_text = field.text_index().map(|index| json!({"stemming": index.stemming()}));
+            let mut description = json!({
+                "name": field.name(),
+                "type": field.kind().to_string(),
+                "vector": vector,
+                "full_text": full_text,
+                "owns": field.is_owning(),
+            });
             extend(schema, field, &mut description);
             description
         });
@@ -180,6 +187,7 @@ pub fn describe(
             "object_bytes": collection.object_bytes,
             "index_bytes": collection.index_bytes,
             "vector_index_bytes": collection.vector_index_bytes,
+            "text_index_bytes": collection.text_index_bytes,
             "filter_column_bytes": collection.filter_column_bytes,
             "fields": fields.collect::<Vec<_>>(),
             "indexes": indexes.collect::<Vec<_>>(),

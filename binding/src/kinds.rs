@@ -25,10 +25,11 @@ pub fn member<'k>(kind: &'k Kind, name: &str) -> Option<&'k FieldSchema> {
     current.or_else(|| members(kind).find(|field| field.former_names().iter().any(|former| former == name)))
 }
 
-/// The type of what a struct or a map holds under `key`.
+/// The type of what a struct, a map or a free-form value holds under `key`.
 pub fn entry<'k>(kind: &'k Kind, key: &str) -> Option<&'k Kind> {
     match kind.required() {
         Kind::Map(values) => Some(values),
+        Kind::Any => Some(kind),
         _ => member(kind, key).map(FieldSchema::kind),
     }
 }

@@ -6,7 +6,7 @@
 //! | Schemas from a language's classes, and their defaults | [`EntityDescription`], [`Defaults`] |
 //! | Handles without lifetimes, which retry after a repair | [`Store`], [`Snapshot`], [`Transaction`], [`Scope`] |
 //! | Putting one object or many | [`Put`] |
-//! | Filters, sorting and searches | [`Selection`], [`Order`], [`Operands`], [`Search`] |
+//! | Filters, sorting and searches | [`Selection`], [`Order`], [`Operands`], [`Search`], [`WordSearch`] |
 //! | Objects and schemas as JSON | the module `json`, with the cargo feature of that name |
 //!
 //! This crate changes with each release. Rust programs use `nearbox` itself.
@@ -31,6 +31,7 @@ mod selection;
 mod snapshot;
 mod store;
 mod transaction;
+mod words;
 
 pub use defaults::Defaults;
 pub use description::{
@@ -43,8 +44,9 @@ pub use lock::lock;
 pub use operands::{Operands, Placeholder};
 pub use put::{Mode, Put};
 pub use scope::{Reading, Scope};
-pub use search::{Effort, NoVectorField, Search, only_vector_field};
+pub use search::{Effort, NoSuchField, Search, only_vector_field};
 pub use selection::{Order, Selection};
 pub use snapshot::Snapshot;
 pub use store::{Hook, OpenOptions, Store};
 pub use transaction::{Holder, Transaction};
+pub use words::{Hybrid, Match, WordSearch, only_text_field};

@@ -70,20 +70,27 @@ impl Search {
 
 /// Why a search must name its field. Each binding words the way out for its own language.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum NoVectorField<'s> {
-    /// No field has a vector index.
+pub enum NoSuchField<'s> {
+    /// No field has an index of the kind that it needs.
     Missing,
     /// These fields all have one.
     Several(Vec<&'s str>),
 }
 
 /// The field that a search goes by if it names none: the only one with a vector index.
-pub fn only_vector_field(entity: &EntitySchema) -> Result<&FieldSchema, NoVectorField<'_>> {
-    let indexed = || entity.fields().filter(|field| field.vector_index().is_some());
+pub fn only_vector_field(entity: &EntitySchema) -> Result<&FieldSchema, NoSuchField<'_>> {
+    only_field(entity, |field| field.vector_index().is_some())
+}
+
+pub(crate) fn only_field(
+    entity: &EntitySchema,
+    is_indexed: fn(&FieldSchema) -> bool,
+) -> Result<&FieldSchema, NoSuchField<'_>> {
+    let indexed = || entity.fields().filter(|field| is_indexed(field));
     let mut found = indexed();
     match (found.next(), found.next()) {
         (Some(only), None) => Ok(only),
-        (None, _) => Err(NoVectorField::Missing),
-        _ => Err(NoVectorField::Several(indexed().map(FieldSchema::name).collect())),
+        (None, _) => Err(NoSuchField::Missing),
+        _ => Err(NoSuchField::Several(indexed().map(FieldSchema::name).collect())),
     }
 }

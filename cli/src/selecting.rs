@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use nearbox::dynamic::{EntitySchema, FieldSchema, Object};
 use nearbox::{Builder, Filter, Query, Snapshot, Store};
-use nearbox_binding::{NoVectorField, only_vector_field};
+use nearbox_binding::{NoSuchField, only_vector_field};
 
 use crate::terminal::{progress, shell_word};
 
@@ -96,12 +96,12 @@ pub fn vector_field<'s>(schema: &'s EntitySchema, name: Option<&str>) -> Result<
     }
     match only_vector_field(schema).or_else(|doubt| schema.field(EMBEDDING).ok_or(doubt)) {
         Ok(field) => Ok(field),
-        Err(NoVectorField::Missing) => bail!(
+        Err(NoSuchField::Missing) => bail!(
             "{} has no vector field; import one with --vectors, or make a field of lists one with \
              `nearbox convert STORE COLLECTION --field NAME`",
             schema.name()
         ),
-        Err(NoVectorField::Several(names)) => {
+        Err(NoSuchField::Several(names)) => {
             bail!("{} has the vector fields {}; choose one with --field", schema.name(), names.join(", "))
         }
     }

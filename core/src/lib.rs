@@ -33,6 +33,10 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
+//! | `full_text` | full-text indexes, word search and hybrid search |
+//! | `serde` | `Serialize` and `Deserialize` for [`Id`], [`Timestamp`], hits, and dynamic values and objects |
+//! | `serde_json` | free-form fields of type `serde_json::Value` |
+//! | `uuid` | fields of type `uuid::Uuid` |
 //! | `jiff` | fields of type `jiff::Timestamp` |
 //! | `chrono` | fields of type `chrono::DateTime<Utc>` |
 //! | `hnsw_rs` | the reference search engine |
@@ -73,6 +77,8 @@ mod write;
 pub use admin::{Loss, Salvaged, Verified};
 pub use error::{BoxError, Error, ErrorKind, Result};
 pub use index::Progress;
+#[cfg(feature = "full_text")]
+pub use model::Words;
 pub use model::{Id, Timestamp};
 pub use nearbox_derive::{Embedded, Entity};
 pub use query::Params;
@@ -80,6 +86,8 @@ pub use store::{
     Builder, Changes, Collection, CollectionMut, CollectionStats, Hit, Nearest, Query, Snapshot, Stats, Store, Task,
     Transaction, VectorIndexStats, Views, Watch, WatchStream,
 };
+#[cfg(feature = "full_text")]
+pub use store::{Scored, Search};
 pub use typed::{Convert, Entity, Field, Filter, Property, Record};
 
 /// Schemas, values and objects for programs that learn a store's shape at run time.
@@ -98,7 +106,8 @@ pub use typed::{Convert, Entity, Field, Filter, Property, Record};
 /// ```
 pub mod dynamic {
     pub use crate::model::{
-        EntitySchema, FieldSchema, IndexSchema, Kind, Metric, OnRemove, Schema, SearchEngine, Value, VectorIndex,
+        EntitySchema, FieldSchema, IndexSchema, Kind, Metric, OnRemove, Schema, SearchEngine, TextIndex, Value,
+        VectorIndex,
     };
     pub use crate::typed::{Object, ObjectView};
 }
@@ -108,15 +117,22 @@ pub mod dynamic {
 pub mod bounds {
     pub use crate::store::{Many, One, Source, Targets};
     pub use crate::typed::{
-        Container, Keyed, Number, Operand, Ordered, Reference, Text, Vector, VectorElement, VectorOf, Within,
+        Container, Key, Keyed, MapKey, Number, Operand, Ordered, Reference, Text, Vector, VectorElement, VectorOf,
+        Within, Wrapper,
     };
 }
 
 /// What the derive macros expand to. Not part of the stable API.
 #[doc(hidden)]
 pub mod __derive {
-    pub use crate::model::conform::Misfit;
-    pub use crate::typed::{Class, Fields, Lend, Members, Optionally, RowRef, Survey, Visitor, embedded_kind, map_of};
+    pub use crate::model::misfit::Misfit;
+    pub use crate::typed::{
+        Adapter, AsItIs, Class, Either, Fields, Inside, Lend, Members, Probe, RowRef, Survey, Unfit, Visitor, With,
+        embedded_kind, map_of,
+    };
+
+    /// Whether this build has full-text indexes.
+    pub const HAS_FULL_TEXT: bool = cfg!(feature = "full_text");
 }
 
 /// The I/O trait and the engine's thresholds, for the project's own tests. Not part of the stable API.

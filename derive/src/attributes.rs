@@ -2,7 +2,9 @@
 
 use proc_macro2::{Span, TokenStream};
 use quote::quote;
+use syn::ext::IdentExt;
 use syn::meta::ParseNestedMeta;
+use syn::parse::{Parse, ParseStream};
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{Attribute, Expr, Ident, LitInt, LitStr, Result, Token, Type, parenthesized};
@@ -15,7 +17,7 @@ pub struct Attributes {
     pub id: Option<Span>,
     pub skip: Option<Span>,
     /// Each index with whether it is unique, where it stands, and for a composite one its fields.
-    pub indexes: Vec<(bool, Span, Vec<Ident>)>,
+    pub indexes: Vec<(bool, Span, Vec<Column>)>,
     /// `Some(None)` for `Default::default()`.
     pub default: Option<Option<Expr>>,
     pub with: Option<Type>,
@@ -23,12 +25,52 @@ pub struct Attributes {
     pub on_remove: Option<Ident>,
     /// An expression for the `VectorIndex`.
     pub vector: Option<(Span, TokenStream)>,
+    /// An expression for the `TextIndex`.
+    pub full_text: Option<(Span, TokenStream)>,
+    pub owns: Option<Span>,
+    pub transparent: Option<Span>,
+    pub view: Option<Ident>,
     pub count: usize,
 }
 
-pub const ON_ENTITY: &[&str] = &["name", "renamed_from", "index", "unique"];
-pub const ON_ENTITY_FIELD: &[&str] =
-    &["index", "unique", "vector", "on_remove", "default", "renamed_from", "name", "with", "skip", "id"];
+/// One column of an index on the struct: a field, and the keys that lead into it, as in `meta.page` or `meta."page no"`.
+pub struct Column {
+    pub field: Ident,
+    pub steps: Vec<String>,
+}
+
+impl Parse for Column {
+    fn parse(input: ParseStream<'_>) -> Result<Column> {
+        let mut column = Column { field: input.parse()?, steps: Vec::new() };
+        while input.parse::<Option<Token![.]>>()?.is_some() {
+            column.steps.push(if input.peek(LitStr) {
+                input.parse::<LitStr>()?.value()
+            } else if input.peek(LitInt) {
+                input.parse::<LitInt>()?.to_string()
+            } else {
+                Ident::parse_any(input)?.unraw().to_string()
+            });
+        }
+        Ok(column)
+    }
+}
+
+pub const ON_ENTITY: &[&str] = &["name", "renamed_from", "index", "unique", "view"];
+pub const ON_ENTITY_FIELD: &[&str] = &[
+    "index",
+    "unique",
+    "vector",
+    "full_text",
+    "on_remove",
+    "owns",
+    "default",
+    "renamed_from",
+    "name",
+    "with",
+    "skip",
+    "id",
+];
+pub const ON_EMBEDDED: &[&str] = &["transparent"];
 pub const ON_EMBEDDED_FIELD: &[&str] = &["default", "renamed_from", "name", "with", "skip"];
 pub const ON_VARIANT: &[&str] = &["name"];
 
@@ -50,6 +92,10 @@ impl Attributes {
             "renamed_from" => name(meta).map(|name| self.renamed_from.push(name)),
             "id" => once(meta, &mut self.id, span),
             "skip" => once(meta, &mut self.skip, span),
+            "owns" => once(meta, &mut self.owns, span),
+            "transparent" => once(meta, &mut self.transparent, span),
+            "view" => once(meta, &mut self.view, type_name(meta)?),
+            "full_text" => once(meta, &mut self.full_text, (span, full_text(meta)?)),
             "with" => once(meta, &mut self.with, meta.value()?.parse()?),
             "vector" => once(meta, &mut self.vector, (span, vector(meta)?)),
             "on_remove" => once(
@@ -65,7 +111,7 @@ impl Attributes {
                 if meta.input.peek(syn::token::Paren) {
                     let list;
                     parenthesized!(list in meta.input);
-                    fields.extend(Punctuated::<Ident, Token![,]>::parse_terminated(&list)?);
+                    fields.extend(Punctuated::<Column, Token![,]>::parse_terminated(&list)?);
                 }
                 if fields.is_empty() == (allowed == ON_ENTITY) {
                     return Err(meta.error(format!("write `{key}` on a field, or `{key}(a, b)` on the struct")));
@@ -80,7 +126,6 @@ impl Attributes {
 fn key(meta: &ParseNestedMeta<'_>, allowed: &[&str]) -> Result<String> {
     match meta.path.get_ident().map(Ident::to_string) {
         Some(key) if allowed.contains(&key.as_str()) => Ok(key),
-        _ if allowed.is_empty() => Err(meta.error("no nearbox attribute applies here")),
         _ => Err(meta.error(format!("this is not allowed here; the choices are {}", allowed.join(", ")))),
     }
 }
@@ -95,6 +140,24 @@ fn name(meta: &ParseNestedMeta<'_>) -> Result<LitStr> {
         return Err(syn::Error::new(name.span(), "a name has 1 to 255 bytes"));
     }
     Ok(name)
+}
+
+/// The name of a type, with or without quotes.
+fn type_name(meta: &ParseNestedMeta<'_>) -> Result<Ident> {
+    let value = meta.value()?;
+    if value.peek(LitStr) { value.parse::<LitStr>()?.parse() } else { value.parse() }
+}
+
+/// The language is checked when the store is opened.
+fn full_text(meta: &ParseNestedMeta<'_>) -> Result<TokenStream> {
+    let mut language = None;
+    if meta.input.peek(syn::token::Paren) {
+        meta.parse_nested_meta(|meta| {
+            key(&meta, &["stemming"]).and_then(|_| once(&meta, &mut language, name(&meta)?))
+        })?;
+    }
+    let language = language.into_iter();
+    Ok(quote!(::nearbox::dynamic::TextIndex::new() #(.with_stemming(#language))*))
 }
 
 /// The enum variant for one of the spellings in `choices`.

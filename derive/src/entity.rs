@@ -4,14 +4,17 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
-use syn::{Data, DataStruct, DeriveInput, Error, Member, Result};
+use syn::{Data, DataStruct, DeriveInput, Error, Ident, Member, Result};
 
-use crate::attributes::{Attributes, ON_ENTITY, ON_ENTITY_FIELD};
+use crate::adapter::spelling;
+use crate::attributes::{Attributes, Column, ON_ENTITY, ON_ENTITY_FIELD};
 use crate::field::{Field, parse_all};
+
+/// What newcomers write as the type of an id. Any other name may be an alias of the right one.
+const NO_IDS: [&str; 9] = ["u32", "u64", "u128", "usize", "i32", "i64", "String", "Uuid", "Option"];
 
 pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
     let ident = &input.ident;
-    let view = format_ident!("{}View", input.ident);
     let Data::Struct(DataStruct { fields: fields @ syn::Fields::Named(_), .. }) = &input.data else {
         return Err(Error::new(
             ident.span(),
@@ -22,7 +25,8 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
         return Err(Error::new(input.generics.span(), "an entity cannot be generic, because its schema is stored"));
     }
     let attributes = Attributes::parse(&input.attrs, ON_ENTITY)?;
-    let mut fields = parse_all(fields, ident, ON_ENTITY_FIELD)?;
+    let view = attributes.view.clone().unwrap_or_else(|| format_ident!("{}View", input.ident));
+    let mut fields = parse_all(fields, input, ON_ENTITY_FIELD)?;
     let id = take_id(input, &mut fields)?;
     let (stored, skipped): (Vec<Field>, Vec<Field>) = fields.into_iter().partition(Field::is_stored);
 
@@ -32,7 +36,7 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
     let (indexes, index_checks) = indexes(&attributes, &stored)?;
     let checks = stored.iter().map(checks);
     let surveys = stored.iter().map(Field::survey);
-    let constants = stored.iter().map(|field| field.constant(ident, &field.name)).chain([id.constant(ident, "id")]);
+    let constants = stored.iter().map(|field| field.constant(&field.name)).chain([id.constant("id")]);
     let writes = stored.iter().enumerate().map(|(at, field)| {
         let member = &field.member;
         let value = field.value(quote!(&self.#member));
@@ -55,7 +59,7 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
         .iter()
         .map(|Field { member, ty, .. }| quote_spanned!(ty.span()=> #member: ::core::default::Default::default()));
     let id_member = &id.member;
-    let view_type = view_type(input, &id, &stored);
+    let view_type = view_type(input, &view, &id, &stored);
     let own_id = quote_spanned!(id.ty.span()=> let id: ::nearbox::Id<#ident> = self.#id_member;);
     Ok(quote! {
         #(#checks)* #index_checks #view_type
@@ -112,6 +116,14 @@ fn take_id(input: &DeriveInput, fields: &mut Vec<Field>) -> Result<Field> {
         ));
     };
     let id = fields.remove(at);
+    if spelling(&id.ty).is_some_and(|(name, _)| NO_IDS.contains(&name.as_str())) {
+        let entity = &input.ident;
+        let advice = format!(
+            "write `id: nearbox::Id<{entity}>`, which is `Id::NEW` until the store gives it a number; keep a key of your own in \
+             another field with `#[nearbox(unique)]`"
+        );
+        return Err(Error::new(id.ty.span(), advice));
+    }
     if id.attributes.count > usize::from(marked.is_some()) {
         return Err(Error::new(id.member.span(), "the id is always unique and indexed, and takes no other attribute"));
     }
@@ -127,23 +139,25 @@ fn take_id(input: &DeriveInput, fields: &mut Vec<Field>) -> Result<Field> {
 fn indexes(entity: &Attributes, fields: &[Field]) -> Result<(TokenStream, TokenStream)> {
     let mut calls = TokenStream::new();
     let mut checks = TokenStream::new();
-    let mut declare = |unique: bool, names: Vec<&str>| {
+    let mut declare = |unique: bool, names: Vec<String>| {
         calls.extend(if unique { quote!(.with_unique(&[#(#names),*])) } else { quote!(.with_index(&[#(#names),*])) });
     };
     for field in fields {
-        field.attributes.indexes.iter().for_each(|(unique, ..)| declare(*unique, vec![&field.name]));
+        field.attributes.indexes.iter().for_each(|(unique, ..)| declare(*unique, vec![field.name.clone()]));
     }
     for (unique, _, columns) in &entity.indexes {
         let mut names = Vec::new();
-        for column in columns {
-            let field = fields.iter().find(|field| matches!(&field.member, Member::Named(ident) if ident == column));
-            let field = field.ok_or_else(|| Error::new(column.span(), "the struct stores no such field"))?;
-            checks.extend(field.require(
-                column.span(),
-                quote!(class.indexable),
-                "a composite index needs values with an order",
-            ));
-            names.push(field.name.as_str());
+        for Column { field: name, steps } in columns {
+            let field = fields.iter().find(|field| matches!(&field.member, Member::Named(ident) if ident == name));
+            let field = field.ok_or_else(|| Error::new(name.span(), "the struct stores no such field"))?;
+            if steps.is_empty() {
+                checks.extend(field.require(
+                    name.span(),
+                    quote!(class.indexable),
+                    "a composite index needs values with an order",
+                ));
+            }
+            names.push(steps.iter().fold(field.name.clone(), |path, step| path + "." + step));
         }
         declare(*unique, names);
     }
@@ -158,7 +172,7 @@ fn checks(field: &Field) -> TokenStream {
         checks.extend(field.require(
             *span,
             quote!(class.indexable),
-            "an index needs values with an order, or a list or set of them",
+            "an index needs values with an order, or a list or set of them; for a newtype, add `#[nearbox(transparent)]` to its struct",
         ));
     }
     if let Some((span, _)) = attributes.vector {
@@ -167,6 +181,14 @@ fn checks(field: &Field) -> TokenStream {
             quote!(class.vector),
             "a vector index needs a Vec<f32> or a Vec<i32>, or an Option of one",
         ));
+    }
+    if let Some((span, _)) = attributes.full_text {
+        checks.extend(field.require(span, quote!(class.text), "a full-text index needs a String, or an Option of one"));
+        let is_built_in = quote!(::nearbox::__derive::HAS_FULL_TEXT);
+        checks.extend(quote_spanned!(span=> const _: () = ::core::assert!(#is_built_in, "enable nearbox's cargo feature `full_text`");));
+    }
+    if let Some(span) = attributes.owns {
+        checks.extend(field.require(span, quote!(class.refers), "owns needs an Id, or an Option, list or set of them"));
     }
     if let Some(action) = &attributes.on_remove {
         checks.extend(field.require(
@@ -188,16 +210,15 @@ fn checks(field: &Field) -> TokenStream {
 /// Reads a field from `row`, as a `Result`.
 fn read((at, field): (usize, &Field)) -> TokenStream {
     let ty = &field.ty;
-    match field.converter() {
-        Some(converter) => quote!(row.convert::<#converter, #ty>(#at)),
+    match &field.adapter {
+        Some(adapter) => quote!(row.adapt::<#adapter, #ty>(#at)),
         None => quote!(row.get::<#ty>(#at)),
     }
 }
 
-fn view_type(input: &DeriveInput, id: &Field, fields: &[Field]) -> TokenStream {
+fn view_type(input: &DeriveInput, view: &Ident, id: &Field, fields: &[Field]) -> TokenStream {
     let ident = &input.ident;
     let visibility = &input.vis;
-    let view = format_ident!("{}View", input.ident);
     let accessors = fields.iter().enumerate().map(|(at, field)| {
         let Field { member, visibility, ty, name, .. } = field;
         let (output, body) = if field.is_lent() {

@@ -4,8 +4,9 @@ use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
-use syn::{Expr, GenericArgument, Ident, Lit, Member, PathArguments, Result, Type, Visibility};
+use syn::{DeriveInput, Expr, Ident, Lit, Member, Result, Type, Visibility};
 
+use crate::adapter::{adapter, mentions, spelling};
 use crate::attributes::Attributes;
 
 pub struct Field {
@@ -15,10 +16,17 @@ pub struct Field {
     /// The stored name.
     pub name: String,
     pub attributes: Attributes,
+    /// The adapter that it is stored through, if it has a converter or a `Box`.
+    pub adapter: Option<TokenStream>,
+    /// Whether its type names a parameter of a generic struct.
+    is_generic: bool,
 }
 
 /// Parses the fields of the type `owner`.
-pub fn parse_all(fields: &syn::Fields, owner: &Ident, allowed: &[&str]) -> Result<Vec<Field>> {
+pub fn parse_all(fields: &syn::Fields, owner: &DeriveInput, allowed: &[&str]) -> Result<Vec<Field>> {
+    let types = owner.generics.type_params().map(|parameter| parameter.ident.clone());
+    let parameters: Vec<Ident> =
+        types.chain(owner.generics.const_params().map(|parameter| parameter.ident.clone())).collect();
     let mut parsed: Vec<Field> = Vec::new();
     for (field, member) in fields.iter().zip(fields.members()) {
         let attributes = Attributes::parse(&field.attrs, allowed)?;
@@ -33,37 +41,28 @@ pub fn parse_all(fields: &syn::Fields, owner: &Ident, allowed: &[&str]) -> Resul
         if attributes.skip.is_none() && parsed.iter().any(|other| other.is_stored() && other.name == name) {
             return Err(syn::Error::new(field.span(), format!("two fields are stored as `{name}`")));
         }
-        let ty = syn::parse2(name_self(field.ty.to_token_stream(), owner))?;
-        parsed.push(Field { member, visibility: field.vis.clone(), ty, name, attributes });
+        let ty: Type = syn::parse2(name_self(field.ty.to_token_stream(), owner))?;
+        let adapter = adapter(&ty, attributes.with.as_ref(), &parameters);
+        let is_generic = mentions(ty.to_token_stream(), &parameters);
+        parsed.push(Field { member, visibility: field.vis.clone(), ty, name, attributes, adapter, is_generic });
     }
     Ok(parsed)
 }
 
 /// The generated code uses a field's type where `Self` means something else.
-fn name_self(tokens: TokenStream, owner: &Ident) -> TokenStream {
+fn name_self(tokens: TokenStream, owner: &DeriveInput) -> TokenStream {
+    let (_, arguments, _) = owner.generics.split_for_impl();
     let rename = |token| match token {
-        TokenTree::Ident(ident) if ident == "Self" => Ident::new(&owner.unraw().to_string(), ident.span()).into(),
-        TokenTree::Group(group) => proc_macro2::Group::new(group.delimiter(), name_self(group.stream(), owner)).into(),
-        other => other,
+        TokenTree::Ident(ident) if ident == "Self" => {
+            let name = Ident::new(&owner.ident.unraw().to_string(), ident.span());
+            quote!(#name #arguments)
+        }
+        TokenTree::Group(group) => {
+            proc_macro2::Group::new(group.delimiter(), name_self(group.stream(), owner)).into_token_stream()
+        }
+        other => other.into(),
     };
     tokens.into_iter().map(rename).collect()
-}
-
-/// The last name in a type's path, and its one type argument.
-fn spelling(ty: &Type) -> Option<(String, Option<&Type>)> {
-    let last = match ty {
-        Type::Path(path) => path.path.segments.last()?,
-        Type::Group(group) => return spelling(&group.elem),
-        _ => return None,
-    };
-    let argument = match &last.arguments {
-        PathArguments::AngleBracketed(arguments) => match arguments.args.first() {
-            Some(GenericArgument::Type(argument)) => Some(argument),
-            _ => None,
-        },
-        _ => None,
-    };
-    Some((last.ident.to_string(), argument))
 }
 
 /// Whether a view can lend the type. A macro sees only its spelling, so an alias is read as an owned value.
@@ -90,16 +89,20 @@ impl Field {
         self.attributes.with.is_none() && is_lent(&self.ty)
     }
 
-    pub fn converter(&self) -> Option<TokenStream> {
-        let with = self.attributes.with.as_ref()?;
-        let is_optional = spelling(&self.ty).is_some_and(|(name, _)| name == "Option");
-        Some(if is_optional { quote!(::nearbox::__derive::Optionally<#with>) } else { quote!(#with) })
-    }
-
-    /// The converter as an implementation of `Convert` for this field's type.
+    /// The adapter as an implementation of `Adapter` for this field's type.
     pub fn conversion(&self) -> Option<TokenStream> {
         let ty = &self.ty;
-        self.converter().map(|converter| quote_spanned!(ty.span()=> <#converter as ::nearbox::Convert<#ty>>))
+        self.adapter.as_ref().map(|adapter| quote_spanned!(ty.span()=> <#adapter as ::nearbox::__derive::Adapter<#ty>>))
+    }
+
+    /// What a generic struct must ask of this field's type.
+    pub fn bound(&self) -> Option<TokenStream> {
+        let ty = &self.ty;
+        self.is_generic.then(|| match &self.adapter {
+            _ if !self.is_stored() => quote!(#ty: ::core::default::Default),
+            Some(adapter) => quote!(#adapter: ::nearbox::__derive::Adapter<#ty>),
+            None => quote!(#ty: ::nearbox::Property),
+        })
     }
 
     pub fn stored_type(&self) -> TokenStream {
@@ -107,7 +110,7 @@ impl Field {
     }
 
     /// The stored type as an implementation of `Property`, spanned so that an unstorable type is reported here.
-    fn property(&self) -> TokenStream {
+    pub fn property(&self) -> TokenStream {
         let stored = self.stored_type();
         quote_spanned!(self.ty.span()=> <#stored as ::nearbox::Property>)
     }
@@ -116,7 +119,7 @@ impl Field {
     pub fn value(&self, reference: TokenStream) -> TokenStream {
         let property = self.property();
         match self.conversion() {
-            Some(conversion) => quote!(#property::to_value(&#conversion::to_stored(#reference)).into_owned()),
+            Some(conversion) => quote!(#conversion::to_value(#reference)),
             None => quote!(#property::to_value(#reference)),
         }
     }
@@ -141,10 +144,12 @@ impl Field {
         let former = &attributes.renamed_from;
         let on_remove = attributes.on_remove.iter();
         let vector = attributes.vector.iter().map(|vector| &vector.1);
+        let full_text = attributes.full_text.iter().map(|full_text| &full_text.1);
+        let owning = attributes.owns.map(|_| quote!(.owning()));
         quote! {
             ::nearbox::dynamic::FieldSchema::new(#name, #property::kind()?)
                 #(.with_default(#default))* #(.renamed_from(#former))* #(.with_vector_index(#vector))*
-                #(.with_on_remove(::nearbox::dynamic::OnRemove::#on_remove))*
+                #(.with_on_remove(::nearbox::dynamic::OnRemove::#on_remove))* #(.with_text_index(#full_text))* #owning
         }
     }
 
@@ -162,12 +167,12 @@ impl Field {
     }
 
     /// The constant that names the field in queries.
-    pub fn constant(&self, owner: &Ident, name: &str) -> TokenStream {
+    pub fn constant(&self, name: &str) -> TokenStream {
         let Member::Named(ident) = &self.member else { return TokenStream::new() };
         let visibility = &self.visibility;
         let stored = self.stored_type();
         let constant = format_ident!("{}", ident.unraw().to_string().to_uppercase(), span = ident.span());
         let doc = format!("The field `{}`, for use in queries.", ident.unraw());
-        quote!(#[doc = #doc] #visibility const #constant: ::nearbox::Field<#owner, #stored> = ::nearbox::Field::named(#name);)
+        quote!(#[doc = #doc] #visibility const #constant: ::nearbox::Field<Self, #stored> = ::nearbox::Field::named(#name);)
     }
 }

@@ -3,7 +3,7 @@
 use nearbox::bounds::Targets;
 use nearbox::dynamic::{Kind, Object, Value};
 use nearbox::{Field, Hit, Nearest, Query, Snapshot};
-use nearbox_binding::{Effort, NoVectorField, Reading};
+use nearbox_binding::{Effort, NoSuchField, Reading};
 use numpy::prelude::*;
 use numpy::{PyArray1, PyUntypedArray};
 use pyo3::prelude::*;
@@ -166,10 +166,10 @@ pub fn only_vector_field(layout: &Layout) -> PyResult<String> {
     let entity = layout.name();
     match nearbox_binding::only_vector_field(&layout.schema) {
         Ok(only) => Ok(only.name().to_owned()),
-        Err(NoVectorField::Missing) => {
+        Err(NoSuchField::Missing) => {
             Err(QueryError::new_err(format!("{entity} has no vector index; declare one to search it")))
         }
-        Err(NoVectorField::Several(names)) => Err(QueryError::new_err(format!(
+        Err(NoSuchField::Several(names)) => Err(QueryError::new_err(format!(
             "{entity} has several vector fields; choose one of {} with field=",
             names.join(", ")
         ))),

@@ -1,8 +1,6 @@
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, Value, VectorIndex};
 use nearbox::{Filter, Params};
-use nearbox_binding::{
-    Error, NoVectorField, Operands, Order, Placeholder, Result, Selection, kinds, only_vector_field,
-};
+use nearbox_binding::{Error, NoSuchField, Operands, Order, Placeholder, Result, Selection, kinds, only_vector_field};
 
 fn entity(name: &str, fields: impl IntoIterator<Item = (&'static str, Kind)>) -> EntitySchema {
     fields
@@ -48,9 +46,9 @@ fn a_search_needs_one_vector_field_to_go_by() {
     let none = entity("Photo", [("unindexed", Kind::F32.list())]);
     let one = none.clone().with_field(vector("face"));
     let two = one.clone().with_field(vector("scene"));
-    assert_eq!(only_vector_field(&none), Err(NoVectorField::Missing));
+    assert_eq!(only_vector_field(&none), Err(NoSuchField::Missing));
     assert_eq!(only_vector_field(&one).map(FieldSchema::name), Ok("face"));
-    assert_eq!(only_vector_field(&two), Err(NoVectorField::Several(vec!["face", "scene"])));
+    assert_eq!(only_vector_field(&two), Err(NoSuchField::Several(vec!["face", "scene"])));
 }
 
 /// Writes random filters, each placeholder of which meets bytes, text or a number.

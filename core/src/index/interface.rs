@@ -12,7 +12,7 @@ use super::records::Records;
 use crate::cancel::Cancel;
 use crate::error::{Error, Result, error};
 use crate::model::row::Row;
-use crate::model::{EntitySchema, Value};
+use crate::model::{EntitySchema, FieldPath, Value, path};
 use crate::tuning::Tuning;
 
 pub(crate) trait Index: Any + Send + Sync {
@@ -128,10 +128,11 @@ impl<'a> Version<'a> {
     }
 
     #[inline]
-    pub fn value(&self, position: usize) -> Value<'a> {
-        match self.values.get(position) {
-            Some(Some(value)) => value.borrowed(),
-            _ => self.rest.value(position),
+    pub fn value_at(&self, column: &FieldPath) -> Value<'a> {
+        match self.values.get(column.position) {
+            Some(Some(value)) if column.steps.is_empty() => value.borrowed(),
+            Some(Some(value)) => path::follow(value.borrowed(), &column.steps),
+            _ => self.rest.value_at(column.position, &column.steps),
         }
     }
 
@@ -169,6 +170,7 @@ pub(crate) struct Sizes {
     pub ordered: u64,
     pub vector: u64,
     pub columns: u64,
+    pub text: u64,
 }
 
 /// How far the linking of one vector index has come.

@@ -10,6 +10,8 @@ mod interface;
 mod kinds;
 pub(crate) mod ordered;
 mod records;
+#[cfg(feature = "full_text")]
+pub(crate) mod text;
 pub(crate) mod vector;
 
 pub use interface::Progress;

@@ -11,6 +11,7 @@ use super::tail::{Fuse, PendingSync};
 use super::{HEADER_BYTES, Location, Position, Scanner, Segment, Segments, StoreId};
 use crate::disk::{Access, File, Folder};
 use crate::error::{Result, error};
+use crate::model::Features;
 use crate::tuning::Tuning;
 
 /// A block of most file systems. Nothing but speed depends on it.
@@ -35,6 +36,8 @@ pub(crate) struct Appender {
     pub(super) committed: Position,
     /// What the open transaction does.
     pub purpose: Purpose,
+    /// What new segments are marked with.
+    features: Features,
     /// Bytes past `end` are left from a crash or a failed write. They are never overwritten, because a shorter
     /// frame could bring one of them back to life, so the next frame goes to a new segment.
     pub(super) spoiled: bool,
@@ -53,7 +56,8 @@ impl Appender {
     /// Creates the first segment of a new store.
     pub fn create_log(folder: &Folder, tuning: &Tuning) -> Result<()> {
         // `resume` syncs the folder.
-        Segment::create(folder, StoreId::random(), Position::default(), tuning.segment_bytes(0)).map(drop)
+        Segment::create(folder, StoreId::random(), Features::default(), Position::default(), tuning.segment_bytes(0))
+            .map(drop)
     }
 
     /// Takes over a log that `scanner` has read to its end, and makes all that it read durable.
@@ -83,6 +87,7 @@ impl Appender {
             folder: folder.clone(),
             tuning,
             spoiled: !segment.is_blank(end.offset()),
+            features: segment.features,
             segment,
             file: Arc::new(file),
             head,
@@ -127,6 +132,21 @@ impl Appender {
         self.frame.shrink_to(2 * self.tuning.part_bytes);
         self.start = self.end;
         Ok(())
+    }
+
+    /// Marks new segments with these features.
+    pub fn set_features(&mut self, features: Features) {
+        self.features = features;
+    }
+
+    /// Goes on in a segment that is marked with these features, so that a release without them refuses the store.
+    pub fn require(&mut self, segments: &mut Segments, features: Features) -> Result<()> {
+        self.features = features;
+        if self.segment.features.includes(features) {
+            return Ok(());
+        }
+        self.flush()?;
+        self.start_segment(segments, 0)
     }
 
     /// About how much the open transaction has written.
@@ -349,7 +369,8 @@ impl Appender {
         self.sync()?;
         // If this fails, the new file may exist all the same, and its header has ended the present segment.
         self.spoiled = true;
-        let create = |this: &Appender| Segment::create(&this.folder, this.segment.store, this.end, capacity);
+        let create =
+            |this: &Appender| Segment::create(&this.folder, this.segment.store, this.features, this.end, capacity);
         let (segment, file) = self.with_room(self.purpose, create)?;
         self.fuse.guard(self.folder.sync())?;
         let began_here = self.start == self.end;

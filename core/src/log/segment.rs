@@ -11,6 +11,7 @@ use super::frame::{Action, ENTRY_HEADER_BYTES, EntryHeader, FRAME_HEADER_BYTES, 
 use super::{Location, Position, StoreId, checksum};
 use crate::disk::{Access, File, Folder, Identity, Mapping, numbered_name};
 use crate::error::{Error, Result, error};
+use crate::model::Features;
 use crate::model::record::{self, Stored, StoredRecord};
 use crate::narrow::{bounded, index};
 
@@ -27,7 +28,7 @@ const MAX_CAPACITY: u32 = 1 << 31;
 struct Header {
     magic: [u8; 8],
     version: u32,
-    /// Features that a reader must understand. None is defined yet.
+    /// The [`Features`] that a reader must understand.
     features: u32,
     store: StoreId,
     number: u32,
@@ -47,6 +48,22 @@ impl Header {
         let sound = self.magic == MAGIC && self.check == self.checksum();
         if sound { Ok(()) } else { Err(Error::damaged(path, 0, "the segment header fails its checksum")) }
     }
+
+    fn check_understood(&self, path: &Path) -> Result<()> {
+        let Header { version, features, .. } = *self;
+        let lack = if version > FORMAT_VERSION || !Features::KNOWN.includes(Features(features)) {
+            let features = if features == 0 { String::new() } else { format!(" with features {features:#x}") };
+            format!(
+                "has format version {version}{features}, and this release reads version {FORMAT_VERSION}; open it with a \
+                 newer Nearbox"
+            )
+        } else if Features(features).includes(Features::FULL_TEXT) && !cfg!(feature = "full_text") {
+            "has a full-text index; build this program with nearbox's cargo feature `full_text`".to_owned()
+        } else {
+            return Ok(());
+        };
+        Err(error!(NewerFormat, "{} {lack}", path.display()).in_file(path))
+    }
 }
 
 pub(crate) struct Segment {
@@ -57,6 +74,7 @@ pub(crate) struct Segment {
     pub capacity: usize,
     pub previous_end: usize,
     pub store: StoreId,
+    pub features: Features,
     pub identity: Identity,
     pub path: PathBuf,
 }
@@ -67,7 +85,13 @@ impl Segment {
     }
 
     /// Creates a segment durably. It has its header from the moment that it has its name.
-    pub fn create(folder: &Folder, store: StoreId, after: Position, capacity: usize) -> Result<(Segment, File)> {
+    pub fn create(
+        folder: &Folder,
+        store: StoreId,
+        features: Features,
+        after: Position,
+        capacity: usize,
+    ) -> Result<(Segment, File)> {
         let number = after.segment() + 1;
         if number > Location::LAST_SEGMENT {
             return Err(error!(Limit, "the store has used all its segment numbers; salvage copies it to a new one"));
@@ -75,6 +99,7 @@ impl Segment {
         let mut header = Header {
             magic: MAGIC,
             version: FORMAT_VERSION,
+            features: features.0,
             store,
             number,
             capacity: bounded(capacity),
@@ -115,17 +140,7 @@ impl Segment {
         let mut header = Header::zeroed();
         file.read_at(bytemuck::bytes_of_mut(&mut header), 0)?;
         header.check_in(&file.path)?;
-        if header.version > FORMAT_VERSION || header.features != 0 {
-            let Header { version, features, .. } = header;
-            let features = if features == 0 { String::new() } else { format!(" with features {features:#x}") };
-            return Err(error!(
-                NewerFormat,
-                "{} has format version {version}{features}, and this release reads version {FORMAT_VERSION}; \
-                 open it with a newer Nearbox",
-                file.path.display()
-            )
-            .in_file(&file.path));
-        }
+        header.check_understood(&file.path)?;
         let limit = u64::from(MAX_CAPACITY);
         if header.number != number
             || number > Location::LAST_SEGMENT
@@ -172,6 +187,7 @@ impl Segment {
             capacity: header.capacity as usize,
             previous_end: index(header.previous_end),
             store: header.store,
+            features: Features(header.features),
             identity: file.identity()?,
             path: file.path.clone(),
         })

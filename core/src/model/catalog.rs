@@ -8,7 +8,8 @@ use super::codec::{Decoder, Encoder};
 use super::record::{self, Archiver, Cell};
 use super::validate::{validate_entity, validate_schema};
 use super::{
-    EntitySchema, FieldSchema, IndexSchema, Kind, MAX_NESTING, Metric, OnRemove, Schema, SearchEngine, VectorIndex, row,
+    EntitySchema, FieldPath, FieldSchema, IndexSchema, Kind, MAX_NESTING, Metric, OnRemove, Schema, SearchEngine,
+    TextIndex, VectorIndex, row,
 };
 
 /// The schema and the counters that must outlive compaction. The last one in the log is in force.
@@ -29,6 +30,16 @@ const SIMPLE_KINDS: [Kind; 17] = {
 const ON_REMOVE: [Option<OnRemove>; 4] = [None, Some(OnRemove::Clear), Some(OnRemove::Cascade), Some(OnRemove::Refuse)];
 const METRICS: [Metric; 3] = [Metric::L2, Metric::Cosine, Metric::Dot];
 const ENGINES: [SearchEngine; 2] = [SearchEngine::Tuned, SearchEngine::HnswRs];
+
+// Bits that a feature has added to a number, which is the same as before in a store without that feature.
+const HAS_PATHS: usize = 4;
+const OWNS: usize = 4;
+const HAS_VECTOR_INDEX: usize = 1;
+const HAS_TEXT_INDEX: usize = 2;
+
+fn bit(bit: usize, is_set: bool) -> usize {
+    if is_set { bit } else { 0 }
+}
 
 fn code<T: PartialEq>(codes: &[T], value: &T) -> usize {
     codes.iter().position(|known| known == value).unwrap_or(codes.len())
@@ -73,7 +84,14 @@ fn write_entity(out: &mut Encoder, entity: &EntitySchema) {
     write_names(out.text(&entity.name), &entity.former_names);
     out.flag(entity.dropped).list(&entity.fields, write_field).list(&entity.indexes, |out, index| {
         let uniqueness = usize::from(index.unique) + usize::from(index.unique_since_upgrade);
-        out.number(index.number.into()).size(uniqueness).list(&index.positions, |out, &at| _ = out.size(at));
+        let has_paths = index.columns.iter().any(|column| !column.steps.is_empty());
+        out.number(index.number.into()).size(uniqueness | bit(HAS_PATHS, has_paths));
+        out.list(&index.columns, |out, column| {
+            out.size(column.position);
+            if has_paths {
+                write_names(out, &column.steps);
+            }
+        });
     });
 }
 
@@ -82,22 +100,24 @@ fn read_entity(input: &mut Decoder<'_>) -> Option<EntitySchema> {
     let former_names = input.list(Decoder::text)?;
     let dropped = input.flag()?;
     let fields = input.list(|input| read_field(input, 0))?;
-    let indexes = input.list(|input| {
-        let number = input.number()?;
-        let uniqueness: u8 = input.number()?;
-        let positions = input.list(Decoder::number)?;
-        let name = |&at: &usize| fields.get(at).filter(|field| !field.dropped).map(|field| field.name.to_string());
-        Some(IndexSchema {
-            fields: positions.iter().map(name).collect::<Option<_>>()?,
-            unique: uniqueness != 0,
-            unique_since_upgrade: uniqueness == 2,
-            number,
-            positions,
-        })
-    })?;
-    let mut entity = EntitySchema { name, former_names, dropped, fields, indexes, shows_aliases: false };
+    let mut entity = EntitySchema { name, former_names, dropped, fields, indexes: Vec::new(), shows_aliases: false };
+    entity.indexes = input.list(|input| read_index(input, &entity))?;
     validate_entity(&mut entity).ok()?;
     Some(entity)
+}
+
+fn read_index(input: &mut Decoder<'_>, entity: &EntitySchema) -> Option<IndexSchema> {
+    let number = input.number()?;
+    let marks: usize = input.number()?;
+    let uniqueness = marks & !HAS_PATHS;
+    let columns = input.list(|input| {
+        let position =
+            input.number().filter(|&at: &usize| entity.fields.get(at).is_some_and(|field| !field.dropped))?;
+        let steps = if marks & HAS_PATHS == 0 { Vec::new() } else { input.list(Decoder::text)? };
+        Some(FieldPath { position, steps }).filter(|column| column.find_kind(entity).is_some())
+    })?;
+    let fields = columns.iter().map(|column| column.name(entity)).collect();
+    Some(IndexSchema { fields, unique: uniqueness != 0, unique_since_upgrade: uniqueness == 2, number, columns })
 }
 
 fn write_field(out: &mut Encoder, field: &FieldSchema) {
@@ -107,11 +127,15 @@ fn write_field(out: &mut Encoder, field: &FieldSchema) {
     let mut cells = vec![Cell::new(&field.default, &field.kind)];
     cells.extend(field.later_variants.iter().map(|variant| Cell::Text(variant)));
     out.bytes(archiver.archive(&cells).unwrap_or_default());
-    out.size(code(&ON_REMOVE, &field.on_remove)).flag(field.vector.is_some());
+    out.size(code(&ON_REMOVE, &field.on_remove) | bit(OWNS, field.owns));
+    out.size(bit(HAS_VECTOR_INDEX, field.vector.is_some()) | bit(HAS_TEXT_INDEX, field.text.is_some()));
     if let Some(index) = &field.vector {
         out.number(field.vector_number.into()).size(index.dims);
         out.size(code(&METRICS, &index.metric)).size(code(&ENGINES, &index.engine));
         out.size(index.m.unwrap_or(0)).size(index.ef_construction.unwrap_or(0));
+    }
+    if let Some(index) = &field.text {
+        out.number(field.text_number.into()).text(index.stemming().unwrap_or_default());
     }
 }
 
@@ -128,8 +152,11 @@ fn read_field(input: &mut Decoder<'_>, depth: usize) -> Option<FieldSchema> {
     for variant in later_variants {
         field.later_variants.push(row::decode(variant, &Kind::Text).as_str()?.to_owned());
     }
-    field.on_remove = decoded(&ON_REMOVE, input)?;
-    if input.flag()? {
+    let rule: usize = input.number()?;
+    field.on_remove = *ON_REMOVE.get(rule & !OWNS)?;
+    field.owns = rule & OWNS != 0;
+    let indexes: usize = input.number()?;
+    if indexes & HAS_VECTOR_INDEX != 0 {
         field.vector_number = input.number()?;
         field.vector = Some(VectorIndex {
             dims: input.number()?,
@@ -138,6 +165,10 @@ fn read_field(input: &mut Decoder<'_>, depth: usize) -> Option<FieldSchema> {
             m: Some(input.number()?).filter(|&m| m > 0),
             ef_construction: Some(input.number()?).filter(|&ef| ef > 0),
         });
+    }
+    if indexes & HAS_TEXT_INDEX != 0 {
+        field.text_number = input.number()?;
+        field.text = Some(TextIndex { stemming: Some(input.text()?).filter(|language| !language.is_empty()) });
     }
     Some(field)
 }
@@ -152,6 +183,7 @@ fn write_kind(out: &mut Encoder, kind: &Kind) {
         Kind::Map(inner) => write_kind(out.size(37), inner),
         Kind::Struct(fields) => _ = out.size(38).list(fields, write_field),
         Kind::Union(variants) => _ = out.size(39).list(variants, write_field),
+        Kind::Any => _ = out.size(40),
         simple => _ = out.size(code(&SIMPLE_KINDS, simple)),
     }
 }
@@ -170,6 +202,7 @@ fn read_kind(input: &mut Decoder<'_>, depth: usize) -> Option<Kind> {
         37 => Kind::Map(inner(input)?),
         38 => Kind::Struct(input.list(|input| read_field(input, depth + 1))?),
         39 => Kind::Union(input.list(|input| read_field(input, depth + 1))?),
+        40 => Kind::Any,
         simple => SIMPLE_KINDS.get(simple)?.clone(),
     })
 }

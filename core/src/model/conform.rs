@@ -1,73 +1,10 @@
 //! Checks a value against a type and brings it into the one form that is stored.
 
 use std::borrow::Cow;
-use std::fmt;
 
-use super::{FieldSchema, Kind, Value, key, names};
+use super::misfit::Misfit;
+use super::{FieldSchema, Kind, Value, free_form, key, names};
 use crate::narrow::index;
-
-/// Why a value does not fit. It prints as the rest of a message that starts with the property's name.
-#[derive(Debug)]
-pub struct Misfit(Box<Details>);
-
-#[derive(Debug)]
-struct Details {
-    /// The way from the property to the value at fault.
-    path: String,
-    reason: String,
-    outdated: Option<Outdated>,
-}
-
-/// A way in which a Rust type has changed under its stored values, which the stored schema cannot show.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Outdated {
-    ArrayLength,
-    Variant,
-}
-
-impl fmt::Display for Outdated {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Outdated::ArrayLength => "the stored list has another length than the array",
-            Outdated::Variant => "the enum lacks the stored variant",
-        })
-    }
-}
-
-impl std::error::Error for Outdated {}
-
-impl Misfit {
-    #[cold]
-    pub(crate) fn new(reason: String) -> Misfit {
-        Misfit(Box::new(Details { path: String::new(), reason, outdated: None }))
-    }
-
-    pub(crate) fn caused_by(mut self, change: Outdated) -> Misfit {
-        self.0.outdated = Some(change);
-        self
-    }
-
-    pub(crate) fn outdated(&self) -> Option<Outdated> {
-        self.0.outdated
-    }
-
-    #[cold]
-    pub(crate) fn expected(what: &dyn fmt::Display, value: &Value<'_>) -> Misfit {
-        Misfit::new(format!("expected {what}, got {value}"))
-    }
-
-    #[cold]
-    pub(crate) fn within(mut self, step: fmt::Arguments<'_>) -> Misfit {
-        self.0.path.insert_str(0, &step.to_string());
-        self
-    }
-}
-
-impl fmt::Display for Misfit {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: {}", self.0.path, self.0.reason)
-    }
-}
 
 /// Nothing is lost on the way, except that an `f32` takes the nearest value.
 #[inline]
@@ -100,6 +37,7 @@ fn is_in_range(number: i128, kind: &Kind) -> bool {
 
 fn convert(value: &mut Value<'_>, kind: &Kind) -> Result<(), Misfit> {
     match (&mut *value, kind) {
+        (_, Kind::Any) => free_form::conform(value)?,
         (Value::Text(name), Kind::Enum(variants)) if variants.iter().any(|variant| variant == name) => {}
         (Value::Int(_) | Value::UInt(_) | Value::Float(_), _) if kind.is_number() => {
             *value = number(value, kind).ok_or_else(|| Misfit::new(format!("{value} does not fit in {kind}")))?;

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::names::Named;
-use super::{Timestamp, Value, VectorIndex};
+use super::{TextIndex, Timestamp, Value, VectorIndex};
 
 /// The stored type of a property.
 #[derive(Clone, Debug, PartialEq)]
@@ -61,12 +61,14 @@ pub enum Kind {
     Struct(Vec<FieldSchema>),
     /// An enum with data. Each variant is an optional field, and exactly one is not null.
     Union(Vec<FieldSchema>),
+    /// A free-form value, as in JSON: null, a boolean, a finite number, text, or a list or map of these, at most 32 deep.
+    Any,
 }
 
 impl Kind {
-    /// This type, or null.
+    /// This type, or null. [`Kind::Any`] has null already, and stays as it is.
     pub fn optional(self) -> Kind {
-        Kind::Optional(Box::new(self))
+        if matches!(self, Kind::Any) { self } else { Kind::Optional(Box::new(self)) }
     }
 
     /// A list of this type.
@@ -85,7 +87,7 @@ impl Kind {
 
     /// Whether null is allowed.
     pub fn is_optional(&self) -> bool {
-        matches!(self, Kind::Optional(_))
+        matches!(self, Kind::Optional(_) | Kind::Any)
     }
 
     /// The type of the elements, if this is a list or a set, optional or not.
@@ -104,10 +106,11 @@ impl Kind {
         }
     }
 
-    /// The type of a struct's field or a union's variant by its name, or of any value of a map.
+    /// The type of a struct's field or a union's variant by its name, or of any value of a map or a free-form value.
     pub fn member(&self, name: &str) -> Option<&Kind> {
         match self.required() {
             Kind::Map(values) => Some(values),
+            Kind::Any => Some(self),
             kind => kind.members().iter().find(|field| !field.dropped && field.name() == name).map(FieldSchema::kind),
         }
     }
@@ -117,6 +120,14 @@ impl Kind {
         match self.required() {
             Kind::Struct(fields) | Kind::Union(fields) => fields,
             _ => &[],
+        }
+    }
+
+    /// The type of what a list, set, map or free-form value holds.
+    pub(crate) fn contents(&self) -> &Kind {
+        match self.required() {
+            Kind::List(inner) | Kind::Set(inner) | Kind::Map(inner) => inner,
+            kind => kind,
         }
     }
 
@@ -191,7 +202,7 @@ impl Kind {
     pub(crate) fn zero(&self) -> Value<'static> {
         let entry = |field: &FieldSchema, value| (Cow::Owned(field.name.to_string()), value);
         match self {
-            Kind::Optional(_) => Value::Null,
+            Kind::Optional(_) | Kind::Any => Value::Null,
             Kind::Bool => Value::Bool(false),
             Kind::F32 | Kind::F64 => Value::Float(0.0),
             Kind::Text => "".into(),
@@ -225,6 +236,7 @@ impl fmt::Display for Kind {
             Kind::Bytes => f.write_str("Vec<u8>"),
             Kind::Timestamp => f.write_str("Timestamp"),
             Kind::Duration => f.write_str("Duration"),
+            Kind::Any => f.write_str("Any"),
             Kind::Enum(variants) => write!(f, "enum {{ {} }}", variants.join(", ")),
             Kind::Ref(target) => write!(f, "Id<{target}>"),
             Kind::Optional(inner) => write!(f, "Option<{inner}>"),
@@ -250,8 +262,11 @@ pub struct FieldSchema {
     /// The variants that the field's enum has gained since it was first stored, which an older model lacks.
     pub(crate) later_variants: Vec<String>,
     pub(crate) on_remove: Option<OnRemove>,
+    pub(crate) owns: bool,
     pub(crate) vector: Option<VectorIndex>,
     pub(crate) vector_number: u32,
+    pub(crate) text: Option<TextIndex>,
+    pub(crate) text_number: u32,
 }
 
 impl FieldSchema {
@@ -265,8 +280,11 @@ impl FieldSchema {
             kind,
             later_variants: Vec::new(),
             on_remove: None,
+            owns: false,
             vector: None,
             vector_number: 0,
+            text: None,
+            text_number: 0,
         }
     }
 
@@ -279,6 +297,18 @@ impl FieldSchema {
     /// Indexes a list of `f32` or `i32` for nearest-neighbour search.
     pub fn with_vector_index(mut self, index: VectorIndex) -> FieldSchema {
         self.vector = Some(index);
+        self
+    }
+
+    /// Indexes a text for word search.
+    pub fn with_text_index(mut self, index: TextIndex) -> FieldSchema {
+        self.text = Some(index);
+        self
+    }
+
+    /// Makes this reference own its targets: an object is removed together with the last of its owners.
+    pub fn owning(mut self) -> FieldSchema {
+        self.owns = true;
         self
     }
 
@@ -322,6 +352,16 @@ impl FieldSchema {
     /// The vector index, if the field has one.
     pub fn vector_index(&self) -> Option<&VectorIndex> {
         self.vector.as_ref()
+    }
+
+    /// The full-text index, if the field has one.
+    pub fn text_index(&self) -> Option<&TextIndex> {
+        self.text.as_ref()
+    }
+
+    /// Whether the field is a reference that [owns](FieldSchema::owning) its targets.
+    pub fn is_owning(&self) -> bool {
+        self.owns
     }
 
     /// What happens when the target is removed, if the field is a reference.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
-use super::Value;
+use super::{Value, Words};
 use crate::error::{Error, error};
 
 /// Deeper trees are refused before they are built, so that no walk over one can overflow the stack.
@@ -91,6 +91,7 @@ pub(crate) enum Test {
     EndsWith(String),
     /// A pattern and its escape character.
     Like(String, Option<char>),
+    Words(Words),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,6 +5,8 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 
+use crate::error::{Error, error};
+
 /// The id of an object of type `T`, and, as the type of a field, a reference to one.
 ///
 /// A new object has [`Id::NEW`], and the store gives it the next number, starting at 1. You may also choose any other
@@ -81,6 +83,17 @@ impl<T> fmt::Debug for Id<T> {
 impl<T> fmt::Display for Id<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
+    }
+}
+
+/// Reads the number that `Display` writes.
+impl<T> std::str::FromStr for Id<T> {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let invalid =
+            |_| error!(InvalidValue, "`{text:.40}` is not an id, which is a whole number from 0 to {}", u64::MAX);
+        text.parse().map(Id::new).map_err(invalid)
     }
 }
 

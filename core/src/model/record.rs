@@ -131,11 +131,12 @@ impl<'a> Cell<'a> {
 
     #[inline(never)]
     fn nested(value: &'a Value<'_>, kind: &Kind) -> Cell<'a> {
+        let inner = kind.contents();
         match (value, kind) {
-            (Value::List(items), Kind::List(element) | Kind::Set(element)) => {
-                Cell::List(items.iter().map(|item| Cell::new(item, element)).collect())
+            (Value::List(items), Kind::List(_) | Kind::Set(_) | Kind::Any) => {
+                Cell::List(items.iter().map(|item| Cell::new(item, inner)).collect())
             }
-            (Value::Map(entries), Kind::Map(inner)) => {
+            (Value::Map(entries), Kind::Map(_) | Kind::Any) => {
                 Cell::Map(entries.iter().flat_map(|(key, value)| [Cell::Text(key), Cell::new(value, inner)]).collect())
             }
             (Value::Map(entries), Kind::Struct(fields) | Kind::Union(fields)) => {
@@ -165,11 +166,11 @@ impl<'a> Cell<'a> {
             (Stored::Bytes(bytes), _) => Cell::Bytes(bytes),
             (Stored::I32s(list), _) => Cell::I32s(list),
             (Stored::F32s(list), _) => Cell::F32s(list),
-            (Stored::List(cells), Kind::List(inner) | Kind::Set(inner)) => {
-                Cell::List(cells.iter().map(|cell| Cell::copy(cell, inner)).collect())
+            (Stored::List(cells), Kind::List(_) | Kind::Set(_) | Kind::Any) => {
+                Cell::List(cells.iter().map(|cell| Cell::copy(cell, kind.contents())).collect())
             }
-            (Stored::Map(cells), Kind::Map(inner)) => {
-                Cell::Map(cells.iter().map(|cell| Cell::copy(cell, inner)).collect())
+            (Stored::Map(cells), Kind::Map(_) | Kind::Any) => {
+                Cell::Map(cells.iter().map(|cell| Cell::copy(cell, kind.contents())).collect())
             }
             (Stored::Struct(cells), kind) => Cell::Struct(copy_fields(cells, kind.members())),
             _ => Cell::Absent,

@@ -107,23 +107,24 @@ fn integer(number: i128, kind: &Kind) -> Value<'static> {
 
 #[inline(never)]
 fn decode_rarer<'a>(cell: &'a Stored, kind: &'a Kind) -> Value<'a> {
+    let inner = kind.contents();
     match (cell, kind) {
         (Stored::Wide(bytes), _) => {
             let [bits @ .., unsigned] = **bytes;
             if unsigned == 1 { u128::from_le_bytes(bits).into() } else { integer(i128::from_le_bytes(bits), kind) }
         }
-        (Stored::F32s(list), Kind::List(element) | Kind::Set(element)) => match cast_slice::<_, f32>(list) {
-            list if matches!(**element, Kind::F32) => list.into(),
+        (Stored::F32s(list), Kind::List(_) | Kind::Set(_) | Kind::Any) => match cast_slice::<_, f32>(list) {
+            list if matches!(*inner, Kind::F32) => list.into(),
             widened => Value::List(widened.iter().map(|&number| number.into()).collect()),
         },
-        (Stored::I32s(list), Kind::List(element) | Kind::Set(element)) => match cast_slice::<_, i32>(list) {
-            list if element.packs_as_i32() => list.into(),
-            widened => Value::List(widened.iter().map(|&number| integer(number.into(), element)).collect()),
+        (Stored::I32s(list), Kind::List(_) | Kind::Set(_) | Kind::Any) => match cast_slice::<_, i32>(list) {
+            list if inner.packs_as_i32() => list.into(),
+            widened => Value::List(widened.iter().map(|&number| integer(number.into(), inner)).collect()),
         },
-        (Stored::List(cells), Kind::List(element) | Kind::Set(element)) => {
-            Value::List(cells.iter().map(|cell| decode(cell, element)).collect())
+        (Stored::List(cells), Kind::List(_) | Kind::Set(_) | Kind::Any) => {
+            Value::List(cells.iter().map(|cell| decode(cell, inner)).collect())
         }
-        (Stored::Map(cells), Kind::Map(inner)) => {
+        (Stored::Map(cells), Kind::Map(_) | Kind::Any) => {
             let entry = |pair: &'a [Stored]| match &pair[0] {
                 Stored::Text(key) => Some((Cow::Borrowed(&**key), decode(&pair[1], inner))),
                 _ => None,

@@ -2,8 +2,8 @@
 //!
 //! In a stored schema an entity's or field's position is its stable id. Dropped ones keep their place.
 
-use super::FieldSchema;
 use super::names::{self, Named};
+use super::{FieldSchema, Kind};
 use crate::error::{Result, error};
 
 /// Everything that a store holds, as it is described in the log.
@@ -91,7 +91,8 @@ impl EntitySchema {
         self
     }
 
-    /// Adds an ordered index over one field or several.
+    /// Adds an ordered index over one field or several. A name such as `meta.page` is a path into a map or a free-form
+    /// value.
     pub fn with_index(self, fields: &[&str]) -> EntitySchema {
         self.with_ordered(fields, false)
     }
@@ -143,12 +144,12 @@ impl EntitySchema {
     }
 
     pub(crate) fn has_any_index(&self) -> bool {
-        !self.indexes.is_empty() || self.fields.iter().any(|field| field.vector.is_some())
+        !self.indexes.is_empty() || self.fields.iter().any(|field| field.vector.is_some() || field.text.is_some())
     }
 
     /// Where in `indexes` the index over exactly this field is.
     pub(crate) fn index_over(&self, position: usize) -> Option<usize> {
-        self.indexes.iter().position(|index| index.positions == [position])
+        self.indexes.iter().position(|index| index.columns == [FieldPath::of_field(position)])
     }
 
     fn with_ordered(mut self, fields: &[&str], unique: bool) -> EntitySchema {
@@ -160,7 +161,7 @@ impl EntitySchema {
                 unique,
                 unique_since_upgrade: false,
                 number: 0,
-                positions: Vec::new(),
+                columns: Vec::new(),
             }),
         }
         self
@@ -194,11 +195,17 @@ pub struct IndexSchema {
     /// Whether the fields were stored before they were made unique, so that a model without the constraint may be older.
     pub(crate) unique_since_upgrade: bool,
     pub(crate) number: u32,
-    pub(crate) positions: Vec<usize>,
+    /// Empty until the index is stored.
+    pub(crate) columns: Vec<FieldPath>,
 }
 
 impl IndexSchema {
-    /// The names of the fields, most significant first.
+    /// The positions of the fields that the columns are in.
+    pub(crate) fn positions(&self) -> impl Iterator<Item = usize> {
+        self.columns.iter().map(|column| column.position)
+    }
+
+    /// The names of the fields or paths, most significant first.
     pub fn fields(&self) -> &[String] {
         &self.fields
     }
@@ -206,5 +213,48 @@ impl IndexSchema {
     /// Whether two objects may not have the same values.
     pub fn is_unique(&self) -> bool {
         self.unique
+    }
+}
+
+/// What one column of an ordered index is over: a field, or a path into its maps and free-form values.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct FieldPath {
+    pub position: usize,
+    pub steps: Vec<String>,
+}
+
+impl FieldPath {
+    pub fn of_field(position: usize) -> FieldPath {
+        FieldPath { position, steps: Vec::new() }
+    }
+
+    /// Finds a field by its name. A name with dots that no field has is taken apart.
+    pub fn resolve(entity: &EntitySchema, name: &str) -> Result<FieldPath, String> {
+        match name.split_once('.').filter(|_| entity.field(name).is_none()) {
+            Some((field, rest)) => {
+                Ok(FieldPath { position: entity.position(field)?, steps: rest.split('.').map(str::to_owned).collect() })
+            }
+            None => entity.position(name).map(FieldPath::of_field),
+        }
+    }
+
+    pub fn name(&self, entity: &EntitySchema) -> String {
+        self.steps.iter().fold(entity.fields[self.position].name.to_string(), |name, step| name + "." + step)
+    }
+
+    /// The type at the end of the path, unless a step is into something other than a map or a free-form value.
+    pub fn find_kind<'s>(&self, entity: &'s EntitySchema) -> Option<&'s Kind> {
+        self.steps.iter().try_fold(&entity.fields[self.position].kind, |kind, _| match kind.required() {
+            Kind::Map(values) => Some(&**values),
+            Kind::Any => Some(kind),
+            _ => None,
+        })
+    }
+
+    /// The type at the end of a path that has been validated.
+    #[inline]
+    pub fn kind<'s>(&self, entity: &'s EntitySchema) -> &'s Kind {
+        let own = &entity.fields[self.position].kind;
+        if self.steps.is_empty() { own } else { self.find_kind(entity).unwrap_or(own) }
     }
 }

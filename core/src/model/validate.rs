@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::conform::conform;
-use super::{EntitySchema, FieldSchema, Kind, MAX_NESTING, OnRemove, Schema};
+use super::{EntitySchema, FieldPath, FieldSchema, Kind, MAX_NESTING, OnRemove, Schema};
 use crate::error::{Result, error};
 
 /// An entry's header has 16 bits for the entity.
@@ -34,7 +34,8 @@ pub(crate) fn validate_schema(schema: &Schema) -> Result<()> {
     }
     for entity in schema.entities() {
         let vectors = entity.fields().filter(|field| field.vector.is_some()).map(|field| field.vector_number);
-        let numbers: Vec<u32> = entity.indexes().map(|index| index.number).chain(vectors).collect();
+        let texts = entity.fields().filter(|field| field.text.is_some()).map(|field| field.text_number);
+        let numbers: Vec<u32> = entity.indexes().map(|index| index.number).chain(vectors).chain(texts).collect();
         if (1..numbers.len()).any(|at| numbers[..at].contains(&numbers[at])) {
             return Err(error!(Schema, "two indexes of {} have the same number", entity.name));
         }
@@ -76,8 +77,10 @@ fn check_fields(fields: &mut [FieldSchema], depth: usize) -> Result<(), String> 
         if !seen.insert(name.clone()) {
             return Err(within(": two fields have this name".to_owned()));
         }
-        if depth > 0 && field.vector.is_some() {
-            return Err(within(": only a field of the entity itself can have a vector index".to_owned()));
+        if depth > 0 && (field.vector.is_some() || field.text.is_some()) {
+            return Err(within(
+                ": only a field of the entity itself can have a vector index or a full-text one".to_owned(),
+            ));
         }
         let may_refer = depth == 0 && field.kind.target().is_some();
         check_kind(&mut field.kind, depth, may_refer).map_err(within)?;
@@ -116,6 +119,13 @@ fn check_field(field: &FieldSchema) -> Result<(), String> {
     let fault = match &field.vector {
         _ if field.name() == "id" => "the name is taken by the object's own id".to_owned(),
         _ if field.on_remove.is_some() && kind.target().is_none() => format!("on_remove needs a reference, not {kind}"),
+        _ if field.owns && kind.target().is_none() => format!("only a reference can own objects, not {kind}"),
+        _ if field.text.is_some() && *kind.required() != Kind::Text => {
+            format!("a full-text index needs text, not {kind}")
+        }
+        _ if field.text.as_ref().is_some_and(|index| index.stemming() == Some("")) => {
+            "the language for stemming has no name".to_owned()
+        }
         _ if field.on_remove == Some(OnRemove::Clear) && matches!(kind, Kind::Ref(_)) => {
             "a reference that is cleared must be an Option".to_owned()
         }
@@ -142,12 +152,15 @@ fn check_index(entity: &EntitySchema, names: &[String]) -> Result<(), String> {
         return Err("needs a field".to_owned());
     }
     for (at, name) in names.iter().enumerate() {
-        let kind = &entity.fields[entity.position(name).map_err(|reason| format!("is invalid: {reason}"))?].kind;
+        let column = FieldPath::resolve(entity, name).map_err(|reason| format!("is invalid: {reason}"))?;
+        let Some(kind) = column.find_kind(entity).filter(|_| column.steps.len() <= MAX_NESTING) else {
+            return Err(format!("needs a field or a path through maps and free-form values, and `{name}` is neither"));
+        };
         if names[..at].contains(name) {
             return Err(format!("names `{name}` twice"));
         }
-        if kind.element().is_some() && names.len() > 1 {
-            return Err(format!("includes the list `{name}`, which can only be indexed by itself"));
+        if kind.element().is_some() && (names.len() > 1 || !column.steps.is_empty()) {
+            return Err(format!("includes the list `{name}`, which can only be indexed by itself, as a field"));
         }
         if !kind.element().unwrap_or(kind).is_ordered() {
             return Err(format!("needs values with an order, and `{name}` is {kind}"));

@@ -17,6 +17,9 @@ pub(super) enum Access<'s> {
     Table(RangeInclusive<u64>),
     /// Ids in order, some of which may not exist.
     Ids(Vec<u64>),
+    /// The ids in order that a full-text index has listed.
+    #[cfg(feature = "full_text")]
+    Words(Vec<u64>),
     /// Ranges of the index at this place in the entity's list, in order. The first `fixed` columns have one value.
     Index {
         at: usize,
@@ -53,6 +56,8 @@ impl Plan<'_> {
             Access::Table(ids) if *ids == (0..=u64::MAX) => format!("scan all {count} objects of {}", entity.name),
             Access::Table(ids) => format!("scan ids {} to {} of {}", ids.start(), ids.end(), entity.name),
             Access::Ids(_) => format!("look up {count} ids of {}", entity.name),
+            #[cfg(feature = "full_text")]
+            Access::Words(_) => format!("read {count} matches from a full-text index of {}", entity.name),
             Access::Index { at, .. } => {
                 format!(
                     "read about {count} entries of the index {} ({})",

@@ -1,4 +1,5 @@
-//! Minimum, maximum, sum, mean and distinct values of a field over a query's results. Null and NaN are left out.
+//! Minimum, maximum, sum, mean and distinct values of a field over a query's results. Null and NaN are left out, and so
+//! are the lists and maps among free-form values.
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -73,7 +74,7 @@ pub(crate) struct Total {
 
 pub(crate) fn total(state: &State, spec: &Spec, path: &Path) -> Result<Total> {
     let place = single_place(state.schema.live(spec.entity)?, path)?;
-    if !place.kind.required().is_number() {
+    if !place.kind.required().is_number() && *place.kind != Kind::Any {
         return Err(path.error(&format!("`{path}` is {}, not a number", place.kind)));
     }
     let mut total = Total { is_float: place.kind.required().is_float(), ..Total::default() };
@@ -83,12 +84,14 @@ pub(crate) fn total(state: &State, spec: &Spec, path: &Path) -> Result<Total> {
 
 impl Total {
     fn add(&mut self, value: &Value<'_>) {
+        // A free-form value need not be a number.
+        let Some(number) = value.as_f64() else { return };
         self.count += 1;
         let (bits, negative) = match *value {
             Value::Int(number) => (number as u128, number < 0),
             Value::UInt(number) => (number, false),
             _ => {
-                let number = value.as_f64().unwrap_or(0.0);
+                self.is_float = true;
                 let (large, small) =
                     if self.float.abs() >= number.abs() { (self.float, number) } else { (number, self.float) };
                 self.float = large + small;
@@ -104,7 +107,8 @@ impl Total {
     pub fn sum(&self) -> Result<Value<'static>> {
         match self.carries {
             _ if self.is_float => {
-                Ok(Value::Float(if self.float.is_finite() { self.float + self.lost } else { self.float }))
+                let floats = if self.float.is_finite() { self.float + self.lost } else { self.float };
+                Ok(Value::Float(floats + self.integers_as_float()))
             }
             0 => Ok(self.low.into()),
             -1 if (self.low as i128) < 0 => Ok(Value::Int(self.low as i128)),
@@ -112,8 +116,15 @@ impl Total {
         }
     }
 
+    fn integers_as_float(&self) -> f64 {
+        match self.carries {
+            -1 if self.low.cast_signed() < 0 => self.low.cast_signed() as f64,
+            carries => carries as f64 * u128::MAX as f64 + self.low as f64,
+        }
+    }
+
     pub fn mean(&self) -> Option<f64> {
-        let beyond = || self.carries as f64 * u128::MAX as f64 + self.low as f64;
+        let beyond = || self.integers_as_float();
         (self.count > 0)
             .then(|| self.sum().ok().and_then(|sum| sum.as_f64()).unwrap_or_else(beyond) / self.count as f64)
     }

@@ -3,10 +3,12 @@
 use std::sync::OnceLock;
 
 use super::text::{Pattern, fold};
+#[cfg(feature = "full_text")]
+use super::words::Wanted;
 use crate::error::Result;
 use crate::model::filter::Comparison;
 use crate::model::row::Row;
-use crate::model::{Kind, Value, key, names};
+use crate::model::{FieldPath, Kind, Value, key, names, path};
 use crate::state::State;
 
 /// Ordered so that `and` is the minimum and `or` the maximum.
@@ -39,6 +41,8 @@ pub(super) struct Place<'s> {
     pub position: Option<usize>,
     /// Names of embedded fields and keys of maps. A list on the way stands for each of its elements.
     pub steps: Vec<String>,
+    /// How many of the last steps are inside a free-form value, where a step into a list is a position.
+    pub free_steps: usize,
     pub kind: &'s Kind,
     /// Whether a list is on the way.
     pub spreads: bool,
@@ -63,6 +67,16 @@ pub(super) enum Check {
     Like(Pattern),
     /// The check, whose own text is folded already, on folded text.
     Folded(Box<Check>),
+    /// The check on a free-form value, which differs from every value of another type.
+    FreeForm(Box<Check>),
+    /// Of a free-form value: an element of a list, a key of a map, or a part of a text, whichever the value is.
+    Holds {
+        element: Box<Check>,
+        key: Option<Box<Check>>,
+        part: Option<Box<Check>>,
+    },
+    #[cfg(feature = "full_text")]
+    Words(Box<Wanted>),
 }
 
 /// A condition on related objects.
@@ -125,7 +139,11 @@ impl Condition<'_> {
                 Ok(outcome)
             }
             Condition::Not(inner) => inner.truth(state, row).map(negate),
-            Condition::Test(place, check) => Ok(descend(&place.root(row), &place.steps, check)),
+            Condition::Test(place, check) if !place.spreads => Ok(check.truth(&place.value(row))),
+            Condition::Test(place, check) => {
+                let (steps, free_steps) = place.steps.split_at(place.steps.len() - place.free_steps);
+                Ok(descend(&place.root(row), steps, &|value| check.truth(&path::follow(value.borrowed(), free_steps))))
+            }
             Condition::Link(link) => link.truth(state, row),
         }
     }
@@ -153,22 +171,22 @@ impl Place<'_> {
     /// The value at a place that does not spread.
     #[inline]
     pub fn value<'r>(&self, row: &Row<'r>) -> Value<'r> {
-        self.steps.iter().fold(self.root(row), |value, step| match value {
-            Value::Map(entries) => {
-                entries.into_iter().find(|(name, _)| name == step).map_or(Value::Null, |entry| entry.1)
-            }
-            _ => Value::Null,
-        })
+        self.position.map_or(Value::Int(row.id.into()), |position| row.value_at(position, &self.steps))
+    }
+
+    /// Whether this is what a column of an index is over.
+    pub fn is(&self, column: &FieldPath) -> bool {
+        self.position == Some(column.position) && self.steps == column.steps
     }
 }
 
-fn descend(value: &Value<'_>, steps: &[String], check: &Check) -> Truth {
+fn descend(value: &Value<'_>, steps: &[String], check: &dyn Fn(&Value<'_>) -> Truth) -> Truth {
     match (steps.split_first(), value) {
         (Some((step, rest)), Value::Map(entries)) => {
             descend(entries.iter().find(|(name, _)| name == step).map_or(&Value::Null, |entry| &entry.1), rest, check)
         }
         (Some(_), Value::List(items)) => items.iter().any(|item| descend(item, steps, check) == Truth::Yes).into(),
-        _ => check.truth(value),
+        _ => check(value),
     }
 }
 
@@ -193,6 +211,7 @@ impl Check {
             (Check::In(listed, false), _) if listed.is_empty() => Truth::No,
             (Check::Folded(inner), Value::Text(text)) => inner.truth(&Value::Text(fold(text))),
             (Check::Folded(inner), _) => inner.truth(value),
+            (Check::FreeForm(inner), _) => inner.free_form_truth(value),
             _ if value.is_null() || is_nan => Truth::Unknown,
             (Check::In(listed, has_unknown), _) => {
                 match listed.binary_search_by(|item| item.compare(value).unwrap_or(std::cmp::Ordering::Less)) {
@@ -210,7 +229,33 @@ impl Check {
             (Check::StartsWith(part), Value::Text(text)) => text.starts_with(part).into(),
             (Check::EndsWith(part), Value::Text(text)) => text.ends_with(part).into(),
             (Check::Like(pattern), Value::Text(text)) => pattern.matches(text).into(),
+            (Check::Holds { element, .. }, Value::List(_)) => element.truth(value),
+            (Check::Holds { key: Some(key), .. }, Value::Map(_)) => key.truth(value),
+            (Check::Holds { part: Some(part), .. }, Value::Text(_)) => part.truth(value),
+            (Check::Holds { .. }, _) => Truth::No,
+            #[cfg(feature = "full_text")]
+            (Check::Words(wanted), Value::Text(text)) => wanted.is_in(text).into(),
             _ => Truth::Unknown,
+        }
+    }
+
+    fn free_form_truth(&self, value: &Value<'_>) -> Truth {
+        let equals = |operand: &Value<'_>| same(value, operand, &Kind::Any);
+        match self {
+            _ if value.compare(value).is_none() && !matches!(value, Value::List(_) | Value::Map(_)) => {
+                self.truth(value)
+            }
+            Check::Compare(Comparison::Equal, operand) if !operand.is_null() => equals(operand).into(),
+            Check::Compare(Comparison::NotEqual, operand) if !operand.is_null() => (!equals(operand)).into(),
+            Check::In(listed, _) if listed.iter().any(equals) => Truth::Yes,
+            Check::In(_, has_unknown) => {
+                if *has_unknown {
+                    Truth::Unknown
+                } else {
+                    Truth::No
+                }
+            }
+            ordering => ordering.truth(value),
         }
     }
 }
@@ -223,6 +268,8 @@ fn compare(value: &Value<'_>, comparison: Comparison, operand: &Value<'_>) -> Tr
 /// A struct is compared in the fields that the operand has: its model may know fewer than the store does.
 fn same(value: &Value<'_>, operand: &Value<'_>, kind: &Kind) -> bool {
     match (value, operand, kind.required()) {
+        (Value::List(_) | Value::Map(_), _, Kind::Any) => key::of(value, kind) == key::of(operand, kind),
+        (.., Kind::Any) => value.compare(operand).is_some_and(std::cmp::Ordering::is_eq),
         (Value::Map(entries), Value::Map(wanted), kind) => {
             let has =
                 |name: &str, wanted, kind| entries.iter().any(|(key, value)| key == name && same(value, wanted, kind));

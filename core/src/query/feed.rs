@@ -179,6 +179,8 @@ pub(super) fn candidates(state: &State, entity: usize, access: Access<'_>) -> Re
     let mut ids = Vec::new();
     match access {
         Access::Ids(listed) => return Ok(listed),
+        #[cfg(feature = "full_text")]
+        Access::Words(listed) => return Ok(listed),
         Access::Table(_) => return planned_ids(state, entity, Plan { access, estimate: 0, exact: true }, None),
         Access::Index { spans, .. } => spans.into_iter().try_for_each(|span| span.collect(&mut ids))?,
         Access::Union(plans) => {

@@ -9,6 +9,7 @@ use super::order::{Sort, SortKey};
 use super::plan::Planner;
 use crate::error::Result;
 use crate::index::ordered::Span;
+use crate::model::FieldPath;
 use crate::model::row::Row;
 use crate::state::State;
 
@@ -48,9 +49,9 @@ impl<'s> Strategy<'s> {
         let wanted = spec.offset.saturating_add(spec.limit) as u64;
         let steps = wanted.saturating_mul(everything.estimate / plan.estimate.max(1));
         let serves = |at: usize, fixed: usize| {
-            let columns = &schema.indexes[at].positions[fixed..];
-            let same = |(&column, key): (&usize, &SortKey<'_>)| {
-                key.place.position == Some(column) && key.is_index_order() && key.descending == keys[0].descending
+            let columns = &schema.indexes[at].columns[fixed..];
+            let same = |(column, key): (&FieldPath, &SortKey<'_>)| {
+                key.place.is(column) && key.is_index_order() && key.descending == keys[0].descending
             };
             let in_order = !columns.is_empty() && columns.len() <= keys.len() && columns.iter().zip(&keys).all(same);
             in_order.then(|| Order::Index { keys: columns.len(), backwards: keys[0].descending })
@@ -167,7 +168,7 @@ pub(crate) fn count(state: &State, spec: &Spec) -> Result<u64> {
         Access::Table(ids) if *ids == (0..=u64::MAX) => Some(strategy.plan.estimate),
         // An object can be in several ranges of an index over a list.
         Access::Index { at, spans, .. }
-            if spans.len() == 1 || schema.fields[schema.indexes[*at].positions[0]].kind.is_ordered() =>
+            if spans.len() == 1 || schema.indexes[*at].columns[0].kind(schema).is_ordered() =>
         {
             spans.iter().map(Span::exact_size).sum()
         }

@@ -3,6 +3,7 @@
 mod access;
 pub(crate) mod aggregate;
 mod bind;
+mod checks;
 mod condition;
 mod feed;
 mod lexer;
@@ -11,11 +12,15 @@ pub(crate) mod nearest;
 mod order;
 mod parser;
 mod plan;
+#[cfg(feature = "full_text")]
+pub(crate) mod ranking;
 mod selector;
 mod sieve;
 mod spec;
 mod text;
 mod warm_up;
+#[cfg(feature = "full_text")]
+mod words;
 
 pub(crate) use bind::reference;
 pub(crate) use condition::referrers;

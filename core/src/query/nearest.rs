@@ -39,6 +39,11 @@ const TESTS_PER_NEIGHBOUR: u64 = 6;
 /// How many related objects a search may test just to estimate its filter.
 const LINK_BUDGET: u64 = 256;
 
+/// A recall of 1 is an exact search.
+pub(crate) fn effort_for(recall: f64) -> Effort {
+    if recall == 1.0 { Effort::Exact } else { Effort::Recall(recall) }
+}
+
 /// How a search is to be done.
 #[derive(Clone)]
 pub(crate) struct Settings {
@@ -46,6 +51,8 @@ pub(crate) struct Settings {
     pub k: usize,
     pub effort: Effort,
     pub max_distance: f64,
+    /// The last hit of the page before.
+    pub after: Option<Hit>,
 }
 
 /// A search bound to one state, ready for any number of query vectors on any threads.
@@ -107,6 +114,9 @@ impl<'s> Search<'s> {
         if settings.max_distance.is_nan() {
             return Err(error!(Query, "the maximum distance is NaN"));
         }
+        if settings.after.is_some_and(|last| last.distance.is_nan()) {
+            return Err(error!(Query, "the distance to go on after is NaN"));
+        }
         if let Effort::Recall(recall) = settings.effort
             && !(recall > 0.0 && recall < 1.0)
         {
@@ -142,7 +152,7 @@ impl<'s> Search<'s> {
 
     pub fn near_vector(&self, query: Vector<'_>) -> Result<Vec<Hit>> {
         self.index.check(query).map_err(|reason| error!(InvalidValue, "the query for {}: {reason}", self.name()))?;
-        Ok(self.trim(self.search(query, self.settings.k)?))
+        Ok(self.trim(self.search_page(query, self.settings.k)?))
     }
 
     /// The neighbours of a stored object, without the object itself.
@@ -151,7 +161,7 @@ impl<'s> Search<'s> {
         let row = self.state.row(self.spec.entity, id)?.ok_or_else(|| error!(NotFound, "there is no {entity} {id}"))?;
         let query = row.vector(self.source.position).filter(|&vector| self.index.check(vector).is_ok());
         let query = query.ok_or_else(|| error!(InvalidValue, "object {id} has no vector in {}", self.name()))?;
-        let mut hits = self.search(query, self.settings.k.saturating_add(1))?;
+        let mut hits = self.search_page(query, self.settings.k.saturating_add(1))?;
         hits.retain(|hit| hit.id != id);
         Ok(self.trim(hits))
     }
@@ -161,6 +171,22 @@ impl<'s> Search<'s> {
         hits.truncate(within.min(self.settings.k).min(self.spec.offset.saturating_add(self.spec.limit)));
         hits.drain(..self.spec.offset.min(hits.len()));
         hits
+    }
+
+    /// At least the `k` nearest that follow the page before, if there are that many. A wider search may find objects that a
+    /// narrower one has missed, so counting would repeat hits where going by the distance does not.
+    fn search_page(&self, query: Vector<'_>, k: usize) -> Result<Vec<Hit>> {
+        let Some(last) = self.settings.after else { return self.search(query, k) };
+        let mut asked = k.saturating_mul(2);
+        loop {
+            let mut hits = self.search(query, asked)?;
+            let is_all = hits.len() < asked || hits.last().is_some_and(|hit| hit.distance > self.settings.max_distance);
+            hits.retain(|hit| (hit.distance, hit.id) > (last.distance, last.id));
+            if hits.len() >= k || is_all {
+                return Ok(hits);
+            }
+            asked = asked.saturating_mul(2);
+        }
     }
 
     fn search(&self, query: Vector<'_>, k: usize) -> Result<Vec<Hit>> {

@@ -21,9 +21,9 @@ pub(super) struct SortKey<'s> {
 }
 
 impl SortKey<'_> {
-    /// Whether an index over the field has this order.
+    /// Whether an index over the place has this order.
     pub fn is_index_order(&self) -> bool {
-        self.place.steps.is_empty() && !self.ignore_case && !matches!(self.place.kind.required(), Kind::Enum(_))
+        !self.ignore_case && !matches!(self.place.kind.required(), Kind::Enum(_))
     }
 
     /// Appends bytes that sort as the value does, lowest first.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::lexer::{Token, tokens};
 use crate::error::{Error, Result, error};
 use crate::model::filter::{Comparison, Expr, MAX_DEPTH, Path, Test, error_at};
-use crate::model::{MAX_NESTING, Value};
+use crate::model::{MAX_NESTING, Need, Value, Words};
 
 const MAX_TEXT_BYTES: usize = 1 << 20;
 /// A level of nesting adds a few levels to the tree, which has its own limit.
@@ -171,6 +171,8 @@ impl Parser<'_> {
             Test::Like(self.text()?, self.escape()?)
         } else if self.word("CONTAINS") {
             Test::Contains(self.operand()?)
+        } else if self.word("MATCH") {
+            Test::Words(self.words()?)
         } else if self.word("STARTS") {
             self.require("WITH")?;
             Test::StartsWith(self.text()?)
@@ -182,7 +184,9 @@ impl Parser<'_> {
         {
             Test::Compare(Comparison::Equal, true.into())
         } else {
-            return Err(self.expected("a comparison, BETWEEN, IN, IS, LIKE, ILIKE, CONTAINS, STARTS WITH or ENDS WITH"));
+            return Err(
+                self.expected("a comparison, BETWEEN, IN, IS, LIKE, ILIKE, CONTAINS, MATCH, STARTS WITH or ENDS WITH")
+            );
         };
         Ok(negated(negate, Expr::Test { path, test: found, ignore_case }))
     }
@@ -234,6 +238,14 @@ impl Parser<'_> {
             [true, false] => Ok(Expr::ReferredBy { entity: entity.into(), path: selected, inner }),
             _ => Err(selected.error("a subquery follows a reference: `album IN (SELECT id FROM Album ...)` or `id IN (SELECT album FROM Photo ...)`")),
         }
+    }
+
+    /// What follows MATCH.
+    fn words(&mut self) -> Result<Words> {
+        let needs = [("ALL", Need::All), ("ANY", Need::Any), ("PHRASE", Need::Phrase)];
+        let need = needs.into_iter().find(|(word, _)| self.word(word)).map(|(_, need)| need);
+        let ends_in_prefix = self.word("PREFIX");
+        Ok(Words { text: self.text()?, need, ends_in_prefix })
     }
 
     fn escape(&mut self) -> Result<Option<char>> {

@@ -3,16 +3,25 @@
 use super::access::{Access, Plan, sort_ids};
 use super::condition::{Check, Condition, Link, Truth};
 use super::feed::planned_ids;
+#[cfg(feature = "full_text")]
+use super::{
+    condition::Place,
+    words::{Source, Wanted},
+};
 use crate::error::Result;
 use crate::index::ordered::{KeyRange, Span};
 use crate::model::filter::Comparison;
 use crate::model::{EntitySchema, Kind, Value, key};
+use crate::sort::sort_by;
 use crate::state::State;
 
 /// Lists of values in several columns of a composite index multiply. Beyond this, later columns are left to the filter.
 const MOST_RANGES: usize = 1024;
 /// Looking up an object's backlinks costs about as much as testing this many objects.
 const BACKLINK_COST: u64 = 8;
+/// Testing one text for words costs about as much as reading this many postings.
+#[cfg(feature = "full_text")]
+const POSTINGS_PER_TEXT: u64 = 64;
 
 pub(super) struct Planner<'s> {
     pub state: &'s State,
@@ -60,6 +69,8 @@ impl<'s> Planner<'s> {
                 Condition::All(_) => Some(self.plan(part)?),
                 Condition::Any(branches) => self.union(branches)?,
                 Condition::Link(link) => self.by_link(link, best.estimate)?,
+                #[cfg(feature = "full_text")]
+                Condition::Test(place, Check::Words(wanted)) => self.by_words(place, wanted, best.estimate)?,
                 _ => None,
             };
             consider(&mut best, plan.map(|plan| Plan { exact: plan.exact && parts.len() == 1, ..plan }));
@@ -114,16 +125,13 @@ impl<'s> Planner<'s> {
         let mut columns = 0;
         let mut fixed = 0;
         let mut covered = 0;
-        for &position in &schema.indexes[at].positions {
+        for column in &schema.indexes[at].columns {
             let mut points = None;
             let mut range = None::<KeyRange>;
             let mut exact_ranges = 0;
             for part in parts {
                 let Condition::Test(place, check) = part else { continue };
-                match (place.position == Some(position) && place.steps.is_empty())
-                    .then(|| keys(check, place.kind))
-                    .flatten()
-                {
+                match place.is(column).then(|| keys(check, place.kind)).flatten() {
                     Some(Keys::Points(found)) => points = points.or(Some(found)),
                     Some(Keys::Range(found, exact)) => {
                         range = Some(range.map_or(found.clone(), |range| intersect(range, found)));
@@ -182,6 +190,16 @@ impl<'s> Planner<'s> {
         Ok(Some(Plan { access: Access::Union(plans), estimate, exact }))
     }
 
+    /// Lists the matches from a full-text index, if that is cheaper than splitting `candidates` texts into words.
+    #[cfg(feature = "full_text")]
+    fn by_words(&self, place: &Place<'_>, wanted: &Wanted, candidates: u64) -> Result<Option<Plan<'s>>> {
+        let Some(source) = place.position.and_then(|position| Source::of(self.state, self.entity, position)) else {
+            return Ok(None);
+        };
+        let listed = source.matches(wanted, candidates.saturating_mul(POSTINGS_PER_TEXT))?;
+        Ok(listed.map(|ids| Plan { estimate: ids.len() as u64, access: Access::Words(ids.to_vec()), exact: true }))
+    }
+
     /// Starts from the related objects, if finding them is cheaper than testing `candidates` objects here.
     fn by_link(&self, link: &Link<'_>, candidates: u64) -> Result<Option<Plan<'s>>> {
         let budget = self.link_budget.min(candidates.saturating_mul(if link.backwards { BACKLINK_COST } else { 1 }));
@@ -214,6 +232,9 @@ fn keys(check: &Check, kind: &Kind) -> Option<Keys> {
     if let Some(element) = kind.element() {
         return if let Check::Element(inner) = check { keys(inner, element) } else { None };
     }
+    if let Check::FreeForm(inner) = check {
+        return free_form_keys(inner);
+    }
     let is_float = kind.required().is_float();
     // An operand that the field cannot hold, such as 2.5 for an integer, has no key there.
     let key = |value: &Value<'_>| {
@@ -224,7 +245,7 @@ fn keys(check: &Check, kind: &Kind) -> Option<Keys> {
     let highest = || is_float.then(|| key::of(&f64::NAN.into(), kind));
     let starting = |prefix: &str, exact| {
         let mut low = Vec::new();
-        key::push_text_prefix(&mut low, prefix);
+        key::push_text_prefix(&mut low, prefix, kind);
         (!low.is_empty()).then(|| Keys::Range(KeyRange::with_prefix(low), exact))
     };
     let (low, high) = match check {
@@ -245,6 +266,36 @@ fn keys(check: &Check, kind: &Kind) -> Option<Keys> {
         _ => return None,
     };
     Some(Keys::Range(KeyRange { low, high }, true))
+}
+
+/// A comparison of a free-form value passes only values of the operand's type, whose keys share their first byte.
+fn free_form_keys(check: &Check) -> Option<Keys> {
+    let key = |value: &Value<'_>| (!value.is_null()).then(|| key::of(value, &Kind::Any));
+    let range = |comparison: Comparison, value: &Value<'_>| {
+        let key = key(value)?;
+        let of_type = KeyRange::with_prefix(key[..1].to_vec());
+        Some(match comparison {
+            Comparison::Less => KeyRange { high: Some(key), ..of_type },
+            Comparison::LessOrEqual => KeyRange { high: key::successor(&key), ..of_type },
+            Comparison::Greater => KeyRange { low: key::successor(&key)?, ..of_type },
+            Comparison::GreaterOrEqual => KeyRange { low: key, ..of_type },
+            Comparison::Equal | Comparison::NotEqual => return None,
+        })
+    };
+    Some(match check {
+        Check::Compare(Comparison::Equal, value) => Keys::Points(vec![key(value)?]),
+        Check::Compare(comparison, value) => Keys::Range(range(*comparison, value)?, true),
+        Check::Between(low, high) => {
+            Keys::Range(intersect(range(Comparison::GreaterOrEqual, low)?, range(Comparison::LessOrEqual, high)?), true)
+        }
+        Check::In(values, _) => {
+            let mut points: Vec<Vec<u8>> = values.iter().filter_map(key).collect();
+            sort_by(&mut points, Ord::cmp);
+            points.dedup();
+            Keys::Points(points)
+        }
+        _ => return None,
+    })
 }
 
 fn intersect(a: KeyRange, b: KeyRange) -> KeyRange {

@@ -74,19 +74,25 @@ fn extends(catalog: &Catalog, before: &State) -> bool {
     let old = &before.schema.entities;
     let new = &catalog.schema.entities;
     let keeps = |(old, new): (&EntitySchema, &EntitySchema)| {
-        let same_fields = |index: &IndexSchema| {
-            old.indexes().all(|old| old.number != index.number || old.positions == index.positions)
-        };
+        let same_fields =
+            |index: &IndexSchema| old.indexes().all(|old| old.number != index.number || old.columns == index.columns);
         let same_vectors = |(at, field): (usize, &FieldSchema)| {
             let is_same = |(old_at, old): (usize, &FieldSchema)| {
                 old.vector_number != field.vector_number || (old_at, old.vector) == (at, field.vector)
             };
             field.vector.is_none() || old.live_fields().filter(|(_, old)| old.vector.is_some()).all(is_same)
         };
+        let same_words = |(at, field): (usize, &FieldSchema)| {
+            let is_same = |(old_at, old): (usize, &FieldSchema)| {
+                old.text_number != field.text_number || (old_at, &old.text) == (at, &field.text)
+            };
+            field.text.is_none() || old.live_fields().filter(|(_, old)| old.text.is_some()).all(is_same)
+        };
         new.dropped
             || (old.fields.len() <= new.fields.len()
                 && new.indexes().all(same_fields)
-                && new.live_fields().all(same_vectors))
+                && new.live_fields().all(same_vectors)
+                && new.live_fields().all(same_words))
     };
     old.len() <= new.len() && old.iter().zip(new).all(keeps)
 }

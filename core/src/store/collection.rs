@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::model::{EntitySchema, Id};
 use crate::query::Matches;
 use crate::state::State;
-use crate::typed::{Field, Property, Record, RowMapper};
+use crate::typed::{Key, Property, Record, RowMapper, key_names};
 
 /// The objects of one entity.
 ///
@@ -140,9 +140,10 @@ impl<T: Record> Collection<T> {
     }
 
     /// Like [`put`](Self::put), but an object that has the same value in the unique field `key` is replaced and keeps
-    /// its id, and so its relations.
-    pub fn put_by<P: Property>(&self, key: Field<T, P>, object: &T) -> Result<Id<T>> {
-        self.write_healing(|mut objects| objects.put_by(key.clone(), object))
+    /// its id, and so its relations. For a composite unique index, `key` is a tuple of its fields.
+    pub fn put_by<P: Property>(&self, key: impl Key<T, P>, object: &T) -> Result<Id<T>> {
+        let names = key_names(&key);
+        self.write_healing(|mut objects| objects.put_by_names(&names, object))
     }
 
     /// Puts all objects or none, in one commit. This is the fast way to load.

@@ -9,7 +9,7 @@ use super::objects::{get, numbers};
 use super::{Query, Snapshot, Transaction};
 use crate::error::{Error, Result, error};
 use crate::model::Id;
-use crate::typed::{Field, Property, Record, RowMapper, plain};
+use crate::typed::{Key, Property, Record, RowMapper, key_names, plain};
 use crate::write::PutMode;
 
 /// A collection inside a [`Transaction`], whose reads see the transaction's own writes.
@@ -34,7 +34,7 @@ impl<'t, T: Record> CollectionMut<'t, T> {
         &mut self,
         objects: impl IntoIterator<Item: Borrow<T>>,
         mode: PutMode,
-        key: Option<&str>,
+        key: Option<&[String]>,
         mut stored: impl FnMut(Id<T>),
     ) -> Result<()> {
         let entity = self.entity;
@@ -72,7 +72,7 @@ impl<'t, T: Record> CollectionMut<'t, T> {
         Ok(())
     }
 
-    fn store(&mut self, object: &T, mode: PutMode, key: Option<&str>) -> Result<Id<T>> {
+    fn store(&mut self, object: &T, mode: PutMode, key: Option<&[String]>) -> Result<Id<T>> {
         let mut stored = Id::NEW;
         self.store_each([object], mode, key, |id| stored = id).map(|()| stored)
     }
@@ -98,9 +98,13 @@ impl<'t, T: Record> CollectionMut<'t, T> {
         self.store(object, PutMode::Update, None).map(drop)
     }
 
-    /// Replaces the object that has the same value in the unique field `key`, keeping its id, or else puts.
-    pub fn put_by<P: Property>(&mut self, key: Field<T, P>, object: &T) -> Result<Id<T>> {
-        self.store(object, PutMode::Put, Some(&key.path.to_string()))
+    /// Replaces the object that has the same values in the unique field or fields `key`, keeping its id, or else puts.
+    pub fn put_by<P: Property>(&mut self, key: impl Key<T, P>, object: &T) -> Result<Id<T>> {
+        self.put_by_names(&key_names(&key), object)
+    }
+
+    pub(super) fn put_by_names(&mut self, key: &[String], object: &T) -> Result<Id<T>> {
+        self.store(object, PutMode::Put, Some(key))
     }
 
     /// Puts each object.

@@ -8,7 +8,7 @@ use super::engine::Engine;
 use super::pool::Pool;
 use super::queue::{Job, Queue};
 use super::{Snapshot, Task, Transaction};
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 /// An open store: a folder of objects and their indexes.
 ///
@@ -76,11 +76,17 @@ impl Store {
 
     /// Runs `work` as one transaction: committed and durable if it returns `Ok`, and undone if it fails or panics.
     ///
-    /// It waits for any other writer. To fail with an error of your own, use [`Error::custom`](crate::Error::custom).
+    /// It waits for any other writer. To fail with an error of your own, use [`Store::try_write`].
     pub fn write<R>(&self, work: impl FnOnce(&mut Transaction) -> Result<R>) -> Result<R> {
+        self.try_write(work)
+    }
+
+    /// Like [`Store::write`], with the application's own type of error, which must convert from Nearbox's.
+    pub fn try_write<R, E: From<Error>>(&self, work: impl FnOnce(&mut Transaction) -> Result<R, E>) -> Result<R, E> {
         let mut tx = Transaction::begin(self.engine(), Some(self.0.clone()))?;
         let result = work(&mut tx)?;
-        tx.commit().map(|()| result)
+        tx.commit()?;
+        Ok(result)
     }
 
     /// Starts a transaction that ends with [`Transaction::commit`], or is undone when dropped.

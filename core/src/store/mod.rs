@@ -13,6 +13,8 @@ mod objects;
 mod pool;
 mod query;
 mod queue;
+#[cfg(feature = "full_text")]
+mod search;
 mod snapshot;
 mod source;
 mod stats;
@@ -29,6 +31,8 @@ pub use collection_mut::CollectionMut;
 pub use handle::Store;
 pub use nearest::{Hit, Many, Nearest, One, Targets};
 pub use query::{Query, Views};
+#[cfg(feature = "full_text")]
+pub use search::{Scored, Search};
 pub use snapshot::Snapshot;
 pub use source::Source;
 pub use stats::{CollectionStats, Stats, VectorIndexStats};

@@ -17,6 +17,11 @@ use crate::state::State;
 use crate::typed::{Field, Filter, Property, Record, RowMapper, Vector, VectorElement, VectorOf};
 
 /// One result of a search: the id of a `T`, its distance, and the object, its view or `()`.
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(
+    feature = "serde",
+    serde(bound(serialize = "O: serde::Serialize", deserialize = "O: serde::Deserialize<'de>"))
+)]
 #[non_exhaustive]
 pub struct Hit<T, O = T> {
     /// The object's id.
@@ -136,12 +141,12 @@ impl<T: Record, S: Source> Query<T, S> {
         vector: &[E],
         k: usize,
     ) -> Nearest<T, S> {
-        self.search(field.path, k, One(Target::Vector(E::vector(vector.to_vec()))))
+        self.nearest_search(field.path, k, One(Target::Vector(E::vector(vector.to_vec()))))
     }
 
     /// Searches the matches for the `k` most like a stored object, leaving that object out.
     pub fn nearest_to<P: Property<Plain: Vector>>(self, field: Field<T, P>, id: Id<T>, k: usize) -> Nearest<T, S> {
-        self.search(field.path, k, One(Target::Object(id.get())))
+        self.nearest_search(field.path, k, One(Target::Object(id.get())))
     }
 
     /// Searches the matches for the `k` nearest to each of `vectors`, in parallel, all in one state of the store.
@@ -152,13 +157,13 @@ impl<T: Record, S: Source> Query<T, S> {
         k: usize,
     ) -> Nearest<T, S, Many> {
         let targets = vectors.into_iter().map(|vector| Target::Vector(E::vector(vector.as_ref().to_vec()))).collect();
-        self.search(field.path, k, Many { targets, threads: None })
+        self.nearest_search(field.path, k, Many { targets, threads: None })
     }
 
-    fn search<Q>(self, path: Path, k: usize, targets: Q) -> Nearest<T, S, Q> {
+    fn nearest_search<Q>(self, path: Path, k: usize, targets: Q) -> Nearest<T, S, Q> {
         Nearest {
             query: self,
-            settings: Settings { path, k, effort: Effort::DEFAULT, max_distance: f64::INFINITY },
+            settings: Settings { path, k, effort: Effort::DEFAULT, max_distance: f64::INFINITY, after: None },
             targets,
         }
     }
@@ -197,7 +202,7 @@ impl<T: Record, S: Source, Q: Targets> Nearest<T, S, Q> {
     /// The search fails with an error unless `recall` is above 0 and at most 1. Of `recall`, [`ef`](Self::ef) and
     /// [`exact`](Self::exact), the last one called counts.
     pub fn recall(mut self, recall: f64) -> Self {
-        self.settings.effort = if recall == 1.0 { Effort::Exact } else { Effort::Recall(recall) };
+        self.settings.effort = nearest::effort_for(recall);
         self
     }
 
@@ -241,6 +246,17 @@ impl<T: Record, S: Source, Q: Targets> Nearest<T, S, Q> {
     /// The plan, one step a line: whether the search scans or walks the graph, and how it applies the filter.
     pub fn explain(&self) -> Result<String> {
         self.query.source.with_state(|StateRef(state)| Search::new(state, &self.query.spec, &self.settings)?.explain())
+    }
+}
+
+impl<T, S> Nearest<T, S> {
+    /// Gives the next page: the `k` nearest that come after the hit with this distance and id.
+    ///
+    /// No page repeats a hit, whatever is committed in between, unless an object's vector changes. Each page costs as much
+    /// as a search for all the hits up to its end.
+    pub fn after(mut self, distance: f64, id: Id<T>) -> Self {
+        self.settings.after = Some(nearest::Hit { id: id.get(), distance });
+        self
     }
 }
 

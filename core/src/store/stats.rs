@@ -42,6 +42,8 @@ pub struct CollectionStats {
     pub index_bytes: u64,
     /// The bytes of the vector indexes: codes and links.
     pub vector_index_bytes: u64,
+    /// The bytes of the full-text indexes.
+    pub text_index_bytes: u64,
     /// The bytes of the columns that filtered vector searches have built. They are only in memory, and those of one
     /// vector index take at most 256 MiB.
     pub filter_column_bytes: u64,
@@ -81,6 +83,7 @@ impl Store {
                 object_bytes: table.ids.live_bytes(),
                 index_bytes: ids.total() + sizes.ordered,
                 vector_index_bytes: sizes.vector,
+                text_index_bytes: sizes.text,
                 filter_column_bytes: sizes.columns,
                 vector_indexes: entity.fields.iter().filter_map(describe_vector_index).collect(),
             }

@@ -2,8 +2,8 @@
 
 use super::Snapshot;
 use crate::error::{Error, ErrorKind, Result, error};
-use crate::model::conform::Outdated;
 use crate::model::evolve::predates;
+use crate::model::misfit::Outdated;
 use crate::model::names::position_of;
 use crate::model::row::Row;
 use crate::model::{FieldSchema, Kind, Schema, conform};

@@ -1,6 +1,7 @@
 //! Which operations each field type allows.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Convert, Entity, Property};
@@ -17,7 +18,8 @@ macro_rules! known {
 
 known! {
     [] String, [] Value<'static>, [T] Id<T>, [T] Option<T>, [T] Vec<T>, [T, const N: usize] [T; N],
-    [T] BTreeSet<T>, [T, S] HashSet<T, S>, [T] BTreeMap<String, T>, [T, S] HashMap<String, T, S>
+    [T] BTreeSet<T>, [T, S] HashSet<T, S>, [K, T] BTreeMap<K, T>, [K, T, S] HashMap<K, T, S>,
+    [T] VecDeque<T>, [T] Box<[T]>, [T] Arc<[T]>
 }
 
 /// An argument that other crates cannot name, which closes a trait in the same way.
@@ -62,7 +64,10 @@ macro_rules! dynamic_operands {
 dynamic_operands!(bool, i32, i64, u32, u64, f64, &str, String, Timestamp);
 
 /// A field type whose values have an order: it can be compared with `<`, sorted by and indexed.
-#[diagnostic::on_unimplemented(message = "values of `{Self}` have no order")]
+#[diagnostic::on_unimplemented(
+    message = "values of `{Self}` have no order",
+    note = "a newtype has the order of its value if it derives Embedded with `#[nearbox(transparent)]`"
+)]
 pub trait Ordered {}
 
 macro_rules! ordered {
@@ -102,7 +107,7 @@ impl Container for Value<'static> {
     type Item = Value<'static>;
 }
 
-/// A field type that is a map.
+/// A field type that is a map, or a free-form value.
 pub trait Keyed: Known {
     /// The type of its values.
     type Entry: Property;
@@ -141,6 +146,13 @@ impl Number for Value<'static> {
 pub trait Within {
     /// The struct.
     type Struct;
+}
+
+/// A newtype that is stored as the one value in it, through `#[nearbox(transparent)]`.
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a newtype with `#[nearbox(transparent)]`")]
+pub trait Wrapper {
+    /// The type of the value.
+    type Inner: Property;
 }
 
 /// A field type that refers to objects.
@@ -197,6 +209,8 @@ pub trait Vector: Known {}
 
 impl<E: VectorElement> Vector for Vec<E> {}
 impl<E: VectorElement, const N: usize> Vector for [E; N] {}
+impl<E: VectorElement> Vector for Box<[E]> {}
+impl<E: VectorElement> Vector for Arc<[E]> {}
 impl Vector for Value<'static> {}
 
 /// A field type that can be searched with a vector of `E`.
@@ -205,4 +219,6 @@ pub trait VectorOf<E: VectorElement>: Vector {}
 
 impl<E: VectorElement> VectorOf<E> for Vec<E> {}
 impl<E: VectorElement, const N: usize> VectorOf<E> for [E; N] {}
+impl<E: VectorElement> VectorOf<E> for Box<[E]> {}
+impl<E: VectorElement> VectorOf<E> for Arc<[E]> {}
 impl<E: VectorElement> VectorOf<E> for Value<'static> {}

@@ -1,12 +1,13 @@
-//! Lists, arrays, sets and maps as fields.
+//! Lists, arrays and sets as fields.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashSet, VecDeque};
 use std::hash::{BuildHasher, Hash};
+use std::sync::Arc;
 
 use super::{Class, Container, Entity, Property, Reference, Survey, Within};
 use crate::error::Result;
-use crate::model::conform::{Misfit, Outdated};
+use crate::model::misfit::{Misfit, Outdated};
 use crate::model::{Id, Kind, Value};
 
 macro_rules! list {
@@ -48,6 +49,35 @@ list!([const N: usize] [T; N], T::CLASS.list(), T::list_kind(), T::list_to_value
     })
 });
 
+list!([] Box<[T]>, T::CLASS.list(), T::list_kind(), T::list_to_value, is_array: false, |items| Ok(Box::from(items)));
+list!([] Arc<[T]>, T::CLASS.list(), T::list_kind(), T::list_to_value, is_array: false, |items| Ok(Arc::from(items)));
+list!([] VecDeque<T>, T::CLASS.list(), T::list_kind(), queue_to_value, is_array: false, |items| Ok(VecDeque::from(items)));
+
+fn queue_to_value<T: Property>(queue: &VecDeque<T>) -> Value<'_> {
+    T::list_of_values(queue.iter().map(T::to_value).collect())
+}
+
+impl<T: Property + Clone> Property for Cow<'static, [T]> {
+    type Plain = Vec<T>;
+    const CLASS: Class = Vec::<T>::CLASS;
+
+    fn kind() -> Result<Kind> {
+        T::list_kind()
+    }
+
+    fn survey(survey: &mut Survey) {
+        T::survey(survey);
+    }
+
+    fn to_value(&self) -> Value<'_> {
+        T::list_to_value(self)
+    }
+
+    fn from_value(value: Value<'_>, kind: &Kind) -> Result<Self, Misfit> {
+        T::list_from_value(value, kind).map(Cow::Owned)
+    }
+}
+
 macro_rules! set {
     ($type:ty, [$($generics:tt)*], $($bounds:tt)*) => {
         impl<T: Property + $($bounds)*, $($generics)*> Property for $type {
@@ -80,53 +110,6 @@ macro_rules! set {
 set!(BTreeSet<T>, [], Ord);
 set!(HashSet<T, S>, [S: BuildHasher + Default + 'static], Eq + Hash);
 
-macro_rules! map {
-    ($type:ty, $($generics:tt)*) => {
-        impl<T: Property, $($generics)*> Property for $type {
-            type Plain = Self;
-            const CLASS: Class = Class::OPAQUE;
-
-            fn kind() -> Result<Kind> {
-                Ok(Kind::Map(Box::new(T::kind()?)))
-            }
-
-            fn survey(survey: &mut Survey) {
-                T::survey(survey);
-            }
-
-            fn to_value(&self) -> Value<'_> {
-                Value::Map(self.iter().map(|(key, value)| (Cow::Borrowed(key.as_str()), value.to_value())).collect())
-            }
-
-            fn from_value(value: Value<'_>, kind: &Kind) -> Result<Self, Misfit> {
-                entries_from_value(value, kind)
-            }
-        }
-
-        impl<T, $($generics)*> Container for $type {
-            type Item = String;
-        }
-
-        impl<T: Property, $($generics)*> super::bounds::Keyed for $type {
-            type Entry = T::Plain;
-        }
-    };
-}
-
-map!(BTreeMap<String, T>,);
-map!(HashMap<String, T, S>, S: BuildHasher + Default + 'static);
-
-fn entries_from_value<T: Property, M: FromIterator<(String, T)>>(value: Value<'_>, kind: &Kind) -> Result<M, Misfit> {
-    let (Value::Map(entries), Kind::Map(inner)) = (value, kind.required()) else {
-        return Err(Misfit::new(format!("expected a map, and {kind} is stored")));
-    };
-    let entry = |(key, value): (Cow<'_, str>, _)| match T::from_value(value, inner) {
-        Ok(value) => Ok((key.into_owned(), value)),
-        Err(misfit) => Err(misfit.within(format_args!(".{key}"))),
-    };
-    entries.into_iter().map(entry).collect()
-}
-
 macro_rules! to_many {
     ($($type:ty),*) => {$(
         impl<T: Entity> Reference for $type {
@@ -140,8 +123,12 @@ macro_rules! to_many {
     )*};
 }
 
-to_many!(Vec<Id<T>>, BTreeSet<Id<T>>, HashSet<Id<T>>);
+to_many!(Vec<Id<T>>, VecDeque<Id<T>>, BTreeSet<Id<T>>, HashSet<Id<T>>);
 
 impl<T: Within> Within for Vec<T> {
+    type Struct = T::Struct;
+}
+
+impl<T: Within> Within for VecDeque<T> {
     type Struct = T::Struct;
 }

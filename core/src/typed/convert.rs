@@ -1,11 +1,12 @@
 //! Storing a type as another.
 
-use std::marker::PhantomData;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::num::NonZero;
 use std::time::SystemTime;
 
 use super::{Class, Property, Survey};
 use crate::error::{BoxError, Result};
-use crate::model::conform::Misfit;
+use crate::model::misfit::Misfit;
 use crate::model::{Kind, Timestamp, Value};
 
 /// Stores a type of your own as one that Nearbox knows. Comparisons, sorting and indexes work on the stored form.
@@ -22,26 +23,26 @@ use crate::model::{Kind, Timestamp, Value};
 /// }
 /// ```
 ///
-/// For another crate's type, such as a UUID or a URL, implement it on a marker and name that in the field. The
-/// field may be an `Option` too, and its filters take the stored type.
+/// For another crate's type, such as a URL, implement it on a marker and name that in the field. It also applies inside
+/// an `Option`, a list, a set or a map's values. The field's filters take the stored type.
 ///
 /// ```
 /// # use nearbox::{BoxError, Convert, Entity, Id};
-/// use std::net::IpAddr;
+/// use std::net::SocketAddrV4;
 ///
 /// struct AsText;
 ///
-/// impl Convert<IpAddr> for AsText {
+/// impl Convert<SocketAddrV4> for AsText {
 ///     type Stored = String;
-///     fn to_stored(value: &IpAddr) -> String { value.to_string() }
-///     fn from_stored(stored: String) -> Result<IpAddr, BoxError> { Ok(stored.parse()?) }
+///     fn to_stored(value: &SocketAddrV4) -> String { value.to_string() }
+///     fn from_stored(stored: String) -> Result<SocketAddrV4, BoxError> { Ok(stored.parse()?) }
 /// }
 ///
 /// #[derive(Entity)]
-/// struct Visit {
-///     id: Id<Visit>,
+/// struct Cluster {
+///     id: Id<Cluster>,
 ///     #[nearbox(with = AsText)]
-///     from: IpAddr,
+///     peers: Vec<SocketAddrV4>,
 /// }
 /// ```
 pub trait Convert<T = Self> {
@@ -83,21 +84,6 @@ impl From<BoxError> for Misfit {
     }
 }
 
-/// Applies the converter `C` inside an `Option`.
-pub struct Optionally<C>(PhantomData<C>);
-
-impl<T, C: Convert<T>> Convert<Option<T>> for Optionally<C> {
-    type Stored = Option<C::Stored>;
-
-    fn to_stored(value: &Option<T>) -> Self::Stored {
-        value.as_ref().map(C::to_stored)
-    }
-
-    fn from_stored(stored: Self::Stored) -> Result<Option<T>, BoxError> {
-        stored.map(C::from_stored).transpose()
-    }
-}
-
 macro_rules! convert {
     ($type:ty as $stored:ty, $to:expr, $from:expr) => {
         impl Convert for $type {
@@ -119,6 +105,25 @@ convert!(usize as u64, |size| size as u64, |size| usize::try_from(size).ok());
 convert!(isize as i64, |size| size as i64, |size| isize::try_from(size).ok());
 convert!(char as String, String::from, |text: String| text.parse().ok());
 convert!(SystemTime as Timestamp, Timestamp::from, Timestamp::to_system_time);
+
+macro_rules! as_text {
+    ($($type:ty),*) => {$(
+        convert!($type as String, |value: $type| value.to_string(), |text: String| text.parse().ok());
+    )*};
+}
+
+as_text!(IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr);
+// Its text sorts as its bytes do, and reads the same in every language.
+#[cfg(feature = "uuid")]
+as_text!(uuid::Uuid);
+
+macro_rules! non_zero {
+    ($($type:ty),*) => {$(
+        convert!(NonZero<$type> as $type, NonZero::get, NonZero::new);
+    )*};
+}
+
+non_zero!(i8, i16, i32, i64, i128, isize, u8, u16, u32, u64, u128, usize);
 
 #[cfg(feature = "jiff")]
 convert!(

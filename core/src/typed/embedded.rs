@@ -6,7 +6,7 @@ use std::cell::RefCell;
 
 use super::Property;
 use crate::error::{Result, error};
-use crate::model::conform::{Misfit, Outdated};
+use crate::model::misfit::{Misfit, Outdated};
 use crate::model::{FieldSchema, Kind, Value, names};
 
 /// Runs `describe` for the type `T`, unless it is already being described: it would then contain itself.

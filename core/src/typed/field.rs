@@ -5,7 +5,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::bounds::Seal;
-use super::{Container, Entity, Filter, Keyed, Operand, Ordered, Property, Reference, Text, Within};
+use super::{Container, Entity, Filter, Keyed, Operand, Ordered, Property, Reference, Text, Within, Wrapper};
 use crate::model::filter::{Comparison, Expr, Path, Test};
 
 /// The field of type `P` in the entity or embedded struct `E`.
@@ -116,6 +116,15 @@ impl<E, P: Property> Field<E, P> {
         self.test(Test::EndsWith(suffix.into()))
     }
 
+    /// The text has all these words, or whatever [`Words`](crate::Words) asks for. A full-text index makes this fast.
+    #[cfg(feature = "full_text")]
+    pub fn has_words(self, words: impl Into<crate::model::Words>) -> Filter<E>
+    where
+        P::Plain: Text,
+    {
+        self.test(Test::Words(words.into()))
+    }
+
     /// Makes the test, order or aggregate that uses the field ignore case, for all of Unicode. It then uses no index.
     pub fn ignore_case(self) -> Field<E, P>
     where
@@ -135,7 +144,16 @@ impl<E, P: Property> Field<E, P> {
         Field { ignore_case: inner.ignore_case, ..Field::at(self.path) }
     }
 
-    /// The value under a key of this map; null where the key is missing.
+    /// The value in this newtype, as in `User::EMAIL.inner().ends_with("@example.com")`.
+    pub fn inner(self) -> Field<E, <P::Plain as Wrapper>::Inner>
+    where
+        P::Plain: Wrapper,
+    {
+        Field { ignore_case: self.ignore_case, ..Field::at(self.path) }
+    }
+
+    /// The value under a key of this map or free-form value; null where the key is missing. An integer key, or a
+    /// position in a free-form list, is given by its digits.
     pub fn key(mut self, key: impl Into<String>) -> Field<E, Option<<P::Plain as Keyed>::Entry>>
     where
         P::Plain: Keyed,

@@ -18,6 +18,13 @@ use crate::query::{Params, parse};
 /// `is_nan`. In sorting, null comes before every value and NaN after. Text compares by Unicode code point, and an
 /// enum in the order in which its variants are declared.
 ///
+/// # Free-form values
+///
+/// A path such as `meta.page` or `meta.authors.0` leads into a free-form value, and is null where it leads nowhere.
+/// Numbers compare by value, so 1 equals 1.0. Values of different types are unequal, and neither is less than the other:
+/// `meta.page > 3` passes only numbers, and so does its negation. `CONTAINS` looks for an element in a list, a key in a
+/// map and a part in a text. Sorting goes from null through booleans, numbers, text and lists to maps.
+///
 /// # Text filters
 ///
 /// | | |
@@ -25,6 +32,7 @@ use crate::query::{Params, parse};
 /// | Compare | `=`, `!=` or `<>`, `<`, `<=`, `>`, `>=`, `[NOT] BETWEEN a AND b`, `[NOT] IN (a, b)` |
 /// | Null | `IS [NOT] NULL`, `IS [NOT] NAN`, `IS [NOT] TRUE`, `IS [NOT] FALSE` |
 /// | Text | `[NOT] LIKE 'a%b_' [ESCAPE '\']`, `ILIKE` (ignores case), `CONTAINS`, `STARTS WITH`, `ENDS WITH` |
+/// | Words, with the feature `full_text` | `title MATCH 'red boots'` for all of them; `MATCH ANY`, `MATCH PHRASE`, and after any of these `PREFIX` |
 /// | Lists, sets, keys of maps | `tags CONTAINS 'x'` or `'x' IN tags` |
 /// | Combine | `AND`, `OR`, `NOT`, parentheses |
 /// | Names | `price`, `"unit price"`, `address.city`, and across a reference `album.year` |

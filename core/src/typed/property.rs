@@ -3,19 +3,22 @@
 use std::time::Duration;
 
 use super::survey::Survey;
-use crate::error::{Result, error};
-use crate::model::conform::Misfit;
+use crate::error::Result;
+use crate::model::misfit::Misfit;
 use crate::model::{Kind, Timestamp, Value};
 
 /// A type that a field can have.
 ///
 /// | | |
 /// |---|---|
-/// | Numbers | every integer type, `f32`, `f64`, `bool` |
-/// | Text and bytes | `String`, `char`, `Vec<u8>` |
+/// | Numbers | every integer type and its `NonZero`, `f32`, `f64`, `bool` |
+/// | Text and bytes | `String`, `Box<str>`, `Arc<str>`, `Cow<'static, str>`, `PathBuf`, `char`, `Vec<u8>` |
+/// | Stored as their text | `IpAddr`, `Ipv4Addr`, `Ipv6Addr`, `SocketAddr`; with its feature, `uuid::Uuid` |
 /// | Time | `SystemTime`, [`Timestamp`], `Duration`; with their features, `jiff::Timestamp` and `chrono::DateTime<Utc>` |
+/// | Free-form values | [`dynamic::Value<'static>`](Value); with its feature, `serde_json::Value` and `serde_json::Map` |
 /// | References | [`Id<T>`](crate::Id), and an `Option`, `Vec` or set of it |
-/// | Containers | `Option`, `Vec`, arrays, `BTreeSet`, `HashSet`, and `BTreeMap` or `HashMap` with `String` keys |
+/// | Containers | `Option`, `Vec`, `VecDeque`, arrays, boxed slices, tuples of up to 8, `BTreeSet`, `HashSet`, and `BTreeMap` or `HashMap` with `String` or integer keys |
+/// | Pointers | `Arc` and `Rc`; `Box` where a field's type spells it out, alone or inside an `Option`, a list or a map |
 /// | Structs and enums | with [`#[derive(Embedded)]`](derive@crate::Embedded) |
 /// | Anything else | through [`Convert`](crate::Convert) |
 ///
@@ -24,7 +27,10 @@ use crate::model::{Kind, Timestamp, Value};
 /// Do not implement this trait by hand: its items are not part of the stable API.
 #[diagnostic::on_unimplemented(
     message = "Nearbox cannot store a `{Self}`",
-    note = "derive `nearbox::Embedded` for it, implement `nearbox::Convert`, or mark the field `#[nearbox(skip)]`"
+    note = "for a type of your own, add `#[derive(nearbox::Embedded)]` to it",
+    note = "for a type of uuid, serde_json, jiff or chrono, enable nearbox's cargo feature of that name",
+    note = "for another crate's type, write `struct AsText; impl nearbox::Convert<{Self}> for AsText {{ ... }}` and mark the field `#[nearbox(with = AsText)]`",
+    note = "to leave the field out of the store, mark it `#[nearbox(skip)]`"
 )]
 pub trait Property: Sized + 'static {
     /// The type without its `Option`.
@@ -57,6 +63,12 @@ pub trait Property: Sized + 'static {
         Value::List(items.iter().map(Self::to_value).collect())
     }
 
+    /// The same from the values of the items.
+    #[doc(hidden)]
+    fn list_of_values(values: Vec<Value<'_>>) -> Value<'_> {
+        Value::List(values)
+    }
+
     #[doc(hidden)]
     fn list_from_value(value: Value<'_>, kind: &Kind) -> Result<Vec<Self>, Misfit> {
         elements_from_value(value, kind)
@@ -85,6 +97,8 @@ pub struct Class {
     pub refers: bool,
     /// It can be null or empty.
     pub clearable: bool,
+    /// It is text.
+    pub text: bool,
 }
 
 impl Class {
@@ -96,6 +110,7 @@ impl Class {
         vector: false,
         refers: false,
         clearable: false,
+        text: false,
     };
     /// A single value with an order.
     pub const ORDERED: Class = Class { ordered: true, indexable: true, ..Class::OPAQUE };
@@ -159,6 +174,11 @@ macro_rules! packed {
                 items.into()
             }
 
+            fn list_of_values(values: Vec<Value<'_>>) -> Value<'_> {
+                let items = values.into_iter().filter_map(|value| Self::from_value(value, &Kind::$kind).ok());
+                items.collect::<Vec<Self>>().into()
+            }
+
             #[inline]
             fn list_from_value(value: Value<'_>, kind: &Kind) -> Result<Vec<Self>, Misfit> {
                 match value {
@@ -191,7 +211,7 @@ property!(Duration, Duration, Class::ORDERED, Value::Duration(length) => Some(le
 
 impl Property for String {
     type Plain = Self;
-    const CLASS: Class = Class::ORDERED;
+    const CLASS: Class = Class { text: true, ..Class::ORDERED };
 
     fn kind() -> Result<Kind> {
         Ok(Kind::Text)
@@ -234,13 +254,13 @@ impl<T: Property> Property for Option<T> {
     }
 }
 
-/// The type of every field of an [`Object`](crate::dynamic::Object). A struct cannot have one.
+/// The type of every field of an [`Object`](crate::dynamic::Object). In a struct it is a free-form value.
 impl Property for Value<'static> {
     type Plain = Self;
-    const CLASS: Class = Class::OPAQUE;
+    const CLASS: Class = Class::ORDERED;
 
     fn kind() -> Result<Kind> {
-        Err(error!(Schema, "a field needs a definite type, and Value is any; use an enum that derives Embedded"))
+        Ok(Kind::Any)
     }
 
     fn to_value(&self) -> Value<'_> {

@@ -5,10 +5,10 @@ use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use super::lend::CellRef;
-use super::{Convert, Lend, Property, Survey};
+use super::{Adapter, Lend, Property, Survey};
 use crate::error::{Error, Result, error};
 use crate::model::binding::Bindings;
-use crate::model::conform::Misfit;
+use crate::model::misfit::Misfit;
 use crate::model::row::Row;
 use crate::model::{EntitySchema, Id, Value};
 use crate::state::State;
@@ -128,9 +128,9 @@ impl<'a> RowRef<'a> {
             .map_err(|misfit| self.unreadable(field, misfit))
     }
 
-    /// Reads the struct's `field`th stored field through the converter `C`.
-    pub fn convert<C: Convert<T>, T>(&self, field: usize) -> Result<T> {
-        C::from_stored(self.get(field)?).map_err(|cause| self.unreadable(field, cause.into()))
+    /// Reads the struct's `field`th stored field through the adapter `A`.
+    pub fn adapt<A: Adapter<T>, T>(&self, field: usize) -> Result<T> {
+        A::from_stored(self.get(field)?).map_err(|cause| self.unreadable(field, cause.into()))
     }
 
     #[cold]

@@ -3,7 +3,7 @@
 use super::survey::{EntityType, Survey};
 use super::{Class, Entity, Lend, Property};
 use crate::error::Result;
-use crate::model::conform::Misfit;
+use crate::model::misfit::Misfit;
 use crate::model::{Id, Kind, Value};
 
 impl<T: Entity> Property for Id<T> {

@@ -17,7 +17,7 @@ impl Draft {
     /// Removes those of the objects that exist and returns how many did. A refused removal changes nothing.
     pub fn remove(&mut self, entity: usize, ids: &[u64]) -> Result<u64> {
         self.state.schema.live(entity)?;
-        if self.state.schema.referrers(entity).is_empty() {
+        if self.state.schema.referrers(entity).is_empty() && !self.is_owner(entity) {
             return ids.iter().try_fold(0, |count, &id| Ok(count + u64::from(self.erase((entity, id))?)));
         }
         let mut doomed = Vec::new();
@@ -34,7 +34,7 @@ impl Draft {
         Ok(count)
     }
 
-    /// Adds the objects that cascade to `doomed`, and returns the surviving objects and fields to be cleared.
+    /// Adds the objects that cascade or lose their last owner to `doomed`, and returns the surviving objects and fields to be cleared.
     fn trace_references(
         &mut self,
         doomed: &mut Vec<Object>,
@@ -46,6 +46,12 @@ impl Draft {
         let mut next = 0;
         while let Some(&(target, id)) = doomed.get(next) {
             next += 1;
+            for child in self.children((target, id))? {
+                if !seen.contains(&child) && !self.has_other_owner(child, &referrers[child.0], seen)? {
+                    seen.insert(child);
+                    doomed.push(child);
+                }
+            }
             for &(entity, position) in &referrers[target] {
                 let Some(at) = schema.entities[entity].index_over(position) else { continue };
                 let key = key::of(&id.into(), &Kind::U64);
@@ -81,6 +87,68 @@ impl Draft {
             }
         }
         Ok(orphans)
+    }
+
+    /// Whether an entity has a reference that owns its targets, or had one before this transaction.
+    fn is_owner(&self, entity: usize) -> bool {
+        let committed = self.writer.state.schema.entities.get(entity);
+        committed
+            .into_iter()
+            .chain([&self.state.schema.entities[entity]])
+            .flat_map(|entity| entity.fields())
+            .any(|field| field.owns)
+    }
+
+    /// The objects that one owns.
+    fn children(&mut self, (entity, id): Object) -> Result<Vec<Object>> {
+        let mut children = Vec::new();
+        if !self.is_owner(entity) {
+            return Ok(children);
+        }
+        self.state_with(entity, id)?;
+        let Some(row) = self.state.row(entity, id)? else { return Ok(children) };
+        for (position, field) in row.entity.live_fields() {
+            let Some(target) = field.kind.target() else { continue };
+            let target = self.state.schema.position(target)?;
+            for child in row.value(position).references() {
+                self.check_settled_owner(entity, position)?;
+                if field.owns && self.state.tables[target].ids.get(child)?.is_some() {
+                    children.push((target, child));
+                }
+            }
+        }
+        Ok(children)
+    }
+
+    /// Whether an object that is not `doomed` owns `child` through one of the fields that refer to its entity.
+    fn has_other_owner(&mut self, child: Object, fields: &[(usize, usize)], doomed: &HashSet<Object>) -> Result<bool> {
+        let key = key::of(&child.1.into(), &Kind::U64);
+        for &(entity, position) in fields {
+            let schema = &self.state.schema.entities[entity];
+            let Some(at) = schema.index_over(position).filter(|_| schema.fields[position].owns) else { continue };
+            let owners = self.ordered_editor(entity, at).holders(&key)?;
+            if owners.into_iter().any(|owner| (entity, owner) != child && !doomed.contains(&(entity, owner))) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Like [`Draft::check_settled_rule`], for a change of whether a field owns its targets.
+    fn check_settled_owner(&self, entity: usize, position: usize) -> Result<()> {
+        let schema = &self.state.schema.entities[entity];
+        let field = &schema.fields[position];
+        let stored = self.writer.state.schema.entities.get(entity).and_then(|stored| stored.fields.get(position));
+        if self.migrating && stored.is_some_and(|stored| stored.owns != field.owns) {
+            return Err(error!(
+                Schema,
+                "a migration hook removes an object in an upgrade that changes whether {}.{} owns its targets; let the hook \
+                 first clear that field",
+                schema.name,
+                field.name
+            ));
+        }
+        Ok(())
     }
 
     /// A migration hook may be older than a change of `on_remove`, or as old, and would mean another outcome in each case.
@@ -144,12 +212,8 @@ impl Draft {
         let table = &self.state.tables[entity];
         let tables = &self.state.tables;
         let count = table.ids.count();
-        if self
-            .state
-            .schema
-            .referrers(entity)
-            .iter()
-            .any(|&(other, _)| other != entity && tables[other].ids.count() > 0)
+        let referrers = self.state.schema.referrers(entity);
+        if self.is_owner(entity) || referrers.iter().any(|&(other, _)| other != entity && tables[other].ids.count() > 0)
         {
             let mut ids = Vec::new();
             table.ids.for_each(&mut |id, _| {

@@ -5,12 +5,12 @@ use crate::error::{Result, error};
 use crate::index::Version;
 use crate::model::conform::conform;
 use crate::model::row::Row;
-use crate::model::{EntitySchema, IndexSchema, Value, key};
+use crate::model::{EntitySchema, FieldPath, IndexSchema, Value, key, path};
 use crate::state::State;
 
 /// Nulls are exempt, as in SQL. So are objects from before a field, which all read as its default.
 fn is_exempt(object: &Version<'_>, index: &IndexSchema) -> bool {
-    index.positions.iter().any(|&at| object.lacks(at) || object.value(at).is_null())
+    index.columns.iter().any(|column| object.lacks(column.position) || object.value_at(column).is_null())
 }
 
 impl Draft {
@@ -84,7 +84,7 @@ impl Draft {
             if self.migrating && index.number > committed {
                 continue;
             }
-            for &at in &index.positions {
+            for at in index.positions() {
                 let field = &schema.fields[at];
                 if values[at].is_none() && field.kind.target().is_none() {
                     values[at] = Some(field.default.clone());
@@ -97,46 +97,67 @@ impl Draft {
     fn first_holder(&mut self, entity: usize, index: &IndexSchema, ids: Vec<u64>) -> Result<Option<u64>> {
         for id in ids {
             let row = self.state_with(entity, id)?.row(entity, id)?;
-            if row.is_some_and(|row| !index.positions.iter().any(|&at| row.lacks(at))) {
+            if row.is_some_and(|row| !index.positions().any(|at| row.lacks(at))) {
                 return Ok(Some(id));
             }
         }
         Ok(None)
     }
 
-    /// The id of the object that has the same value in a unique field, if there is one.
+    /// The id of the object that has the same values in the fields of a unique index, if there is one.
     pub fn find_by_key(
         &mut self,
         (entity, schema): (usize, &EntitySchema),
-        field: &str,
+        fields: &[String],
         values: &mut [Option<Value<'_>>],
     ) -> Result<Option<u64>> {
-        let position = schema.position(field).map_err(|reason| error!(Query, "{reason}"))?;
-        let kind = &schema.fields[position].kind;
-        let Some(at) = schema.index_over(position).filter(|&at| schema.indexes[at].unique && kind.is_ordered()) else {
-            return Err(error!(
-                Query,
-                "put_by needs a single value with a unique index, and {}.{field} is not one", schema.name
-            ));
-        };
-        let Some(value) = values[position].as_mut().filter(|value| !value.is_null()) else { return Ok(None) };
-        conform(value, kind).map_err(|misfit| error!(InvalidValue, "{}.{field}{misfit}", schema.name))?;
-        let holders = self.ordered_editor(entity, at).holders(&key::of(value, kind))?;
+        let at = unique_index_over(schema, fields)?;
+        let mut key = Vec::new();
+        for column in &schema.indexes[at].columns {
+            let field = &schema.fields[column.position];
+            let Some(whole) = values[column.position].as_mut().filter(|value| !value.is_null()) else {
+                return Ok(None);
+            };
+            conform(whole, &field.kind)
+                .map_err(|misfit| error!(InvalidValue, "{}.{}{misfit}", schema.name, field.name))?;
+            let value = path::follow(whole.borrowed(), &column.steps);
+            if value.is_null() {
+                return Ok(None);
+            }
+            key::push(&mut key, &value, column.kind(schema));
+        }
+        let holders = self.ordered_editor(entity, at).holders(&key)?;
         self.first_holder(entity, &schema.indexes[at], holders)
     }
 }
 
+/// The place of the unique index over exactly these single values, in any order.
+fn unique_index_over(schema: &EntitySchema, fields: &[String]) -> Result<usize> {
+    let columns: Result<Vec<FieldPath>, String> = fields.iter().map(|name| FieldPath::resolve(schema, name)).collect();
+    let columns = columns.map_err(|reason| error!(Query, "{reason}"))?;
+    let serves = |index: &IndexSchema| {
+        let is_wanted = |column: &FieldPath| columns.contains(column) && column.kind(schema).is_ordered();
+        index.unique && index.columns.len() == columns.len() && index.columns.iter().all(is_wanted)
+    };
+    schema.indexes.iter().position(serves).ok_or_else(|| match fields {
+        [field] => {
+            error!(Query, "put_by needs a single value with a unique index, and {}.{field} is not one", schema.name)
+        }
+        _ => error!(Query, "put_by needs a unique index over ({}), and {} has none", fields.join(", "), schema.name),
+    })
+}
+
 /// Objects from before a unique field existed all read as its default, and can be put back as they are.
 pub(super) fn keep_unique_defaults_absent(values: &mut [Option<Value<'_>>], old: &Row<'_>) {
-    for &at in old.entity.indexes.iter().filter(|index| index.unique).flat_map(|index| &index.positions) {
+    for at in old.entity.indexes.iter().filter(|index| index.unique).flat_map(IndexSchema::positions) {
         values[at].take_if(|value| old.lacks(at) && *value == old.value(at));
     }
 }
 
 fn describe(object: &Version<'_>, index: &IndexSchema) -> String {
-    let describe = |&at: &usize| match object.value(at) {
-        list if list.list_len().is_some() => "one of the elements".to_owned(),
+    let describe = |column: &FieldPath| match object.value_at(column) {
+        _ if column.kind(object.rest.entity).element().is_some() => "one of the elements".to_owned(),
         single => single.to_string(),
     };
-    index.positions.iter().map(describe).collect::<Vec<_>>().join(", ")
+    index.columns.iter().map(describe).collect::<Vec<_>>().join(", ")
 }

@@ -9,7 +9,7 @@ use crate::index::OnProgress;
 use crate::index::file::Alarm;
 use crate::log::frame::Action;
 use crate::log::{Appender, Purpose};
-use crate::model::MAX_RECORD_BYTES;
+use crate::model::{Features, MAX_RECORD_BYTES};
 use crate::recovery::{Origin, holds_store, is_draft, recover};
 use crate::state::State;
 use crate::tuning::Tuning;
@@ -137,6 +137,7 @@ impl Writer {
             added.for_each(|new| committed.segments.push(new.clone()));
             let has_added = committed.segments.last().number > known;
             drop(state);
+            self.appender.set_features(Features::of(&committed.schema));
             // If this fails, the segments are garbage too.
             let _ = self.appender.retreat(&mut committed.segments, known);
             if has_added {
@@ -163,6 +164,7 @@ impl Writer {
     /// Each segment that a commit ends in gets a catalog, so that losing one file does not lose the schema.
     pub fn append_catalog(&mut self, state: &mut State, changed: bool) -> Result<()> {
         if changed || self.catalog_segment != self.appender.segment().number {
+            self.appender.require(&mut state.segments, Features::of(&state.schema))?;
             let bytes = state.catalog().to_bytes();
             if bytes.len() > MAX_RECORD_BYTES {
                 return Err(error!(Limit, "the schema, with its defaults, is larger than the largest record"));

@@ -15,29 +15,29 @@ use crate::index::interface::{
     Change, Editor, Finishing, Index, Job, Save, Sizes, Urgency, Version, add_all, disagrees,
 };
 use crate::index::records::Records;
-use crate::model::IndexSchema;
+use crate::model::{FieldPath, IndexSchema};
 use crate::tuning::Tuning;
 
 #[derive(Clone)]
 pub(crate) struct OrderedIndex {
     number: u32,
-    /// Of its fields, most significant first.
-    positions: Arc<[usize]>,
+    /// Most significant first.
+    columns: Arc<[FieldPath]>,
     pub runs: Runs,
 }
 
 impl OrderedIndex {
     pub fn empty(schema: &IndexSchema) -> OrderedIndex {
-        OrderedIndex { number: schema.number, positions: schema.positions[..].into(), runs: Runs::default() }
+        OrderedIndex { number: schema.number, columns: schema.columns[..].into(), runs: Runs::default() }
     }
 
     fn with_runs(&self, runs: Runs) -> Arc<dyn Index> {
-        Arc::new(OrderedIndex { number: self.number, positions: self.positions.clone(), runs })
+        Arc::new(OrderedIndex { number: self.number, columns: self.columns.clone(), runs })
     }
 
     fn editor(&self, runs: Runs, tuning: &Tuning) -> OrderedEditor {
         OrderedEditor {
-            index: OrderedIndex { number: self.number, positions: self.positions.clone(), runs },
+            index: OrderedIndex { number: self.number, columns: self.columns.clone(), runs },
             edits: Edits::default(),
             old_keys: Keys::default(),
             new_keys: Keys::default(),
@@ -91,7 +91,7 @@ impl Index for OrderedIndex {
         if self.runs.has_same_entries(rebuilt.runs()?)? {
             return Ok(());
         }
-        let fields: Vec<&str> = self.positions.iter().map(|&at| records.schema.fields[at].name()).collect();
+        let fields: Vec<String> = self.columns.iter().map(|column| column.name(records.schema)).collect();
         Err(disagrees(format_args!("the index over {} ({})", records.schema.name, fields.join(", "))))
     }
 }
@@ -146,8 +146,8 @@ impl Editor for OrderedEditor {
     }
 
     fn stage(&mut self, change: &Change<'_>) {
-        self.old_keys.fill(change.schema, &self.index.positions, change.old.map(Version::stored));
-        self.new_keys.fill(change.schema, &self.index.positions, change.new);
+        self.old_keys.fill(change.schema, &self.index.columns, change.old.map(Version::stored));
+        self.new_keys.fill(change.schema, &self.index.columns, change.new);
     }
 
     fn apply(&mut self, id: u64) -> Result<()> {

@@ -1,7 +1,7 @@
 //! The keys that one object has in one ordered index.
 
 use crate::index::interface::Version;
-use crate::model::{EntitySchema, Value, key};
+use crate::model::{EntitySchema, FieldPath, Value, key};
 
 /// Sorted and distinct. An index over a list has a key for each element, and any other exactly one.
 #[derive(Default)]
@@ -16,18 +16,18 @@ impl Keys {
         self.ends.clear();
     }
 
-    /// Takes the keys of an object in an index over the fields at `positions`, or none.
+    /// Takes the keys of an object in an index over these columns, or none.
     #[inline]
-    pub fn fill(&mut self, entity: &EntitySchema, positions: &[usize], object: Option<Version<'_>>) {
+    pub fn fill(&mut self, entity: &EntitySchema, columns: &[FieldPath], object: Option<Version<'_>>) {
         self.clear();
         let Some(object) = object else { return };
-        if let [position] = *positions
-            && let Some(element) = entity.fields[position].kind.element()
+        if let [column] = columns
+            && let Some(element) = column.kind(entity).element()
         {
-            return self.fill_from_list(&object.value(position), element);
+            return self.fill_from_list(&object.value_at(column), element);
         }
-        for &position in positions {
-            key::push(&mut self.bytes, &object.value(position), &entity.fields[position].kind);
+        for column in columns {
+            key::push(&mut self.bytes, &object.value_at(column), column.kind(entity));
         }
         self.ends.push(self.bytes.len());
     }

@@ -2,13 +2,13 @@
 
 use crate::error::{Result, error};
 use crate::model::names::{advice, position_of, position_of_current};
-use crate::model::{EntitySchema, FieldSchema, Kind, Schema};
+use crate::model::{EntitySchema, FieldPath, FieldSchema, Kind, Schema};
 
 /// Drops a field, or with a dotted path a field of an embedded struct, and the indexes over it.
 pub(crate) fn drop_field(entity: &mut EntitySchema, path: &str) -> Result<()> {
     drop_member(&mut entity.fields, path).map_err(|reason| error!(Schema, "{} {reason}", entity.name))?;
     let fields = &entity.fields;
-    entity.indexes.retain(|index| index.positions.iter().all(|&at| !fields[at].dropped));
+    entity.indexes.retain(|index| index.positions().all(|at| !fields[at].dropped));
     Ok(())
 }
 
@@ -46,12 +46,12 @@ pub(crate) fn drop_collection(schema: &mut Schema, at: usize) -> Result<()> {
 
 /// Drops the ordered index over these fields. That of a reference stays, and is no longer unique.
 pub(crate) fn drop_index(entity: &mut EntitySchema, fields: &[&str]) -> Result<()> {
-    let positions: Result<Vec<usize>, String> = fields.iter().map(|name| entity.position(name)).collect();
-    let positions = positions.map_err(|reason| error!(Schema, "{reason}"))?;
-    let Some(at) = entity.indexes.iter().position(|index| index.positions == positions) else {
+    let columns: Result<Vec<FieldPath>, String> = fields.iter().map(|name| FieldPath::resolve(entity, name)).collect();
+    let columns = columns.map_err(|reason| error!(Schema, "{reason}"))?;
+    let Some(at) = entity.indexes.iter().position(|index| index.columns == columns) else {
         return Err(error!(Schema, "{} has no index over ({})", entity.name, fields.join(", ")));
     };
-    if matches!(positions[..], [only] if entity.fields[only].kind.target().is_some()) {
+    if matches!(&columns[..], [only] if only.kind(entity).target().is_some()) {
         entity.indexes[at].unique = false;
         entity.indexes[at].unique_since_upgrade = false;
     } else {

@@ -1,7 +1,7 @@
 //! Matches declared entities and fields with stored ones, by name, and widens their types.
 
 use crate::model::names::{Named, position_of, position_of_current};
-use crate::model::{FieldSchema, Kind};
+use crate::model::{FieldSchema, Kind, free_form};
 
 /// Finds or makes the stored item for each declared one.
 pub(super) fn place<T: Named>(
@@ -81,12 +81,16 @@ pub(super) fn merge_fields(
             }
         }
         field.on_remove = declared.on_remove.or(field.on_remove);
+        field.owns = declared.owns;
     }
     Ok(places)
 }
 
 /// Changes `stored` to hold `declared` too. `false` if old records would not read as the declared type.
 fn widen(stored: &mut Kind, declared: &Kind, path: &str) -> Result<bool, String> {
+    if *declared == Kind::Any && free_form::can_read(stored) {
+        *stored = Kind::Any;
+    }
     if declared.is_optional() && !stored.is_optional() {
         *stored = stored.clone().optional();
     }

@@ -10,7 +10,7 @@ use self::fields::{merge_fields, place};
 use self::indexes::Merge;
 use super::names::{Named, position_of, position_of_current};
 use super::validate::{validate_entity, validate_schema};
-use super::{EntitySchema, FieldSchema, IndexSchema, Kind, Schema};
+use super::{EntitySchema, FieldPath, FieldSchema, IndexSchema, Kind, Schema};
 use crate::error::{Result, error};
 
 /// The stored positions of a declared entity and of its fields.
@@ -54,6 +54,7 @@ pub(crate) fn evolve(stored: &Schema, model: Model<'_>) -> Result<(Schema, Vec<P
                 || declares(model.others, &old, index).is_some_and(|held| held.unique)
         };
         merge.vector_indexes(entity, &mut schema.last_index)?;
+        merge.text_indexes(entity, &mut schema.last_index);
         merge.ordered_indexes(entity, &mut schema.last_index, &outlasts);
         validate_entity(entity)?;
         placements.push(Placement { entity: at, fields });
@@ -124,7 +125,7 @@ pub(crate) fn declares<'a>(
 ) -> Option<&'a IndexSchema> {
     let is_same = |entity: &&EntitySchema| entity.name == stored.name || stored.former_names.contains(&entity.name);
     let covers = |own: &&IndexSchema| {
-        own.fields.iter().map(|name| position_of(&stored.fields, name)).eq(index.positions.iter().copied().map(Some))
+        own.fields.iter().map(|name| FieldPath::resolve(stored, name).ok()).eq(index.columns.iter().cloned().map(Some))
     };
     entities.iter().filter(is_same).flat_map(EntitySchema::indexes).find(covers)
 }
@@ -172,7 +173,11 @@ pub(crate) fn without_clashes(stored: &Schema, declared: &[EntitySchema]) -> Res
             }
             kept.extend(candidates.into_iter().find(|candidate| fit(std::slice::from_ref(candidate))));
         }
-        entity.indexes.retain(|index| index.fields.iter().all(|name| position_of_current(&kept, name).is_some()));
+        let is_kept = |name: &String| {
+            let column = FieldPath::resolve(entity, name);
+            column.is_ok_and(|column| position_of_current(&kept, &entity.fields[column.position].name).is_some())
+        };
+        entity.indexes = entity.indexes().filter(|index| index.fields.iter().all(is_kept)).cloned().collect();
         entity.fields = kept;
     }
     Ok(declared)

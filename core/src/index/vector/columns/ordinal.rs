@@ -34,7 +34,7 @@ impl Domain {
             Kind::Timestamp => Domain::Timestamp,
             Kind::Duration => Domain::Duration,
             Kind::Text | Kind::Enum(_) => Domain::Text,
-            Kind::Bytes => return None,
+            Kind::Bytes | Kind::Any => return None,
             kind if kind.is_ordered() => Domain::Signed,
             _ => return None,
         })
