@@ -175,7 +175,7 @@ fn the_fixture_opens_value_by_value_with_and_without_its_checkpoint() {
 
 #[test]
 fn a_newer_format_or_an_unknown_feature_is_refused_by_name() {
-    for (offset, part) in [(8, "format version 2"), (12, "features 0x2")] {
+    for (offset, part) in [(8, "format version 2"), (15, "features 0x2000000")] {
         let mut files = fixture();
         let segment = files.iter_mut().find(|(name, _)| name.ends_with(".log")).unwrap().1;
         let sound = segment.clone();

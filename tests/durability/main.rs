@@ -3,6 +3,7 @@
 mod address_space;
 mod damage;
 mod exchange;
+mod features;
 mod format;
 mod full_disk;
 mod io_failures;

@@ -1,10 +1,12 @@
 //! A mixed workload with its plain model: puts, removals, rollbacks, reopenings, kills, compaction and a migration.
+//!
+//! The migration adds a full-text index, and a free-form field with an index over a path.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
-use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, Value, VectorIndex};
+use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, TextIndex, Value, VectorIndex};
 use nearbox::testing::Disk;
 use nearbox::{Builder, Filter, Id, Result, Snapshot, Store, Transaction};
 use nearbox_tests::{Files, tiny};
@@ -17,7 +19,10 @@ pub struct Item {
     text: String,
     parent: Option<u64>,
     at: Vec<f32>,
+    meta: Value<'static>,
 }
+
+const WORDS: [&str; 6] = ["red ", "boots ", "Crème ", "東京 ", "of ", "wonderfully "];
 
 /// All that a store holds. The default is also a store that has not been given its schema.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -30,12 +35,14 @@ pub fn builder(migrated: bool) -> Builder {
     let at = FieldSchema::new("at", Kind::F32.list()).with_vector_index(VectorIndex::new(4, Metric::L2));
     let parent = FieldSchema::new("parent", Kind::Ref("Item".into()).optional());
     let number = FieldSchema::new("number", if migrated { Kind::I64 } else { Kind::I32 });
-    let fields = [number, FieldSchema::new("text", Kind::Text), parent, at];
+    let text = FieldSchema::new("text", Kind::Text);
+    let fields = [number, text.clone(), parent, at];
     let item = fields.into_iter().fold(EntitySchema::new("Item"), EntitySchema::with_field).with_index(&["number"]);
     if !migrated {
         return Store::builder().declare(item);
     }
-    Store::builder().declare(item.with_index(&["text", "number"])).migration(1, |tx| {
+    let item = item.with_field(text.with_text_index(TextIndex::new())).with_field(FieldSchema::new("meta", Kind::Any));
+    Store::builder().declare(item.with_index(&["text", "number"]).with_index(&["meta.page"])).migration(1, |tx| {
         let mut items = tx.dynamic("Item")?;
         let doubled = |item: Object| {
             Object::new().with_id(item.id()).with("number", 2 * item.get("number").unwrap().as_i128().unwrap())
@@ -55,7 +62,8 @@ impl Model {
             );
             let parent = object.get("parent").unwrap().as_i128().map(|id| id as u64);
             let Some(Value::F32s(at)) = object.get("at") else { panic!("{object:?}") };
-            (object.id().get(), Item { number, text, parent, at: at.to_vec() })
+            let meta = object.get("meta").cloned().unwrap_or_default();
+            (object.id().get(), Item { number, text, parent, at: at.to_vec(), meta })
         };
         Ok(Model { items: items.all()?.into_iter().map(item).collect(), migrated: snapshot.schema().version() == 1 })
     }
@@ -73,6 +81,24 @@ impl Model {
         );
         for (&id, item) in self.items.iter().step_by(7) {
             assert_eq!(items.query().nearest(Object::field("at"), &item.at, 1).ids()?[0].id.get(), id);
+        }
+        if self.migrated {
+            let having = |test: fn(&Item) -> bool| {
+                self.items.iter().filter(|(_, item)| test(item)).map(|(&id, _)| id).collect::<Vec<_>>()
+            };
+            let mut hits: Vec<u64> = items
+                .query()
+                .search(Object::field("text"), "creme", 100)
+                .ids()?
+                .iter()
+                .map(|hit| hit.id.get())
+                .collect();
+            hits.sort_unstable();
+            assert_eq!(hits, having(|item| item.text.contains("Crème")));
+            let numbered = items.query().filter(Filter::parse("meta.page >= 0")?).ids()?;
+            let is_numbered =
+                |item: &Item| matches!(&item.meta, Value::Map(entries) if entries[0].1.as_i128().is_some());
+            assert_eq!(numbered.into_iter().map(Id::get).collect::<Vec<_>>(), having(is_numbered));
         }
         Ok(())
     }
@@ -92,9 +118,16 @@ impl Model {
                 self.items.values_mut().for_each(|item| _ = item.parent.take_if(|parent| *parent == id));
                 continue;
             }
-            let (text, parent) = ("x".repeat(random.usize(..200)), random.choice(self.items.keys()).copied());
-            let item = Item { number: random.i128(0..100), text, parent, at: (0..4).map(|_| random.f32()).collect() };
-            let object = Object::new().with_id(id).with("number", item.number).with("text", &*item.text);
+            let text = (0..random.usize(..30)).map(|_| WORDS[random.usize(..WORDS.len())]).collect();
+            let parent = random.choice(self.items.keys()).copied();
+            let at = (0..4).map(|_| random.f32()).collect();
+            let mut item = Item { number: random.i128(0..100), text, parent, at, meta: Value::Null };
+            let mut object = Object::new().with_id(id).with("number", item.number).with("text", &*item.text);
+            if self.migrated {
+                let page = if random.bool() { Value::from(random.u8(..)) } else { "cover".into() };
+                item.meta = Value::Map(vec![("page".into(), page)]);
+                object.set("meta", item.meta.clone());
+            }
             items.put(&object.with("parent", item.parent).with("at", &item.at[..]))?;
             self.items.insert(id, item);
         }

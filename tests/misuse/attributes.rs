@@ -45,4 +45,16 @@ struct Composite {
 #[derive(Entity)]
 struct Nameless(String); // error: named fields
 
+#[derive(Entity)]
+struct Numbered {
+    id: u64, // error: write `id: nearbox::Id<Numbered>`
+}
+
+#[derive(nearbox::Embedded)]
+#[nearbox(transparent)] // error: exactly one field
+struct Pair(u8, u8);
+
+#[derive(nearbox::Embedded)]
+struct Borrowing<'a>(&'a str); // error: cannot borrow
+
 fn main() {}

@@ -23,6 +23,20 @@ struct Album {
     year: i32,
 }
 
+#[derive(nearbox::Embedded)]
+struct Email(String);
+
+#[derive(Entity)]
+struct User {
+    id: Id<User>,
+    #[nearbox(unique)] // error: add `#[nearbox(transparent)]`
+    email: Email,
+    #[nearbox(full_text)] // error: needs a String
+    age: u8,
+    #[nearbox(owns)] // error: owns needs an Id
+    name: String,
+}
+
 fn queries(photos: Collection<Photo>, album: Id<Album>) {
     let _ = photos.query().filter(Album::YEAR.eq(2026)); // error: mismatched types
     let _ = Photo::YEAR.eq("2026"); // error: cannot be compared

@@ -7,25 +7,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::hash::Hash;
 use std::marker::PhantomData;
 
-use super::{Convert, MapKey, Property};
+use super::{Adapter, Convert, MapKey, Property};
 use crate::error::BoxError;
 use crate::model::Value;
-
-/// Stores a `T` as another type.
-#[diagnostic::on_unimplemented(
-    message = "Nearbox cannot store a `{T}` in this way",
-    note = "a converter `C` needs `impl nearbox::Convert<{T}> for C`, or the same for the type inside its Option or list"
-)]
-pub trait Adapter<T> {
-    /// What is stored.
-    type Stored: Property;
-
-    /// The value to store.
-    fn to_value(value: &T) -> Value<'_>;
-
-    /// The field back.
-    fn from_stored(stored: Self::Stored) -> Result<T, BoxError>;
-}
 
 /// Stores a type as it is.
 pub struct AsItIs;

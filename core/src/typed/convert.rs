@@ -84,6 +84,22 @@ impl From<BoxError> for Misfit {
     }
 }
 
+/// Stores a `T` as another type, for the derive macros. `adapter.rs` has the implementations.
+#[diagnostic::on_unimplemented(
+    message = "Nearbox cannot store a `{T}` in this way",
+    note = "a converter `C` needs `impl nearbox::Convert<{T}> for C`, or the same for the type inside its Option or list"
+)]
+pub trait Adapter<T> {
+    /// What is stored.
+    type Stored: Property;
+
+    /// The value to store.
+    fn to_value(value: &T) -> Value<'_>;
+
+    /// The field back.
+    fn from_stored(stored: Self::Stored) -> Result<T, BoxError>;
+}
+
 macro_rules! convert {
     ($type:ty as $stored:ty, $to:expr, $from:expr) => {
         impl Convert for $type {

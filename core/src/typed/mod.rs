@@ -22,11 +22,11 @@ mod serializing;
 mod standard;
 pub(crate) mod survey;
 
-pub use adapter::{Adapter, AsItIs, Either, Inside, Probe, Unfit, With};
+pub use adapter::{AsItIs, Either, Inside, Probe, Unfit, With};
 pub use bounds::{
     Container, Keyed, Number, Operand, Ordered, Reference, Text, Vector, VectorElement, VectorOf, Within, Wrapper,
 };
-pub use convert::Convert;
+pub use convert::{Adapter, Convert};
 pub use embedded::{Members, embedded_kind, map_of};
 pub use field::Field;
 pub use filter::Filter;
