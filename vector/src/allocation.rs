@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 
 #[cold]
 pub(crate) fn does_not_fit(count: usize, item_bytes: usize) -> Error {
-    Error::Unsupported(format!(
+    Error::NoRoom(format!(
         "the vector index does not fit in the address space or the memory of this {}-bit process, which has no room \
          for {count} entries of {item_bytes} bytes; index fewer or shorter vectors, or use a larger system",
         usize::BITS

@@ -12,8 +12,10 @@ pub enum Error {
     Source(Fault),
     /// A saved image makes no sense, or the index disagrees with its source.
     Malformed(String),
-    /// The settings or the input are beyond what the index can do, or the index does not fit in the address space.
+    /// The settings or the input are beyond what the index can do.
     Unsupported(String),
+    /// The index does not fit in the address space or the memory of the process.
+    NoRoom(String),
     /// The progress callback asked to stop.
     Cancelled,
 }
@@ -41,7 +43,7 @@ impl fmt::Display for Error {
         match self {
             Error::Source(fault) => fault.fmt(f),
             Error::Malformed(why) => write!(f, "the vector index is malformed and must be rebuilt: {why}"),
-            Error::Unsupported(why) => f.write_str(why),
+            Error::Unsupported(why) | Error::NoRoom(why) => f.write_str(why),
             Error::Cancelled => f.write_str("the change to the vector index was cancelled"),
         }
     }

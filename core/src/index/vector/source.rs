@@ -118,6 +118,9 @@ pub(crate) fn own_error(error: nearbox_vector::Error) -> Error {
         nearbox_vector::Error::Source(fault) => fault.downcast().map_or_else(Error::custom, |own| *own),
         nearbox_vector::Error::Malformed(what) => error!(DamagedIndex, "a saved vector index is malformed: {what}"),
         nearbox_vector::Error::Unsupported(what) => error!(Schema, "{what}"),
+        nearbox_vector::Error::NoRoom(what) => {
+            error!(Limit, "{what}").caused_by(std::io::Error::from(std::io::ErrorKind::OutOfMemory))
+        }
         nearbox_vector::Error::Cancelled => cancelled(),
     }
 }
