@@ -11,6 +11,7 @@ use nearbox::dynamic::{EntitySchema, FieldSchema, IndexSchema, Schema};
 
 use crate::description::EntityDescription;
 use crate::lock::lock;
+use crate::path::FieldPath;
 
 pub(crate) struct Declarations {
     /// By the name that each was declared under.
@@ -23,7 +24,10 @@ pub(crate) struct Declarations {
 struct Declared {
     latest: Arc<EntityDescription>,
     unique: BTreeSet<Vec<String>>,
+    /// The fields with a vector index, those with a full-text one, and the references that own their targets.
     vectors: BTreeSet<String>,
+    texts: BTreeSet<String>,
+    owners: BTreeSet<String>,
 }
 
 impl Declarations {
@@ -41,8 +45,11 @@ impl Declarations {
         let mut entities = lock(&self.entities);
         for entity in model {
             let declared = entities.entry(entity.name.clone()).or_default();
-            let vectors = entity.fields.iter().filter(|field| field.vector.is_some());
-            declared.vectors.extend(vectors.map(|field| field.name.clone()));
+            for field in &entity.fields {
+                declared.vectors.extend(field.vector.is_some().then(|| field.name.clone()));
+                declared.texts.extend(field.full_text.is_some().then(|| field.name.clone()));
+                declared.owners.extend(field.owns.then(|| field.name.clone()));
+            }
             declared.unique.extend(entity.unique.iter().cloned());
             replaced.push(std::mem::replace(&mut declared.latest, entity.clone()));
         }
@@ -58,14 +65,20 @@ impl Declarations {
 
     /// Whether a class that has been declared relies on this unique index of a stored entity.
     pub fn hold(&self, index: &IndexSchema, stored: &EntitySchema) -> bool {
-        let stored_name = |name: &String| stored.field(name).map(FieldSchema::name);
+        let stored_name = |name: &String| FieldPath::find(stored, name).map(|path| path.name());
         let is_same = |names: &Vec<String>| names.iter().map(stored_name).eq(index.fields().iter().map(stored_name));
         self.any_for(stored, |declared| declared.unique.iter().any(is_same))
     }
 
-    fn hold_vector_index(&self, field: &FieldSchema, stored: &EntitySchema) -> bool {
+    /// Whether a class that has been declared has this stored field among its `marked` ones.
+    fn hold_mark(
+        &self,
+        field: &FieldSchema,
+        stored: &EntitySchema,
+        marked: fn(&Declared) -> &BTreeSet<String>,
+    ) -> bool {
         let is_same = |name: &String| stored.field(name).is_some_and(|it| it.name() == field.name());
-        self.any_for(stored, |declared| declared.vectors.iter().any(is_same))
+        self.any_for(stored, |declared| marked(declared).iter().any(is_same))
     }
 
     fn any_for(&self, stored: &EntitySchema, test: impl Fn(&Declared) -> bool) -> bool {
@@ -87,25 +100,44 @@ impl Declarations {
             let found = fields.find(|field| field.find_by(|it| stored.field(it)).is_some_and(|it| it.name() == name));
             found.map(|field| field.name.as_str())
         };
+        let described_path = |name: &String| {
+            let path = FieldPath::find(stored, name)?;
+            Some(path.name_from(described_name(path.field.name())?))
+        };
         for index in stored.indexes().filter(|index| index.is_unique()) {
-            let names: Option<Vec<&str>> = index.fields().iter().map(|name| described_name(name)).collect();
+            let names: Option<Vec<String>> = index.fields().iter().map(described_path).collect();
             if let Some(names) = names
                 && (self.version < schema.version() || self.hold(index, stored))
             {
-                entity = entity.with_unique(&names);
+                entity = entity.with_unique(&Vec::from_iter(names.iter().map(String::as_str)));
             }
         }
         for field in stored.fields() {
-            if let Some(&index) = field.vector_index()
-                && let Some(declared) = described_name(field.name()).and_then(|name| entity.field(name))
-                && declared.vector_index().is_none()
-                && self.hold_vector_index(field, stored)
-            {
-                let indexed = declared.clone().with_vector_index(index);
-                entity = entity.with_field(indexed);
+            let is_marked = field.vector_index().is_some() || field.text_index().is_some() || field.is_owning();
+            if is_marked && let Some(declared) = described_name(field.name()).and_then(|name| entity.field(name)) {
+                let held = self.with_held_marks(declared.clone(), field, stored);
+                entity = entity.with_field(held);
             }
         }
         entity
+    }
+
+    /// Gives a declared field what it lacks of the stored `field`, and an earlier class relies on.
+    fn with_held_marks(&self, mut declared: FieldSchema, field: &FieldSchema, stored: &EntitySchema) -> FieldSchema {
+        if let (Some(&index), None) = (field.vector_index(), declared.vector_index())
+            && self.hold_mark(field, stored, |earlier| &earlier.vectors)
+        {
+            declared = declared.with_vector_index(index);
+        }
+        if let (Some(index), None) = (field.text_index(), declared.text_index())
+            && self.hold_mark(field, stored, |earlier| &earlier.texts)
+        {
+            declared = declared.with_text_index(index.clone());
+        }
+        if field.is_owning() && self.hold_mark(field, stored, |earlier| &earlier.owners) {
+            declared = declared.owning();
+        }
+        declared
     }
 }
 

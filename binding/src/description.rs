@@ -1,5 +1,5 @@
 //! An entity as a class of another language describes it. It says less than a schema, because a plain integer or
-//! float has no width, and more, because it knows dates and defaults that are computed.
+//! float has no width, and more, because it knows dates, UUIDs, integer keys and defaults that are computed.
 
 use std::iter::once;
 use std::sync::Arc;
@@ -24,7 +24,7 @@ pub struct EntityDescription {
     pub renamed_from: Vec<String>,
     /// The fields besides the id.
     pub fields: Vec<FieldDescription>,
-    /// The ordered indexes, each as the names of its fields.
+    /// The ordered indexes, each as the names of its fields or paths.
     pub indexes: Vec<Vec<String>>,
     /// The unique indexes, likewise.
     pub unique: Vec<Vec<String>>,
@@ -86,6 +86,8 @@ pub enum Type {
     Float,
     /// A day, stored as its midnight in UTC.
     Date,
+    /// A UUID, stored as its hyphenated text in lower case.
+    Uuid,
     /// Exactly this stored type.
     Exact(Kind),
     /// A value or null.
@@ -96,6 +98,8 @@ pub enum Type {
     Set(Box<Type>),
     /// A map from text.
     Map(Box<Type>),
+    /// A map from integers, which are stored as their decimal digits.
+    IntegerMap(Box<Type>),
     /// An embedded struct.
     Struct(Vec<FieldDescription>),
 }
@@ -191,6 +195,7 @@ impl Type {
             "int" => return Ok(Type::Integer),
             "float" => return Ok(Type::Float),
             "date" => return Ok(Type::Date),
+            "uuid" => return Ok(Type::Uuid),
             "any" => Kind::Any,
             "bool" => Kind::Bool,
             "int8" => Kind::I8,
@@ -220,11 +225,12 @@ impl Type {
             Type::Float if stored == Some(&Kind::F32) => Kind::F32,
             Type::Float => Kind::F64,
             Type::Date => Kind::Timestamp,
+            Type::Uuid => Kind::Text,
             Type::Exact(kind) => kind.clone(),
             Type::Optional(inner) => inner.resolve(stored).optional(),
             Type::List(inner) => Kind::List(contents(inner)),
             Type::Set(inner) => Kind::Set(contents(inner)),
-            Type::Map(inner) => Kind::Map(contents(inner)),
+            Type::Map(inner) | Type::IntegerMap(inner) => Kind::Map(contents(inner)),
             Type::Struct(fields) => {
                 let named = |name: &str| kinds::member(stored?, name);
                 Kind::Struct(fields.iter().map(|field| field.resolve(field.find_by(named))).collect())
@@ -235,20 +241,33 @@ impl Type {
     /// Whether [`Type::check`] could refuse a value.
     pub fn needs_check(&self) -> bool {
         match self {
-            Type::Date => true,
+            Type::Date | Type::Uuid | Type::IntegerMap(_) => true,
             Type::Optional(inner) | Type::List(inner) | Type::Set(inner) | Type::Map(inner) => inner.needs_check(),
             Type::Struct(fields) => fields.iter().any(|field| field.of.needs_check()),
             _ => false,
         }
     }
 
-    /// Refuses a value that the engine would take and this type could not give back: a time of day in a date.
+    /// Refuses a value that the engine would take and this type could not give back: a time of day in a date, text that
+    /// is no UUID, or a key that is no integer.
     pub fn check(&self, value: &Value<'_>, stored: &Kind) -> Result<()> {
         let contents = kinds::contents(stored).unwrap_or(stored);
         match (self, value) {
             (Type::Date, Value::Timestamp(time)) if time.unix_nanos() % NANOS_PER_DAY != 0 => {
                 let message = format!("a date has no time of day, and {time} has one; give only its date");
                 Err(Error::refused(ErrorKind::InvalidValue, message))
+            }
+            (Type::Uuid, Value::Text(text)) if !is_uuid(text) => {
+                let message =
+                    format!("`{text:.40}` is not a UUID in lower case and with hyphens; parse it as one first");
+                Err(Error::refused(ErrorKind::InvalidValue, message))
+            }
+            (Type::IntegerMap(inner), Value::Map(entries)) => {
+                if let Some((key, _)) = entries.iter().find(|(key, _)| !is_integer_key(key)) {
+                    let message = format!("the keys of this map are integers, and `{key:.40}` is none");
+                    return Err(Error::refused(ErrorKind::InvalidValue, message));
+                }
+                entries.iter().try_for_each(|(_, value)| inner.check(value, contents))
             }
             (Type::Optional(inner), _) => inner.check(value, stored),
             (Type::List(inner) | Type::Set(inner), Value::List(items)) => {
@@ -271,14 +290,45 @@ impl Type {
         }
     }
 
-    /// The fields of the struct that this is, or that it holds in options, lists and maps.
-    pub(crate) fn embedded_fields(&self) -> &[FieldDescription] {
-        match self {
-            Type::Optional(inner) | Type::List(inner) | Type::Set(inner) | Type::Map(inner) => inner.embedded_fields(),
-            Type::Struct(fields) => fields,
-            _ => &[],
+    /// The type without its option.
+    pub fn required(&self) -> &Type {
+        if let Type::Optional(inner) = self { inner.required() } else { self }
+    }
+
+    /// The type of a list's or set's elements, or of a map's values.
+    pub fn contents(&self) -> Option<&Type> {
+        match self.required() {
+            Type::List(inner) | Type::Set(inner) | Type::Map(inner) | Type::IntegerMap(inner) => Some(inner),
+            _ => None,
         }
     }
+
+    /// The type of what a struct or a map holds under `key`.
+    pub fn entry(&self, key: &str) -> Option<&Type> {
+        let Type::Struct(fields) = self.required() else { return self.contents() };
+        let current = fields.iter().find(|field| field.name == key);
+        let renamed = || fields.iter().find(|field| field.renamed_from.iter().any(|former| former == key));
+        current.or_else(renamed).map(|field| &field.of)
+    }
+
+    /// The fields of the struct that this is, or that it holds in options, lists and maps.
+    pub(crate) fn embedded_fields(&self) -> &[FieldDescription] {
+        match self.required() {
+            Type::Struct(fields) => fields,
+            other => other.contents().map_or(&[], Type::embedded_fields),
+        }
+    }
+}
+
+fn is_uuid(text: &str) -> bool {
+    text.split('-').map(str::len).eq([8, 4, 4, 4, 12])
+        && text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f' | b'-'))
+}
+
+/// Whether this is the one way to write an integer. Were "07" read as 7, it could take the place of "7".
+fn is_integer_key(key: &str) -> bool {
+    key.parse::<i128>().is_ok_and(|number| number.to_string() == key)
+        || key.parse::<u128>().is_ok_and(|number| number.to_string() == key)
 }
 
 /// The action that is spelled `clear`, `cascade` or `refuse`.

@@ -24,6 +24,7 @@ mod keys;
 pub mod kinds;
 mod lock;
 mod operands;
+mod path;
 mod put;
 mod scope;
 mod search;

@@ -4,14 +4,15 @@
 //! bounded, the host's other threads run, and the engine never reads memory that the host could change.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
-use nearbox::dynamic::Object;
+use nearbox::dynamic::{EntitySchema, Object};
 use nearbox::{CollectionMut, ErrorKind, Id};
 
 use crate::defaults::Defaults;
 use crate::error::{Error, Result};
 use crate::host::Host;
-use crate::keys::Keys;
+use crate::keys::{Key, Keys};
 use crate::scope::Scope;
 use crate::transaction::Transaction;
 
@@ -27,8 +28,21 @@ pub enum Mode {
     Insert,
     /// Fails unless an object has its id.
     Update,
-    /// Replaces the object that has the same value in this unique field, or else puts.
+    /// Replaces the object that has the same value in this unique field or path, or else puts.
     By(String),
+    /// Likewise, by all the fields of a unique index. An object must have all of them, or none.
+    ByAll(Vec<String>),
+}
+
+impl Mode {
+    /// The fields or paths by which it finds the object to replace.
+    fn key(&self) -> &[String] {
+        match self {
+            Mode::By(name) => std::slice::from_ref(name),
+            Mode::ByAll(names) => names,
+            Mode::Put | Mode::Insert | Mode::Update => &[],
+        }
+    }
 }
 
 /// A put into one collection.
@@ -54,6 +68,10 @@ struct Stored {
 impl Put<'_> {
     /// Stores one object, and returns its id.
     pub fn one<H: Host>(&self, host: H, mut object: Object) -> Result<u64, H::Error> {
+        let schema = self.schema_for_composite_key(host)?;
+        if let Some(key) = schema.as_ref().and_then(|schema| Key::find(schema, self.mode.key())) {
+            key.check_whole(&object)?;
+        }
         let is_new = self.is_known_new(&object);
         if is_new == Some(true) {
             self.defaults.fill(&mut object)?;
@@ -77,8 +95,16 @@ impl Put<'_> {
     pub fn many<H: Host>(
         &self,
         host: H,
-        mut objects: impl Iterator<Item = Result<Object, H::Error>>,
+        objects: impl Iterator<Item = Result<Object, H::Error>>,
     ) -> Result<Vec<u64>, H::Error> {
+        let schema = self.schema_for_composite_key(host)?;
+        let key = schema.as_ref().and_then(|schema| Key::find(schema, self.mode.key()));
+        let mut objects = objects.map(|made| {
+            if let (Ok(object), Some(key)) = (&made, &key) {
+                key.check_whole(object)?;
+            }
+            made
+        });
         self.scope.write_in_steps(host, |tx| {
             let mut stored = Stored::default();
             let mut step = Vec::new();
@@ -96,6 +122,11 @@ impl Put<'_> {
                 }
             }
         })
+    }
+
+    /// The schema, if the key has several fields. Other puts are spared the look at it.
+    fn schema_for_composite_key<H: Host>(&self, host: H) -> Result<Option<Arc<EntitySchema>>> {
+        (self.mode.key().len() > 1).then(|| self.scope.schema(host, self.collection)).transpose()
     }
 
     fn fill_step<H: Host>(&self, host: H, tx: &Transaction, step: &mut Vec<Object>) -> Result<()> {
@@ -135,6 +166,7 @@ impl Put<'_> {
             Mode::Insert => objects.insert(object)?,
             Mode::Update => objects.update(object).map(|()| object.id())?,
             Mode::By(key) => objects.put_by(Object::field(key), object)?,
+            Mode::ByAll(names) => objects.put_by(Vec::from_iter(names.iter().map(Object::field)), object)?,
         };
         Ok(id.get())
     }
@@ -145,7 +177,7 @@ impl Put<'_> {
             Mode::Insert => Some(true),
             Mode::Update => Some(false),
             Mode::Put if object.id() == Id::NEW => Some(true),
-            Mode::Put | Mode::By(_) => None,
+            Mode::Put | Mode::By(_) | Mode::ByAll(_) => None,
         }
     }
 
@@ -156,13 +188,10 @@ impl Put<'_> {
             return Ok(step.iter().map(|object| self.is_known_new(object) == Some(true)).collect());
         }
         let schema = self.scope.schema(host, self.collection)?;
-        let key_field = match self.mode {
-            Mode::By(key) => schema.field(key),
-            _ => None,
-        };
+        let key = Key::find(&schema, self.mode.key());
         let find = |tx: &mut nearbox::Transaction| {
             let mut objects = tx.dynamic(self.collection)?;
-            let mut keys = key_field.map(|field| objects.query().map(|all| Keys::new(field, all))).transpose()?;
+            let mut keys = key.as_ref().map(|key| objects.query().map(|all| Keys::new(key, all))).transpose()?;
             let mut ids_put = HashSet::new();
             let mut are_new = Vec::new();
             for object in step {

@@ -50,6 +50,27 @@ fn only_new_objects_get_a_computed_default() -> Result<()> {
 }
 
 #[test]
+fn a_composite_key_with_a_path_finds_its_object_and_must_be_whole() -> Result<()> {
+    let next = AtomicI64::new(1);
+    let default = DefaultValue::Computed(Arc::new(move |_| Ok(next.fetch_add(1, Ordering::Relaxed).into())));
+    let serial = FieldDescription { default: Some(default), ..FieldDescription::new("serial", Type::Integer) };
+    let key = vec!["key".to_owned(), "meta.page".to_owned()];
+    let mut model = notes(vec![text("key"), FieldDescription::new("meta", Type::named("any")?), serial]);
+    model.unique.push(key.clone());
+    let scope = Scope::Store(open(None, model)?);
+    let by_key = || Mode::ByAll(key.clone());
+    let note = |key, page: Value<'static>| keyed(key).with("meta", Value::Map(vec![("page".into(), page)]));
+
+    let first = [note("a", 2.into()), note("a", 1.5.into()), note("a", 2.0.into())];
+    assert_eq!(put(&scope, by_key(), first)?, [1, 2, 1]);
+    assert_eq!(put(&scope, by_key(), [note("b", 2.into()), note("a", 1.5.into())])?, [3, 2]);
+    assert_eq!(put(&scope, by_key(), [keyed("a")]).unwrap_err().kind(), ErrorKind::InvalidValue);
+    let serials = Vec::from_iter(all(&scope)?.iter().filter_map(|note| note.get("serial")?.as_i128()));
+    assert_eq!(serials, [1, 2, 3]);
+    Ok(())
+}
+
+#[test]
 fn ids_counted_from_0_are_refused_and_nothing_is_stored() -> Result<()> {
     let scope = Scope::Store(open(None, notes(vec![]))?);
     let refusal = put(&scope, Mode::Put, (0..3).map(|id| Object::new().with_id(id))).unwrap_err();
