@@ -2,8 +2,8 @@
 
 from nearbox import errors
 from nearbox._collection import Collection, Watch
-from nearbox._markers import Index, Ref, Skip, Stored, Unique, Vector, entity
-from nearbox._native import Hit, __version__
+from nearbox._markers import FullText, Index, Ref, Skip, Stored, Unique, Vector, entity
+from nearbox._native import Hit, Scored, __version__
 from nearbox._results import Changes, CollectionStats, FieldInfo, Loss, Salvaged, Stats, Verified
 from nearbox._store import Snapshot, Store, Transaction, in_memory, open, restore, salvage
 from nearbox.errors import NearboxError
@@ -13,12 +13,14 @@ __all__ = [
     "Collection",
     "CollectionStats",
     "FieldInfo",
+    "FullText",
     "Hit",
     "Index",
     "Loss",
     "NearboxError",
     "Ref",
     "Salvaged",
+    "Scored",
     "Skip",
     "Snapshot",
     "Stats",

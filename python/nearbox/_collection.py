@@ -1,20 +1,21 @@
 """The objects of one entity, and watches on them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Generic, Self, SupportsIndex, TypeVar
+from typing import Any, Generic, Literal, Self, SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nearbox import _columns, _native
 from nearbox._model import EntitySpec
-from nearbox._native import Hit
+from nearbox._native import Hit, Scored
 from nearbox._results import Changes, FieldInfo
 from nearbox.errors import InvalidValueError
 
 T = TypeVar("T")
 Params = Sequence[Any] | Mapping[str, Any] | None
 Order = str | Sequence[str] | None
+Key = str | Sequence[str] | None
 
 # Objects that iteration holds at a time.
 PAGE = 1024
@@ -76,11 +77,12 @@ class Collection(Generic[T]):
         """The stored fields besides the id, oldest first."""
         return [FieldInfo(*parts) for parts in self._native.fields()]
 
-    def put(self, obj: T | Mapping[str, Any], *, by: str | None = None) -> int:
+    def put(self, obj: T | Mapping[str, Any], *, by: Key = None) -> int:
         """Stores an object and returns its id, leaving `obj` as it is. An id of 0 or `None` gets a new one.
 
         Any other id adds or replaces that object. With `by`, an object that has the same value in that unique field is
-        replaced, and keeps its id. Fields that a dict leaves out keep their stored values, or take their defaults.
+        replaced, and keeps its id. `by` may also be a unique path, or a tuple of the fields of a composite key. Fields
+        that a dict leaves out keep their stored values, or take their defaults.
         """
         return self._native.put(obj, by)
 
@@ -92,7 +94,7 @@ class Collection(Generic[T]):
         """Like `put`, but raises `NotFoundError` unless an object has the id."""
         self._native.update(obj)
 
-    def put_many(self, objects: Iterable[T | Mapping[str, Any]], *, by: str | None = None) -> list[int]:
+    def put_many(self, objects: Iterable[T | Mapping[str, Any]], *, by: Key = None) -> list[int]:
         """Puts all objects or none, and returns their ids. In a `Transaction`, those before a failure stay in it.
 
         An id that was issued to an earlier object of the batch is refused. Ids counted from 0 lead to that.
@@ -100,7 +102,7 @@ class Collection(Generic[T]):
         return self._native.put_many(objects, by)
 
     def load(
-        self, vectors: ArrayLike | None = None, columns: Any = None, *, field: str | None = None, by: str | None = None
+        self, vectors: ArrayLike | None = None, columns: Any = None, *, field: str | None = None, by: Key = None
     ) -> NDArray[np.int64]:
         """Like `put_many`, with an object for each row of a 2-D array and of columns of the same length.
 
@@ -198,14 +200,17 @@ class Collection(Generic[T]):
         field: str | None = None,
         exact: bool = False,
         max_distance: float | None = None,
+        after: "Hit[T] | tuple[int, float] | None" = None,
     ) -> list[Hit[T]]:
         """The `k` matching objects nearest to `vector`, or all if there are fewer, nearest first.
 
         Which objects they are is approximate. `recall` is the share of the true nearest to find, on average over
         queries: 0.98 by default, less is faster, and 1 finds them all, as `exact` does. In its place, `ef` sets how
         many candidates are kept. `field` chooses among several vector fields. Hits beyond `max_distance` are left out.
+
+        For the next page, pass the last hit, or its `(id, distance)`, as `after`. No page repeats a hit.
         """
-        return self._native.nearest(vector, (k, where, params, recall, ef, field, exact, max_distance))
+        return self._native.nearest(vector, (k, where, params, recall, ef, field, exact, max_distance, after))
 
     def nearest_to(
         self,
@@ -219,9 +224,10 @@ class Collection(Generic[T]):
         field: str | None = None,
         exact: bool = False,
         max_distance: float | None = None,
+        after: "Hit[T] | tuple[int, float] | None" = None,
     ) -> list[Hit[T]]:
         """Like `nearest` with the vector of a stored object, which is left out of the hits."""
-        return self._native.nearest_to(id, (k, where, params, recall, ef, field, exact, max_distance))
+        return self._native.nearest_to(id, (k, where, params, recall, ef, field, exact, max_distance, after))
 
     def nearest_many(
         self,
@@ -242,7 +248,53 @@ class Collection(Generic[T]):
         Returns the ids and the distances, both of shape `(len(queries), k)`. A row with fewer than `k` hits is filled
         up with the id -1 and the distance `inf`.
         """
-        return self._native.nearest_many(queries, (k, where, params, recall, ef, field, exact, max_distance), threads)
+        how = (k, where, params, recall, ef, field, exact, max_distance, None)
+        return self._native.nearest_many(queries, how, threads)
+
+    def search(
+        self,
+        text: str,
+        k: int = 10,
+        *,
+        where: str | None = None,
+        params: Params = None,
+        field: str | None = None,
+        match: Literal["any", "all", "phrase"] = "any",
+        prefix: bool = False,
+        after: "Scored[T] | tuple[int, float] | None" = None,
+        vector: ArrayLike | None = None,
+        vector_field: str | None = None,
+        weights: tuple[float, float] | None = None,
+        candidates: int | None = None,
+        recall: float | None = None,
+    ) -> list[Scored[T]]:
+        """The `k` matching objects whose `FullText` field best fits the words of `text`, highest BM25 score first.
+
+        `text` is plain words, never syntax. `match` says whether an object needs any of them, all, or all in a row.
+        With `prefix`, the last may be unfinished. `field` chooses among several full-text fields. For the next page,
+        pass the last hit, or its `(id, score)`, as `after`; scores change with the collection, so page in a `Snapshot`.
+
+        With a `vector` the search is hybrid: it takes `candidates` objects (at least `k`) by the words and as many by
+        the vector, and each of the two rankings adds `weight / (60 + rank)` to an object's score. `weights` is for the
+        words and for the vector. `vector_field` and `recall` are as `field` and `recall` in `nearest`.
+        """
+        return self._native.search(
+            {
+                "text": text,
+                "k": k,
+                "filter": where,
+                "params": params,
+                "field": field,
+                "need": match,
+                "prefix": prefix,
+                "after": after,
+                "vector": vector,
+                "vector_field": vector_field,
+                "weights": weights,
+                "candidates": candidates,
+                "recall": recall,
+            }
+        )
 
     def watch(
         self, where: str | None = None, params: Params = None, *, order_by: Order = None, limit: int | None = None

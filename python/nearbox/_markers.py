@@ -11,12 +11,33 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Index:
-    """An ordered index on the field; on a list or set, over its elements."""
+    """An ordered index on the field; on a list or set, over its elements.
+
+    With a `path` such as `"page"` or `"author.name"`, it is on that part of a dict or a free-form value.
+    """
+
+    path: str | None = None
 
 
 @dataclass(frozen=True)
 class Unique:
-    """An index in which no two objects may have the same value. `None` is exempt."""
+    """An index in which no two objects may have the same value. `None` is exempt. `path` is as for `Index`."""
+
+    path: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FullText:
+    """A full-text index on a `str` field, for `Collection.search` and for `MATCH` in filters.
+
+    Case and accents are ignored. With `stemming`, a language such as `"english"`, "boots" also finds "boot".
+    """
+
+    stemming: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.stemming, str | None):
+            raise SchemaError(f'stemming names a language, as in stemming="english", and is not {self.stemming!r}')
 
 
 @dataclass(frozen=True)
@@ -41,11 +62,14 @@ class Ref:
 
     `target` is a class or the name of a collection. `on_remove` says what removing the target does to this object; the
     default is to clear the reference, or to refuse if it cannot be empty.
+
+    A reference that `owns` its targets takes them with it: a target is removed together with the last of its owners.
     """
 
     target: type | str
     _: KW_ONLY
     on_remove: Literal["clear", "cascade", "refuse"] | None = None
+    owns: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +89,7 @@ class Skip:
     """The field is not stored, and is read as its default."""
 
 
-Marker = Index | Unique | Vector | Ref | Stored | Skip
+Marker = Index | Unique | FullText | Vector | Ref | Stored | Skip
 
 
 @dataclass(frozen=True)
@@ -88,7 +112,8 @@ def entity(
     """Sets a dataclass's options. A class without any needs no decorator.
 
     `name` is that of the collection, if not the class's own. `renamed_from` takes over the objects of earlier names.
-    `indexes` and `unique` list composite indexes, each as a tuple of stored field names.
+    `indexes` and `unique` list composite indexes, each as a tuple of stored field names or of paths such as
+    `"meta.page"`.
     """
     if isinstance(name, type):
         raise SchemaError("`entity` only sets options: write @nearbox.entity(name=...), or leave it out")

@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import functools
+import re
 import reprlib
 import types
 import typing
@@ -11,11 +12,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import MISSING, dataclass
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
+from uuid import UUID
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nearbox._markers import Index, Marker, Ref, Skip, Stored, Unique, Vector, collection_name, options_of
+from nearbox._markers import FullText, Index, Marker, Ref, Skip, Stored, Unique, Vector, collection_name, options_of
 from nearbox.errors import InvalidValueError, SchemaError, _note
 
 M = TypeVar("M")
@@ -32,6 +34,12 @@ SCALARS: dict[Any, str] = {
     timedelta: "duration",
 }
 SEQUENCES: dict[Any, type] = {list: list, abc.Sequence: list, tuple: tuple, set: set, frozenset: frozenset}
+IMPLIED_ARGUMENTS: dict[Any, tuple[Any, ...]] = {
+    list: (Any,),
+    abc.Sequence: (Any,),
+    dict: (str, Any),
+    abc.Mapping: (str, Any),
+}
 
 
 class Form(NamedTuple):
@@ -59,6 +67,8 @@ class FieldSpec:
     default: list[Any]
     factory: Callable[[], Any] | None
     on_remove: str | None
+    owns: bool
+    full_text: FullText | None
     vector: Vector | None
     source: dataclasses.Field[Any]
     markers: list[Marker]
@@ -106,8 +116,8 @@ def describe(cls: type) -> EntitySpec:
         raise SchemaError(f"{cls.__name__} needs a field for its id; add `id: int = 0` as its last")
     options, (fields, skipped) = options_of(cls), members(cls, (), "id")
 
-    def marked(marker: type) -> list[list[str]]:
-        return [[field.name] for field in fields if find(field.markers, marker)]
+    def marked(kind: type[Index | Unique]) -> list[list[str]]:
+        return [[indexed_name(field, it)] for field in fields for it in field.markers if isinstance(it, kind)]
 
     stored = [(field.source.name, field.decode) for field in fields]
     defaults: list[tuple[str, Callable[[], Any]]] = [(it.name, functools.partial(default_of, it)) for it in skipped]
@@ -121,6 +131,10 @@ def describe(cls: type) -> EntitySpec:
         binding=Binding(cls, stored, defaults),
         targets=[ref.target for ref in references if isinstance(ref.target, type)],
     )
+
+
+def indexed_name(field: FieldSpec, marker: Index | Unique) -> str:
+    return field.name if marker.path is None else f"{field.name}.{marker.path}"
 
 
 def stored_values(value: Any) -> dict[str, Any]:
@@ -203,7 +217,7 @@ def unmarked(hint: Any) -> tuple[Any, list[Marker]]:
         for extra in hint.__metadata__:
             if extra is Vector or extra is Ref:
                 raise SchemaError(f"{extra.__name__} needs its argument, as in Vector(384) or Ref(Album)")
-            marker = extra() if extra in (Index, Unique, Skip) else extra
+            marker = extra() if extra in (Index, Unique, FullText, Skip) else extra
             if isinstance(marker, Marker):
                 markers.append(marker)
         return inner, markers
@@ -217,14 +231,14 @@ def unmarked(hint: Any) -> tuple[Any, list[Marker]]:
 
 def member(field: dataclasses.Field[Any], hint: Any, markers: list[Marker], outer: tuple[type, ...]) -> FieldSpec:
     stored, vector, ref = find(markers, Stored) or Stored(), find(markers, Vector), find(markers, Ref)
-    if len(outer) > 1 and any(isinstance(marker, Index | Unique) for marker in markers):
+    if len(outer) > 1 and any(isinstance(marker, Index | Unique | FullText) for marker in markers):
         raise SchemaError("only a field of the entity itself can have an index")
     form = vector_form(hint, vector) if vector else Reader(stored.dtype, ref, outer).form(hint)
     default = [] if field.default is MISSING else [field.default]
     factory = None if field.default_factory is MISSING else field.default_factory
     # An empty container is what the engine gives anyway, so a put need not find out whether its object is new.
-    if factory in (list, set, dict) and form.kind[0] in ("list", "set", "map"):
-        default, factory = [{} if form.kind[0] == "map" else []], None
+    if factory in (list, set, dict) and form.kind[0] in ("list", "set", "map", "integer map"):
+        default, factory = [[] if form.kind[0] in ("list", "set") else {}], None
     return FieldSpec(
         name=stored.name or field.name,
         renamed_from=names(stored.renamed_from),
@@ -232,6 +246,8 @@ def member(field: dataclasses.Field[Any], hint: Any, markers: list[Marker], oute
         default=default,
         factory=factory,
         on_remove=ref.on_remove if ref else None,
+        owns=bool(ref and ref.owns),
+        full_text=find(markers, FullText),
         vector=vector,
         source=field,
         markers=markers,
@@ -276,13 +292,16 @@ class Reader:
         hint, markers = unmarked(hint)
         if markers:
             raise SchemaError(f"{markers[0]} belongs on the whole field, as in Annotated[list[int], ...]")
-        origin, arguments = get_origin(hint) or hint, get_args(hint)
+        origin = get_origin(hint) or hint
+        arguments = get_args(hint) or IMPLIED_ARGUMENTS.get(origin, ())
         if is_union(hint) and len(arguments) == 2 and types.NoneType in arguments:
             return optional_form(*self.form(arguments[arguments[0] is types.NoneType]))
         if origin in SEQUENCES and arguments and arguments[1:] == ((...,) if origin is tuple else ()):
             return sequence_form(SEQUENCES[origin], self.form(arguments[0]))
         if origin in (dict, abc.Mapping) and len(arguments) == 2 and arguments[0] is str:
             return map_form(*self.form(arguments[1]))
+        if origin in (dict, abc.Mapping) and len(arguments) == 2 and arguments[0] is int:
+            return integer_map_form(*self.form(arguments[1]))
         if element := array_element(hint):
             return Form(("list", self.form(element).kind), functools.partial(np.asarray, dtype=element))
         if hasattr(hint, "__supertype__"):
@@ -300,6 +319,10 @@ class Reader:
     def single(self, hint: Any) -> Form:
         if get_origin(hint) is Literal and all(isinstance(choice, str) for choice in get_args(hint)):
             return Form(("enum", list(get_args(hint))))
+        if hint is Any:
+            return Form(("any", None))
+        if hint is UUID:
+            return Form(("uuid", None), uuid_of)
         if hint is date:
             return Form(("date", None), datetime.date)
         if is_dataclass(hint):
@@ -312,8 +335,9 @@ class Reader:
             if issubclass(hint, np.number | np.bool_):
                 return Form((hint.__name__.rstrip("_"), None), hint)
         raise SchemaError(
-            f"Nearbox cannot store {hint!r}; use bool, int, float, str, bytes, datetime, date, timedelta, an Enum, a "
-            "dataclass, or list[X], set[X], dict[str, X] or X | None of these, or mark the field with Skip"
+            f"Nearbox cannot store {hint!r}; use bool, int, float, str, bytes, datetime, date, timedelta, UUID, an "
+            "Enum, a dataclass, Any for what JSON can hold, or list[X], set[X], dict[str, X], dict[int, X] or X | None "
+            "of these, or mark the field with Skip"
         )
 
 
@@ -321,6 +345,20 @@ def variant_of(cls: type[enum.Enum], name: str) -> enum.Enum:
     if name not in cls.__members__:
         raise SchemaError(f"a stored object has the variant `{name}`, which {cls.__name__} lacks; add it")
     return cls[name]
+
+
+def uuid_of(text: str) -> UUID:
+    try:
+        return UUID(text)
+    except ValueError:
+        raise SchemaError(f"a stored object has {reprlib.repr(text)} for a UUID; declare it as str") from None
+
+
+def integer_of(key: str) -> int:
+    """Were "07" read as 7, it could take the place of "7"."""
+    if not re.fullmatch("0|-?[1-9][0-9]{0,38}", key):
+        raise SchemaError(f"a stored object has {reprlib.repr(key)} for an integer key; declare the keys as str")
+    return int(key)
 
 
 def optional_form(kind: Kind, decode: Decoder | None) -> Form:
@@ -331,7 +369,18 @@ def map_form(kind: Kind, decode: Decoder | None) -> Form:
     return Form(("map", kind), (lambda value: {key: decode(value[key]) for key in value}) if decode else None)
 
 
+def integer_map_form(kind: Kind, decode: Decoder | None) -> Form:
+    def decode_entries(entries: dict[str, Any]) -> dict[int, Any]:
+        keys = sorted(map(integer_of, entries))
+        return {key: decode(entries[str(key)]) if decode else entries[str(key)] for key in keys}
+
+    return Form(("integer map", kind), decode_entries)
+
+
 def sequence_form(container: type, element: Form) -> Form:
+    if container in (set, frozenset) and element.kind in (("any", None), ("optional", ("any", None))):
+        raise SchemaError("a set cannot hold free-form values, which may be lists and dicts; use list[Any]")
+
     def decode(items: Any) -> Any:
         # A list of 32-bit numbers is read as an array, and a plain `int` or `float` may be stored as those.
         plain = items.tolist() if isinstance(items, np.ndarray) else items

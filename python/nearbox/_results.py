@@ -18,7 +18,10 @@ class Changes:
 
 @dataclass(frozen=True)
 class FieldInfo:
-    """One stored field. `type` is spelled as in Rust; `dims` and `metric` are those of its vector index, if any."""
+    """One stored field. `type` is spelled as in Rust; `dims` and `metric` are those of its vector index, if any.
+
+    `full_text` says whether it has a full-text index, and `stemming` is that index's language. `owns` is as in `Ref`.
+    """
 
     name: str
     type: str
@@ -26,6 +29,9 @@ class FieldInfo:
     unique: bool
     dims: int | None
     metric: str | None
+    full_text: bool = False
+    stemming: str | None = None
+    owns: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,7 @@ class CollectionStats:
     # A dict has no hash, and this class has one.
     measured_recall: dict[str, float | None] = field(default_factory=dict, hash=False)
     filter_column_bytes: int = 0
+    text_index_bytes: int = 0
 
 
 @dataclass(frozen=True)

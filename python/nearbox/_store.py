@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar, overload
 
 from nearbox import _block, _model
 from nearbox import _native as engine
-from nearbox._collection import Collection
+from nearbox._collection import Collection, Key
 from nearbox._markers import collection_name
 from nearbox._results import CollectionStats, Loss, Salvaged, Stats, Verified
 from nearbox.errors import InvalidValueError, NetworkFileSystemWarning, SchemaError
@@ -71,7 +71,7 @@ class Transaction(_Scope):
         self._native = native
         self._collections: dict[type, Collection[Any]] = {}
 
-    def put(self, obj: object, *, by: str | None = None) -> int:
+    def put(self, obj: object, *, by: Key = None) -> int:
         """Puts an instance of a dataclass into the collection of its class, and returns its id."""
         if type(obj) not in self._collections:
             self._collections[type(obj)] = self.collection(type(obj))
@@ -83,7 +83,7 @@ class Transaction(_Scope):
         self._collections.clear()
 
     def drop_index(self, entity: type | str, *fields: str) -> None:
-        """Drops the ordered index over these fields, and with it `Unique`. No class in use may still declare it."""
+        """Drops the ordered index over these fields or paths, and with it `Unique`. No class in use may declare it."""
         self._native.drop_index(collection_name(entity), list(fields))
 
     def drop_collection(self, entity: type | str) -> None:

@@ -100,6 +100,8 @@ class NetworkFileSystemWarning(RuntimeWarning):
 _PYTHON_WORDING = {
     "use put_by to replace": "pass by= to replace",
     "put_by needs": "by= needs",
+    "holds only null, booleans, numbers, text, lists and maps": "holds only None, bool, int, float, str, list and dict",
+    "store null or text": "store None or a str",
     "make it an Option": "let it be None",
     "must be an Option": "must be `int | None`",
 }

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use nearbox::dynamic::{FieldSchema, Object, VectorIndex};
+use nearbox::dynamic::{FieldSchema, Object, TextIndex, VectorIndex};
 use nearbox::{CollectionMut, Id, Query, Snapshot};
 use nearbox_binding::{Defaults, Mode, Put, Reading, Scope, Selection};
 use numpy::PyArray1;
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::PyList;
+use pyo3::types::{PyList, PyString};
 
 use crate::description::{self, EntitySpec};
 use crate::error::{LimitError, QueryError, Result};
@@ -19,12 +20,13 @@ use crate::layout::Layout;
 use crate::search::{self, Search};
 use crate::selection::{self, Arguments};
 use crate::watch::{Subject, Watch};
+use crate::words;
 
 /// Half a GiB of ids, which stops an endless iterator before memory does.
 const MOST_IDS: usize = 1 << 26;
 
 /// The parts of a `nearbox.FieldInfo`.
-type FieldInfo = (String, String, bool, bool, Option<usize>, Option<String>);
+type FieldInfo = (String, String, bool, bool, Option<usize>, Option<String>, bool, Option<String>, bool);
 
 #[pyclass(frozen, module = "nearbox._native")]
 pub struct Collection {
@@ -107,8 +109,12 @@ impl Collection {
     }
 }
 
-fn put_by(key: Option<String>) -> Mode {
-    key.map_or(Mode::Put, Mode::By)
+fn put_by(key: Option<Bound<'_, PyAny>>) -> PyResult<Mode> {
+    let Some(key) = key else { return Ok(Mode::Put) };
+    if key.is_instance_of::<PyString>() {
+        return Ok(Mode::By(key.extract()?));
+    }
+    key.extract().map(Mode::ByAll).map_err(|_| PyTypeError::new_err("by is a field's name, or a tuple of names"))
 }
 
 fn sought_ids(ids: &Bound<'_, PyAny>) -> PyResult<Vec<Id<Object>>> {
@@ -141,13 +147,16 @@ impl Collection {
                 index.is_some_and(|index| index.is_unique()),
                 field.vector_index().map(VectorIndex::dims),
                 field.vector_index().map(|vector| vector.metric().to_string()),
+                field.text_index().is_some(),
+                field.text_index().and_then(TextIndex::stemming).map(str::to_owned),
+                field.is_owning(),
             )
         };
         Ok(entity.fields().map(describe).collect())
     }
 
     fn vector_field(&self) -> PyResult<String> {
-        search::only_vector_field(&self.layout)
+        search::only_vector_field(&self.layout.schema, "field")
     }
 
     /// The same collection, in a state that no longer changes.
@@ -158,8 +167,8 @@ impl Collection {
         })
     }
 
-    fn put(&self, object: &Bound<'_, PyAny>, by: Option<String>) -> Result<u64> {
-        self.store(object, &put_by(by))
+    fn put(&self, object: &Bound<'_, PyAny>, by: Option<Bound<'_, PyAny>>) -> Result<u64> {
+        self.store(object, &put_by(by)?)
     }
 
     fn insert(&self, object: &Bound<'_, PyAny>) -> Result<u64> {
@@ -170,10 +179,10 @@ impl Collection {
         self.store(object, &Mode::Update)
     }
 
-    fn put_many(&self, objects: &Bound<'_, PyAny>, by: Option<String>) -> Result<Vec<u64>> {
+    fn put_many(&self, objects: &Bound<'_, PyAny>, by: Option<Bound<'_, PyAny>>) -> Result<Vec<u64>> {
         let py = objects.py();
         let sources = objects.try_iter()?;
-        self.putting(py, &put_by(by), |input, put| put.many(Interpreter(py), sources.map(|it| input.object(&it?))))
+        self.putting(py, &put_by(by)?, |input, put| put.many(Interpreter(py), sources.map(|it| input.object(&it?))))
     }
 
     fn load<'py>(
@@ -181,9 +190,9 @@ impl Collection {
         py: Python<'py>,
         columns: Vec<Column<'py>>,
         rows: usize,
-        by: Option<String>,
+        by: Option<Bound<'_, PyAny>>,
     ) -> Result<Bound<'py, PyArray1<u64>>> {
-        let ids = self.putting(py, &put_by(by), |input, put| put.many(Interpreter(py), input.rows(columns, rows)?))?;
+        let ids = self.putting(py, &put_by(by)?, |input, put| put.many(Interpreter(py), input.rows(columns, rows)?))?;
         Ok(PyArray1::from_vec(py, ids))
     }
 
@@ -277,6 +286,10 @@ impl Collection {
         self.read(queries.py(), |reading| {
             Search::new(&self.layout, reading, &how)?.near_each(reading, queries, threads)
         })
+    }
+
+    fn search<'py>(&self, py: Python<'py>, arguments: words::Arguments<'py>) -> Result<Bound<'py, PyList>> {
+        self.read(py, |reading| arguments.search(&self.layout, reading))
     }
 
     fn watch(&self, py: Python<'_>, arguments: Arguments<'_>) -> Result<Watch> {

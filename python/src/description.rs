@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nearbox::dynamic::Kind;
+use nearbox::dynamic::{Kind, TextIndex, Value};
 use nearbox_binding::{
     DefaultValue, EntityDescription, Error, FieldDescription, Type, VectorDescription, on_remove_named,
 };
@@ -34,6 +34,8 @@ struct FieldSpec<'py> {
     default: Vec<Bound<'py, PyAny>>,
     factory: Option<Bound<'py, PyAny>>,
     on_remove: Option<String>,
+    owns: bool,
+    full_text: Option<FullTextSpec>,
     vector: Option<VectorSpec>,
 }
 
@@ -46,6 +48,11 @@ struct VectorSpec {
     metric: String,
     m: Option<usize>,
     ef_construction: Option<usize>,
+}
+
+#[derive(FromPyObject)]
+struct FullTextSpec {
+    stemming: Option<String>,
 }
 
 pub fn model(specs: &[EntitySpec<'_>]) -> Result<Vec<Arc<EntityDescription>>> {
@@ -69,8 +76,8 @@ fn entity(spec: &EntitySpec<'_>) -> Result<EntityDescription> {
 fn field(spec: &FieldSpec<'_>, level: usize) -> Result<FieldDescription> {
     let of = field_type(&spec.kind, level)?;
     let default = match (spec.default.first(), &spec.factory) {
-        (Some(fixed), _) => Some(DefaultValue::Fixed(from_python::value(fixed, Some(&of.resolve(None)))?)),
-        (None, Some(factory)) => Some(computed(factory.clone().unbind())),
+        (Some(fixed), _) => Some(DefaultValue::Fixed(default_value(fixed, &of.resolve(None), &of)?)),
+        (None, Some(factory)) => Some(computed(factory.clone().unbind(), of.clone())),
         (None, None) => None,
     };
     Ok(FieldDescription {
@@ -80,18 +87,31 @@ fn field(spec: &FieldSpec<'_>, level: usize) -> Result<FieldDescription> {
         default,
         on_remove: spec.on_remove.as_deref().map(on_remove_named).transpose()?,
         vector: spec.vector.as_ref().map(vector).transpose()?,
+        full_text: spec.full_text.as_ref().map(text_index),
+        owns: spec.owns,
     })
 }
 
-fn computed(factory: Py<PyAny>) -> DefaultValue {
+fn default_value(source: &Bound<'_, PyAny>, kind: &Kind, of: &Type) -> PyResult<Value<'static>> {
+    from_python::value(source, Some(kind), Some(of)).map_err(|misfit| misfit.error)
+}
+
+fn computed(factory: Py<PyAny>, of: Type) -> DefaultValue {
     DefaultValue::Computed(Arc::new(move |kind| {
-        Python::attach(|py| from_python::value(&factory.bind(py).call0()?, Some(kind))).map_err(Error::host)
+        Python::attach(|py| default_value(&factory.bind(py).call0()?, kind, &of)).map_err(Error::host)
     }))
 }
 
 fn vector(spec: &VectorSpec) -> Result<VectorDescription> {
     let metric = Some(spec.metric.parse()?);
     Ok(VectorDescription { dims: spec.dims, metric, m: spec.m, ef_construction: spec.ef_construction })
+}
+
+fn text_index(spec: &FullTextSpec) -> TextIndex {
+    match &spec.stemming {
+        Some(language) => TextIndex::new().with_stemming(language),
+        None => TextIndex::new(),
+    }
 }
 
 fn field_type((name, detail): &TypeSpec<'_>, level: usize) -> Result<Type> {
@@ -106,6 +126,7 @@ fn field_type((name, detail): &TypeSpec<'_>, level: usize) -> Result<Type> {
         "list" => Type::List(inner()?),
         "set" => Type::Set(inner()?),
         "map" => Type::Map(inner()?),
+        "integer map" => Type::IntegerMap(inner()?),
         "struct" => {
             let members: Vec<FieldSpec<'_>> = detail.extract()?;
             Type::Struct(members.iter().map(|member| field(member, level + 1)).collect::<Result<_>>()?)

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 
 use nearbox::Timestamp;
 use nearbox::dynamic::{Kind, Value};
-use nearbox_binding::kinds;
+use nearbox_binding::{Type, kinds};
 use numpy::PyUntypedArray;
 use numpy::prelude::*;
 use pyo3::intern;
@@ -27,14 +27,23 @@ const MOST_LEVELS: usize = 32;
 /// values than memory holds.
 const MOST_VALUES: usize = 16 << 20;
 
-/// A value to store. `kind` only chooses between meanings, such as the name or the value of an enum's member.
-pub fn value(source: &Bound<'_, PyAny>, kind: Option<&Kind>) -> PyResult<Value<'static>> {
-    Conversion { values: 0, is_parameter: false }.any(source, kind, 0)
+/// Why a value has no stored form.
+pub struct Misfit {
+    pub error: PyErr,
+    /// The way to the part at fault, such as `.authors[2]`.
+    pub path: String,
+}
+
+/// A value to store. The stored type `kind` only chooses between meanings, such as the name or the value of an enum's
+/// member. The class's type `of` says which maps have integer keys.
+pub fn value(source: &Bound<'_, PyAny>, kind: Option<&Kind>, of: Option<&Type>) -> Result<Value<'static>, Misfit> {
+    let mut conversion = Conversion::default();
+    conversion.any(source, kind, of, 0).map_err(|error| Misfit { error, path: conversion.path })
 }
 
 /// A value to compare with a field of type `kind`. It may also be one element of the field, or a list of choices.
 pub fn parameter(source: &Bound<'_, PyAny>, kind: Option<&Kind>) -> PyResult<Value<'static>> {
-    Conversion { values: 0, is_parameter: true }.any(source, kind, 0)
+    Conversion { is_parameter: true, ..Conversion::default() }.any(source, kind, None, 0)
 }
 
 /// Whether this is one of the commonest values, which convert alike for every field that takes them.
@@ -69,13 +78,22 @@ pub fn text(source: &Bound<'_, PyAny>) -> PyResult<String> {
     Ok(text.into_owned())
 }
 
+#[derive(Default)]
 struct Conversion {
     values: usize,
     is_parameter: bool,
+    /// Empty until a part fails. Each container then puts its own step in front.
+    path: String,
 }
 
 impl Conversion {
-    fn any(&mut self, source: &Bound<'_, PyAny>, kind: Option<&Kind>, level: usize) -> PyResult<Value<'static>> {
+    fn any(
+        &mut self,
+        source: &Bound<'_, PyAny>,
+        kind: Option<&Kind>,
+        of: Option<&Type>,
+        level: usize,
+    ) -> PyResult<Value<'static>> {
         static ENUM: PyOnceLock<Py<PyType>> = PyOnceLock::new();
         static SCALAR: PyOnceLock<Py<PyType>> = PyOnceLock::new();
         self.values += 1;
@@ -106,7 +124,7 @@ impl Conversion {
         {
             numpy_scalar(source)
         } else {
-            self.container(source, kind, level + 1)
+            self.other(source, kind, of, level + 1)
         }
     }
 
@@ -132,39 +150,89 @@ impl Conversion {
             }
             (_, Some(value)) => Ok(value),
             (Some(_), None) if self.is_parameter => Ok(name()?.into()),
+            (Some(Kind::Any), None) => Err(not_free_form(source)),
             (Some(kind), None) => Err(InvalidValueError::new_err(format!(
                 "expected {kind}, got {source}; pass its name or its value, or declare the field with its Enum"
             ))),
         }
     }
 
-    fn container(&mut self, source: &Bound<'_, PyAny>, kind: Option<&Kind>, level: usize) -> PyResult<Value<'static>> {
+    /// A container, or a single value of a rarer type.
+    fn other(
+        &mut self,
+        source: &Bound<'_, PyAny>,
+        kind: Option<&Kind>,
+        of: Option<&Type>,
+        level: usize,
+    ) -> PyResult<Value<'static>> {
+        static UUID: PyOnceLock<Py<PyType>> = PyOnceLock::new();
         let py = source.py();
-        if is_list(source) || is_series(source)? {
-            if !source.len().is_ok_and(|length| length <= MOST_VALUES) {
-                return Err(too_large());
+        // A free-form value has no type to turn it back into a set, a dataclass or a UUID when it is read.
+        let is_free_form = kind == Some(&Kind::Any) && !self.is_parameter;
+        if is_list(source) {
+            self.list(source, kind, of, level)
+        } else if is_set(source) || is_series(source)? {
+            // As a list of rows, a data frame would lose the names of its columns.
+            if is_free_form && (is_set(source) || source.get_type().hasattr(intern!(py, "columns"))?) {
+                return Err(not_free_form(source));
             }
-            let element = if self.is_parameter { kind } else { kind.and_then(Kind::element) };
-            let items = if is_list(source) {
-                source.try_iter()?
-            } else {
-                py.import("nearbox._columns")?.call_method1("values", (source,))?.try_iter()?
-            };
-            return Ok(Value::List(items.map(|item| self.any(&item?, element, level)).collect::<PyResult<_>>()?));
-        }
-        let entries = if let Ok(mapping) = source.cast::<PyMapping>() {
-            mapping.items()?
-        } else if source.get_type().hasattr(intern!(py, "__dataclass_fields__"))? {
-            py.import("nearbox._model")?.call_method1("stored_values", (source,))?.cast_into::<PyDict>()?.items()
+            self.list(source, kind, of, level)
+        } else if let Ok(mapping) = source.cast::<PyMapping>() {
+            self.map(&mapping.items()?, kind, of, level)
         } else if is_pandas_gap(source)? {
-            return Ok(Value::Null);
+            Ok(Value::Null)
+        } else if is_free_form {
+            Err(not_free_form(source))
+        } else if source.get_type().hasattr(intern!(py, "__dataclass_fields__"))? {
+            let members = py.import("nearbox._model")?.call_method1("stored_values", (source,))?;
+            self.map(&members.cast_into::<PyDict>()?.items(), kind, of, level)
+        } else if source.is_instance(UUID.import(py, "uuid", "UUID")?)? {
+            Ok(text(source.str()?.as_any())?.into())
         } else {
-            return Err(unexpected("a value that Nearbox can store", source));
+            Err(unexpected("a value that Nearbox can store", source))
+        }
+    }
+
+    fn list(
+        &mut self,
+        source: &Bound<'_, PyAny>,
+        kind: Option<&Kind>,
+        of: Option<&Type>,
+        level: usize,
+    ) -> PyResult<Value<'static>> {
+        if !source.len().is_ok_and(|length| length <= MOST_VALUES) {
+            return Err(too_large());
+        }
+        let element = if self.is_parameter || kind == Some(&Kind::Any) { kind } else { kind.and_then(Kind::element) };
+        let items = if is_list(source) || is_set(source) {
+            source.try_iter()?
+        } else {
+            source.py().import("nearbox._columns")?.call_method1("values", (source,))?.try_iter()?
         };
+        let mut converted = Vec::new();
+        for (at, item) in items.enumerate() {
+            let value = self.any(&item?, element, of.and_then(Type::contents), level);
+            converted.push(value.inspect_err(|_| self.path.insert_str(0, &format!("[{at}]")))?);
+        }
+        Ok(Value::List(converted))
+    }
+
+    fn map(
+        &mut self,
+        entries: &Bound<'_, PyList>,
+        kind: Option<&Kind>,
+        of: Option<&Type>,
+        level: usize,
+    ) -> PyResult<Value<'static>> {
+        // A filter knows only the stored type, in which all keys are text.
+        let takes_integers = matches!(of.map(Type::required), Some(Type::IntegerMap(_)))
+            || (self.is_parameter && matches!(kind, Some(Kind::Map(_))));
         let mut converted: Vec<(Cow<'static, str>, Value<'static>)> = Vec::new();
         for entry in entries {
-            let mut key = text(&entry.get_item(0)?)?;
-            let value = self.any(&entry.get_item(1)?, kind.and_then(|kind| kinds::entry(kind, &key)), level)?;
+            let mut key = map_key(&entry.get_item(0)?, takes_integers)?;
+            let entry_kind = kind.and_then(|kind| kinds::entry(kind, &key));
+            let value = self.any(&entry.get_item(1)?, entry_kind, of.and_then(|of| of.entry(&key)), level);
+            let value = value.inspect_err(|_| self.path.insert_str(0, &format!(".{key:.40}")))?;
             // A member's former name and its present one are one key, so the later entry counts.
             if let Some(member) = kind.and_then(|kind| kinds::member(kind, &key)) {
                 member.name().clone_into(&mut key);
@@ -173,6 +241,33 @@ impl Conversion {
             converted.push((key.into(), value));
         }
         Ok(Value::Map(converted))
+    }
+}
+
+/// An integer is stored as its decimal digits.
+fn map_key(source: &Bound<'_, PyAny>, takes_integers: bool) -> PyResult<String> {
+    if source.is_instance_of::<PyString>() {
+        return text(source);
+    }
+    if !takes_integers {
+        let found = source.get_type().name()?;
+        return Err(InvalidValueError::new_err(format!(
+            "expected a str as a key, got a value of type {found}; convert the keys with str()"
+        )));
+    }
+    let signed = source.extract::<i128>().map(|number| number.to_string());
+    let digits = signed.or_else(|_| source.extract::<u128>().map(|number| number.to_string()));
+    let digits = digits.ok().filter(|_| !source.is_instance_of::<PyBool>());
+    digits.ok_or_else(|| unexpected("an integer of at most 128 bits as a key", source))
+}
+
+fn not_free_form(source: &Bound<'_, PyAny>) -> PyErr {
+    match source.get_type().name() {
+        Ok(name) => InvalidValueError::new_err(format!(
+            "a free-form value holds only None, bool, int, float, str, list and dict, not {name}; convert it to one of \
+             these, or give it a field of its own"
+        )),
+        Err(error) => error,
     }
 }
 
@@ -203,16 +298,21 @@ fn is_series(source: &Bound<'_, PyAny>) -> PyResult<bool> {
 }
 
 fn too_large() -> PyErr {
-    LimitError::new_err(format!("a value nests at most {MOST_LEVELS} deep and has at most {MOST_VALUES} parts"))
+    LimitError::new_err(format!(
+        "a value nests at most {MOST_LEVELS} deep and has at most {MOST_VALUES} parts; flatten or split it, and check \
+         that it does not contain itself"
+    ))
 }
 
 fn is_list(source: &Bound<'_, PyAny>) -> bool {
     source.is_instance_of::<PyList>()
         || source.is_instance_of::<PyTuple>()
-        || source.is_instance_of::<PySet>()
-        || source.is_instance_of::<PyFrozenSet>()
         || source.is_instance_of::<PyRange>()
         || source.is_instance_of::<PyUntypedArray>()
+}
+
+fn is_set(source: &Bound<'_, PyAny>) -> bool {
+    source.is_instance_of::<PySet>() || source.is_instance_of::<PyFrozenSet>()
 }
 
 /// A value of one of Python's own scalar types.
@@ -224,7 +324,9 @@ fn plain(source: &Bound<'_, PyAny>) -> PyResult<Option<Value<'static>>> {
     } else if source.is_instance_of::<PyInt>() {
         let wide = |_| source.extract::<i128>().map(Value::from).or_else(|_| source.extract::<u128>().map(Value::from));
         let number = source.extract::<i64>().map(Value::from).or_else(wide);
-        number.map_err(|_| InvalidValueError::new_err("an integer may have at most 128 bits"))?
+        number.map_err(|_| {
+            InvalidValueError::new_err("an integer may have at most 128 bits; store a longer one as a str")
+        })?
     } else if let Ok(number) = source.cast::<PyFloat>() {
         number.value().into()
     } else if let Ok(bytes) = source.cast::<PyBytes>() {

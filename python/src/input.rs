@@ -118,16 +118,15 @@ impl<'a> Input<'a> {
     }
 
     fn set(&self, object: &mut Object, target: &Target<'_>, source: &Bound<'_, PyAny>) -> Result<()> {
-        let convert = || {
-            let value = from_python::value(source, target.kind)?;
-            if let (Some(narrower), Some(kind)) = (target.narrower, target.kind) {
-                narrower.check(&value, kind)?;
-            }
-            Ok(value)
+        let noted = |failure: Failure, path: &str| {
+            failure.noting(source.py(), &format!("in {}.{}{path}", self.layout.name(), target.name))
         };
-        let noted =
-            |failure: Failure| failure.noting(source.py(), &format!("in {}.{}", self.layout.name(), target.name));
-        object.set(target.name.clone(), convert().map_err(noted)?);
+        let value = from_python::value(source, target.kind, target.narrower)
+            .map_err(|misfit| noted(misfit.error.into(), &misfit.path))?;
+        if let (Some(narrower), Some(kind)) = (target.narrower, target.kind) {
+            narrower.check(&value, kind).map_err(|refusal| noted(refusal.into(), ""))?;
+        }
+        object.set(target.name.clone(), value);
         Ok(())
     }
 }

@@ -25,6 +25,7 @@ mod time;
 mod to_python;
 mod transaction;
 mod watch;
+mod words;
 
 use pyo3::prelude::*;
 
@@ -32,7 +33,8 @@ use pyo3::prelude::*;
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     fork::start_counting()?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add("Hit", hit::class(module.py())?)?;
+    module.add("Hit", hit::HIT.get(module.py())?)?;
+    module.add("Scored", hit::SCORED.get(module.py())?)?;
     module.add_class::<collection::Collection>()?;
     module.add_class::<snapshot::Snapshot>()?;
     module.add_class::<store::Store>()?;

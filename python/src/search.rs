@@ -1,7 +1,7 @@
 //! Nearest-neighbour searches, for one vector and for a batch.
 
 use nearbox::bounds::Targets;
-use nearbox::dynamic::{Kind, Object, Value};
+use nearbox::dynamic::{EntitySchema, Kind, Object, Value};
 use nearbox::{Field, Hit, Nearest, Query, Snapshot};
 use nearbox_binding::{Effort, NoSuchField, Reading};
 use numpy::prelude::*;
@@ -21,7 +21,7 @@ const EXACT_QUERIES_PER_STEP: usize = 64;
 /// The two result arrays then take 3 GiB. A larger request is more likely a mistake than a need.
 const MOST_RESULTS: usize = 1 << 28;
 
-/// `k`, `where`, `params`, `recall`, `ef`, `field`, `exact` and `max_distance`, as Python gives them.
+/// `k`, `where`, `params`, `recall`, `ef`, `field`, `exact`, `max_distance` and `after`, as Python gives them.
 pub type Arguments<'py> = (
     Bound<'py, PyAny>,
     Bound<'py, PyAny>,
@@ -31,12 +31,15 @@ pub type Arguments<'py> = (
     Option<String>,
     bool,
     Option<f64>,
+    Bound<'py, PyAny>,
 );
 
 pub struct Search {
     field: Field<Object, Value<'static>>,
     takes_integers: bool,
     k: usize,
+    /// The distance and id of the last hit of the page before.
+    after: Option<(f64, u64)>,
     options: nearbox_binding::Search,
 }
 
@@ -44,13 +47,14 @@ type Prepared<'s, Q = nearbox::bounds::One> = Nearest<Object, &'s Snapshot, Q>;
 
 impl Search {
     pub fn new(layout: &Layout, reading: &Reading<'_>, arguments: &Arguments<'_>) -> Result<Search> {
-        let (k, text, params, recall, ef, field, exact, max_distance) = arguments;
-        let field = field.clone().map_or_else(|| only_vector_field(layout), Ok)?;
+        let (k, text, params, recall, ef, field, exact, max_distance, after) = arguments;
+        let field = field.clone().map_or_else(|| only_vector_field(&layout.schema, "field"), Ok)?;
         let element = layout.schema.field(&field).and_then(|field| field.kind().element());
         Ok(Search {
             takes_integers: element == Some(&Kind::I32),
             field: Object::field(field),
             k: selection::count("k", k)?,
+            after: hit::HIT.last_of_page(after)?,
             options: nearbox_binding::Search {
                 filter: selection::filter(text, params, reading.schema, layout.name())?,
                 effort: Effort::from_options(*recall, selection::optional_count("ef", ef)?, *exact)?,
@@ -67,6 +71,13 @@ impl Search {
         self.options.apply(start(reading.objects.query(), self.field.clone()))
     }
 
+    fn page<'s>(&self, search: Prepared<'s>) -> Prepared<'s> {
+        match self.after {
+            Some((distance, id)) => search.after(distance, id.into()),
+            None => search,
+        }
+    }
+
     pub fn near_vector<'py>(
         &self,
         layout: &Layout,
@@ -80,7 +91,7 @@ impl Search {
             with_elements(&array, |vector: &[f32]| self.tune(reading, |query, of| query.nearest(of, vector, self.k)))?
         };
         // SAFETY: the search was made from this reading.
-        unsafe { hits(vector.py(), layout, reading, &search) }
+        unsafe { hits(vector.py(), layout, reading, &self.page(search)) }
     }
 
     pub fn near_object<'py>(
@@ -92,7 +103,7 @@ impl Search {
         let number = from_python::id(id)?;
         let search = self.tune(reading, |query, field| query.nearest_to(field, number.into(), self.k));
         // SAFETY: the search was made from this reading.
-        unsafe { hits(id.py(), layout, reading, &search) }
+        unsafe { hits(id.py(), layout, reading, &self.page(search)) }
     }
 
     /// The ids and the distances, each with a row for each query.
@@ -162,15 +173,16 @@ fn too_wide(id: u64) -> PyErr {
     LimitError::new_err(format!("the id {id} does not fit in an int64 array; use nearest for this collection"))
 }
 
-pub fn only_vector_field(layout: &Layout) -> PyResult<String> {
-    let entity = layout.name();
-    match nearbox_binding::only_vector_field(&layout.schema) {
+/// `option` is the argument that chooses among several.
+pub fn only_vector_field(schema: &EntitySchema, option: &str) -> PyResult<String> {
+    let entity = schema.name();
+    match nearbox_binding::only_vector_field(schema) {
         Ok(only) => Ok(only.name().to_owned()),
         Err(NoSuchField::Missing) => {
             Err(QueryError::new_err(format!("{entity} has no vector index; declare one to search it")))
         }
         Err(NoSuchField::Several(names)) => Err(QueryError::new_err(format!(
-            "{entity} has several vector fields; choose one of {} with field=",
+            "{entity} has several vector fields; choose one of {} with {option}=",
             names.join(", ")
         ))),
     }

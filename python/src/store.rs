@@ -26,6 +26,7 @@ struct CollectionStats {
     vector_index_bytes: u64,
     measured_recall: BTreeMap<String, Option<f64>>,
     filter_column_bytes: u64,
+    text_index_bytes: u64,
 }
 
 impl From<nearbox::CollectionStats> for CollectionStats {
@@ -38,6 +39,7 @@ impl From<nearbox::CollectionStats> for CollectionStats {
             vector_index_bytes: stats.vector_index_bytes,
             measured_recall: recalls.collect(),
             filter_column_bytes: stats.filter_column_bytes,
+            text_index_bytes: stats.text_index_bytes,
         }
     }
 }

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from nearbox import Index, Ref, Unique, Vector
+from nearbox import FullText, Index, Ref, Unique, Vector
 
 DIMS = 8
 
@@ -31,6 +31,12 @@ class Photo:
 @dataclass
 class Point:
     vector: Annotated[NDArray[np.float32], Vector(64, "l2")]
+    id: int = 0
+
+
+@dataclass
+class Note:
+    text: Annotated[str, FullText()]
     id: int = 0
 
 

@@ -2,7 +2,7 @@ import enum
 import pickle
 from dataclasses import dataclass, field, make_dataclass, replace
 from datetime import UTC, date, datetime, timedelta, timezone
-from typing import Annotated, Literal, NewType
+from typing import Annotated, Any, Literal, NewType
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from models import Album, Photo
 from numpy.typing import NDArray
 
 import nearbox
-from nearbox import Ref, Skip, Stored, Unique, Vector, errors
+from nearbox import FullText, Index, Ref, Skip, Stored, Unique, Vector, errors
 
 
 class Colour(enum.Enum):
@@ -176,6 +176,20 @@ def test_relations_are_checked_followed_and_cleared(store, photos):
     assert (photos.get(1).album, list(prints)) == (None, [Print(1, [coast], 1)])
 
 
+def test_an_owned_object_goes_with_the_last_of_its_owners_whichever_class_removes_that() -> None:
+    owning = holder(Annotated[list[int], Ref(Album, owns=True)])
+    store = nearbox.in_memory([owning])
+    albums = store.collection(Album)
+    albums.put_many(Album(title) for title in "abc")
+    store.collection(owning).put_many([owning([1, 2]), owning([2])])
+    holders = store.collection(holder(Annotated[list[int], Ref(Album)]))
+    assert holders.fields[0].owns
+    holders.remove(1)
+    assert albums.ids() == [2, 3]
+    holders.remove(2)
+    assert albums.ids() == [3]
+
+
 def test_fields_describe_a_stored_collection(store):
     fields = {info.name: info for info in store.collection("Photo").fields}
     assert fields["url"] == nearbox.FieldInfo("url", "String", True, True, None, None)
@@ -189,8 +203,12 @@ def test_fields_describe_a_stored_collection(store):
         (Place, "id: int = 0"),
         (holder(complex), "cannot store.*Holder.value"),
         (holder(int | str), "cannot store"),
-        (holder(list), "cannot store"),
-        (holder(dict[int, int]), "cannot store"),
+        (holder(set), "cannot store"),
+        (holder(set[Any]), "use list"),
+        (holder(dict[float, int]), "cannot store"),
+        (holder(Annotated[int, FullText()]), "needs text"),
+        (holder(Annotated[str, FullText(stemming="klingon")]), "english"),
+        (holder(Annotated[str, Index("page")]), "value.page"),
         (holder(Tree), "contains itself"),
         (holder("Unknown"), "annotations"),
         (holder(Annotated[list[float], Vector(0)]), "dimensions"),

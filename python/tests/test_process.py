@@ -14,6 +14,7 @@ needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="a process ca
         "points.nearest_many(base, threads=1)",
         "points.nearest(base[0], 1, exact=True)",
         "points.count('id != 5')",
+        "notes.search('red boots', 1)",
         "store.verify()",
         "store.compact()",
     ],
@@ -25,6 +26,8 @@ def test_the_gil_is_released_for_work(script, work):
         store, base = nearbox.open(path), vectors(300, 64)
         points = store.collection(Point)
         points.load(base)
+        notes = store.collection(Note)
+        notes.put_many(Note("red boots") for _ in base)
         {work}
         sys.setswitchinterval(1000)
         gate, ran = threading.Lock(), []

@@ -1,17 +1,17 @@
-"""Both directions between Python and the structs of peer/src/exchange.rs."""
+"""Both directions between Python and the structs in peer/src."""
 
 import enum
 import subprocess
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import nearbox
-from nearbox import Index, Ref, Stored, Unique, Vector
+from nearbox import FullText, Index, Ref, Stored, Unique, Vector
 
 
 @dataclass
@@ -94,6 +94,24 @@ def test_rust_reads_what_python_wrote(path):
         store.collection(Shelf).put(Shelf("Hall"))
         store.collection(Book).put_many(BOOKS)
     checked = rust("check", path)
+    assert checked.returncode == 0, checked.stderr
+
+
+def test_rust_searches_the_words_and_reads_the_free_form_values_that_python_wrote(path: Path) -> None:
+    @dataclass
+    class Note:
+        text: Annotated[str, FullText(stemming="english")]
+        extra: Any
+        votes: dict[int, bool]
+        replies: Annotated[list[int], Ref("Note", owns=True)]
+        id: int = 0
+
+    extra = {"serial": 2**128 - 1, "list": [None, True, 1.0, "a"]}
+    with nearbox.open(path) as store:
+        store.collection(Note).put_many(
+            [Note("Hat", None, {}, []), Note("Walking boots", extra, {9: True, 10: False}, [1])]
+        )
+    checked = rust("check-notes", path)
     assert checked.returncode == 0, checked.stderr
 
 

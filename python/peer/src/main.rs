@@ -1,6 +1,7 @@
 //! The Rust side of the Python package's tests and benchmark.
 
 mod exchange;
+mod notes;
 mod timing;
 
 use std::path::Path;
@@ -12,7 +13,8 @@ fn main() -> Outcome {
     match Vec::from_iter(arguments.iter().map(String::as_str))[..] {
         ["write", store] => exchange::write(Path::new(store)),
         ["check", store] => exchange::check(Path::new(store)),
+        ["check-notes", store] => notes::check(Path::new(store)),
         ["time", folder, dims, metric] => timing::serve(Path::new(folder), dims.parse()?, metric.parse()?),
-        _ => Err("usage: nearbox-peer write STORE | check STORE | time FOLDER DIMS METRIC".into()),
+        _ => Err("usage: nearbox-peer write STORE | check STORE | check-notes STORE | time FOLDER DIMS METRIC".into()),
     }
 }
