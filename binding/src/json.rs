@@ -33,11 +33,22 @@ impl Json {
 
     /// Adds an object with its id and these fields, which must be in the schema's order.
     pub fn object<'f>(&mut self, object: &ObjectView<'_>, fields: impl IntoIterator<Item = &'f FieldSchema>) {
+        self.spaced_object(object, fields, |_| "");
+    }
+
+    /// Like [`Json::object`], with the white space that `space_after` gives after each field's value.
+    pub fn spaced_object<'f>(
+        &mut self,
+        object: &ObjectView<'_>,
+        fields: impl IntoIterator<Item = &'f FieldSchema>,
+        space_after: impl Fn(&FieldSchema) -> &'static str,
+    ) {
         let fields = Vec::from_iter(fields);
         let _ = write!(self.text, "{{\"id\":{}", object.id());
         for (field, value) in fields.iter().zip(values(object, fields.iter().copied())) {
             self.text.push(',');
             self.member(field.name(), &value, field.kind());
+            self.text += space_after(field);
         }
         self.text.push('}');
     }
@@ -113,10 +124,10 @@ pub fn values<'s, 'f, F: Iterator<Item = &'f FieldSchema>>(
     fields.map(move |field| all.find(|(name, _)| *name == field.name()).map(|(_, value)| value).unwrap_or_default())
 }
 
-/// A value in full: as JSON, but with no quotes around a string.
+/// A value in full: as JSON, but with no quotes around a string, unless it is free-form and could be a number too.
 pub fn plain(value: &Value<'_>, kind: &Kind) -> String {
     match value {
-        Value::Text(text) => text.to_string(),
+        Value::Text(text) if *kind != Kind::Any => text.to_string(),
         Value::Bytes(bytes) => format!("{BYTES_PREFIX}{}", BASE64.encode(bytes)),
         Value::Timestamp(instant) => instant.to_string(),
         Value::Duration(length) => {

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -42,6 +42,26 @@ const ids = () => page.locator("[data-id]").evaluateAll((elements) => elements.m
 async function filter(text) {
   await page.getByLabel("Filter").fill(text);
   await page.keyboard.press("Enter");
+}
+
+async function search(words) {
+  await page.getByLabel("Words").fill(words);
+  await page.keyboard.press("Enter");
+}
+
+/** Adds the collection Note, with a full-text index and free-form values. */
+async function importNotes() {
+  await stopApp();
+  const metas = ['{"page":3,"serial":170141183460469231731687303715884105727}', '"3"', JSON.stringify([MARKUP])];
+  const titles = ["Red boots", "Boots for a red carpet", `Red ${MARKUP}`];
+  const notes = Array.from({ length: 130 }, (_, n) => {
+    const title = JSON.stringify(titles[n] ?? (n < 63 ? `Green hat ${n}` : `Lamp ${n}`));
+    return `{"title":${title},"meta":${metas[n] ?? `{"page":${n}}`},"embedding":[${n},1]}`;
+  });
+  const file = join(folder, "notes.jsonl");
+  writeFileSync(file, notes.join("\n"));
+  const options = ["--full-text=title", "--stemming=english", "--index=meta.page", "--metric=l2"];
+  execFileSync(join(BUILT, "nearbox"), ["import", store, "Note", file, ...options], { stdio: "pipe" });
 }
 
 before(async () => {
@@ -193,4 +213,71 @@ test("objects are created and deleted", async () => {
   await press("Delete", page.locator("dialog"));
   await sees("footer", "of 120");
   assert.equal(stored("Photo", "--count"), "120\n");
+});
+
+test("words find objects with their scores, among the matches of the filter", async () => {
+  await importNotes();
+  await inspect("collection=Photo");
+  await sees("footer", "of 120");
+  assert.equal(await page.getByLabel("Words").isVisible(), false);
+  await page.locator("#collections a", { hasText: "Note" }).click();
+  await search("hats");
+  await sees("footer", "50 hits in title");
+  const first = await ids();
+  await press("Next page");
+  await sees("footer", "10 more hits");
+  assert.equal(new Set([...first, ...(await ids())]).size, 60);
+  await search('red "boot');
+  await sees("footer", "3 hits");
+  assert.deepEqual(await ids(), ["1", "2", "3"]);
+  assert.ok(Number(await page.locator("td.measure").first().innerText()) > 1);
+  await sees("td", `Red ${MARKUP}`);
+  assert.equal(await page.locator("#view b, #view img").count(), 0);
+  await page.getByLabel("Match").selectOption("all");
+  await sees("footer", "2 hits");
+  await filter("meta.page = 3");
+  await sees("footer", "1 hit in");
+  await search("");
+  await sees("footer", "1–2 of 2");
+});
+
+test("words over similar objects make a hybrid search", async () => {
+  await importNotes();
+  await inspect("collection=Note&view=similar&like=5");
+  await sees(".origin", "#5");
+  await search("carpet");
+  await sees("footer", "or near #5");
+  assert.deepEqual((await ids()).slice(0, 3), ["2", "4", "6"]);
+  assert.deepEqual(await page.locator("th.measure").allTextContents(), ["score", "word score", "distance"]);
+  await follow("Words only");
+  await sees("footer", "1 hit in title");
+  await page.goBack();
+  await sees("footer", "or near #5");
+});
+
+test("the schema shows indexes of words and of paths", async () => {
+  await importNotes();
+  await inspect("collection=Note&view=schema");
+  await sees("tr:has-text('title')", "full text, english stems");
+  await sees("tr:has-text('Any')", "index (meta.page)");
+  await sees(".figures", "full-text indexes");
+});
+
+test("free-form values are shown and edited as JSON with every digit", async () => {
+  await importNotes();
+  await inspect("collection=Note&open=1", "--write");
+  await sees("td.json", '"3"');
+  await sees("td.json", MARKUP);
+  assert.equal(await page.locator("#view b, #view img").count(), 0);
+  await press("Edit");
+  const meta = page.locator("[name=meta]");
+  const edited = (await meta.inputValue()).replace('"page":3', '"page":"2024-01-02"');
+  await meta.fill(edited.slice(0, -1));
+  await press("Save");
+  await sees("dialog .error", "not valid JSON");
+  await meta.fill(edited);
+  await press("Save");
+  const expected = '{"page":"2024-01-02","serial":170141183460469231731687303715884105727}';
+  await sees("aside dd", expected);
+  assert.ok(stored("Note", "--json", "--limit=1").includes(`"meta":${expected},`));
 });

@@ -48,7 +48,7 @@ pub fn cells(input: &[u8]) {
     for decimal in [Decimal::Point, Decimal::Comma] {
         let _ = cells::vector::parse(text, decimal);
     }
-    for name in ["int", "float", "bool", "time", "percent", "excel-date", "unix-seconds", "unix-millis"] {
+    for name in ["int", "float", "bool", "time", "any", "percent", "excel-date", "unix-seconds", "unix-millis"] {
         let given = GivenType::parse(&format!("a={name}")).expect("the type exists");
         let _ = given.target.read(cell.clone(), Spelling::default());
     }
@@ -71,7 +71,7 @@ pub fn cells(input: &[u8]) {
 pub fn request(input: &[u8]) {
     static INSPECTOR: LazyLock<Inspector> = LazyLock::new(|| {
         let table = b"name,price,picture,embedding\nboot,1.5,base64:AAEC,[1 0]\nbag,,,[0 1]\ncap,3,,\n";
-        Inspector::in_memory(import(".csv", "--index name", table).expect("the table is valid"))
+        Inspector::in_memory(import(".csv", "--index name --full-text name", table).expect("the table is valid"))
     });
     let response = INSPECTOR.exchange(input);
     assert!(response.is_empty() || response.starts_with(b"HTTP/1.1 "));

@@ -9,6 +9,7 @@ pub mod fuzzing;
 pub mod import;
 pub mod inspector;
 mod parameters;
+mod ranking;
 mod read;
 mod required_keys;
 mod selecting;

@@ -17,9 +17,9 @@ use nearbox_cli::{import, inspector, terminal};
 enum Command {
     /// Add records and vectors from files, creating the store and the collection if need be
     Import(import::Options),
-    /// Change the type of a stored field, or make it one of vectors
+    /// Change the type of a stored field, make it one of vectors, or add an index
     Convert(import::retype::Options),
-    /// Find the objects nearest to a vector or to another object
+    /// Find objects by their words, by their nearness to a vector or to another object, or by both
     Search(search::Options),
     /// List or count objects
     Query(query::Options),
@@ -52,6 +52,8 @@ enum Command {
 const EXAMPLES: &str = "Examples:
   nearbox import shop.nearbox products products.csv --vectors embeddings.npy --index brand
   nearbox search shop.nearbox products --like 42 --where \"brand = 'Acme' AND price < 50\"
+  nearbox convert shop.nearbox products --full-text name
+  nearbox search shop.nearbox products --words \"red boots\"
   nearbox inspect shop.nearbox";
 
 fn run(command: Command, out: &mut (impl Write + Send)) -> Result<()> {

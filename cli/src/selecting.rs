@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
-use nearbox::dynamic::{EntitySchema, FieldSchema, Object};
-use nearbox::{Builder, Filter, Query, Snapshot, Store};
-use nearbox_binding::{NoSuchField, only_vector_field};
+use anyhow::{Context, Result, bail, ensure};
+use nearbox::dynamic::{EntitySchema, FieldSchema, Object, ObjectView};
+use nearbox::{Builder, Filter, Id, Query, Snapshot, Store};
+use nearbox_binding::{NoSuchField, only_text_field, only_vector_field};
 
 use crate::terminal::{progress, shell_word};
 
@@ -76,6 +76,10 @@ pub fn matching<'s>(
     })
 }
 
+pub fn object<'s>(snapshot: &'s Snapshot, collection: &str, id: u64) -> Result<ObjectView<'s>> {
+    snapshot.dynamic(collection)?.view(Id::new(id))?.with_context(|| format!("{collection} has no object {id}"))
+}
+
 /// Whether some object has a value other than null in the field.
 pub fn has_values(snapshot: &Snapshot, collection: &str, field: &str) -> Result<bool> {
     let filled = snapshot.dynamic(collection)?.query().filter(Object::field(field).is_not_null());
@@ -87,6 +91,32 @@ pub fn field<'s>(schema: &'s EntitySchema, name: &str) -> Result<&'s FieldSchema
         let names: Vec<&str> = schema.fields().map(FieldSchema::name).collect();
         format!("{} has no field `{name}`; its fields are {}", schema.name(), names.join(", "))
     })
+}
+
+/// The field that an index's field or path starts at.
+pub fn field_of<'p>(path: &'p str, schema: &EntitySchema) -> &'p str {
+    match path.split_once('.') {
+        Some((field, _)) if schema.field(path).is_none() => field,
+        _ => path,
+    }
+}
+
+/// The field that is named, or else the only one with a full-text index.
+pub fn text_field<'s>(schema: &'s EntitySchema, name: Option<&str>) -> Result<&'s FieldSchema> {
+    let advice =
+        |name: &str| format!("add one with `nearbox convert STORE COLLECTION --full-text {}`", shell_word(name));
+    if let Some(name) = name {
+        let field = field(schema, name)?;
+        ensure!(field.text_index().is_some(), "`{name}` has no full-text index; {}", advice(name));
+        return Ok(field);
+    }
+    match only_text_field(schema) {
+        Ok(field) => Ok(field),
+        Err(NoSuchField::Missing) => bail!("{} has no full-text index; {}", schema.name(), advice("FIELD")),
+        Err(NoSuchField::Several(names)) => {
+            bail!("{} has full-text indexes on {}; choose one with --text-field", schema.name(), names.join(", "))
+        }
+    }
 }
 
 /// The field that is named, or else the only one with a vector index, or else `embedding`.

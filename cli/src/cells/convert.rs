@@ -6,7 +6,7 @@ use nearbox_binding::json;
 
 use super::number::{self, Decimal};
 use super::time::{self, DateOrder};
-use super::{Cell, Shape, boolean, vector};
+use super::{Cell, Shape, boolean, free_form, vector};
 
 /// How a column writes what can be read in two ways.
 #[derive(Clone, Copy, Debug, Default)]
@@ -17,6 +17,9 @@ pub struct Spelling {
 
 /// The cell as a value of type `kind`. Ranges and variants are left for the store to check.
 pub fn convert(cell: Cell, kind: &Kind, spelling: Spelling) -> Result<Value<'static>> {
+    if *kind == Kind::Any {
+        return free_form::read(cell);
+    }
     let is_word = |cell: &Cell| match (cell, kind.required()) {
         (Cell::Loose(_) | Cell::Quoted(_), Kind::Text) => true,
         (Cell::Loose(text), Kind::Enum(variants)) => variants.contains(text),
@@ -85,6 +88,10 @@ fn convert_inner(cell: Cell, kind: &Kind, spelling: Spelling) -> Result<Value<'s
 pub fn convert_typed(text: String, kind: &Kind) -> Result<Value<'static>> {
     let cell = if text == "NaN" { Cell::Quoted(text) } else { Cell::Loose(text) };
     super::check_size(std::slice::from_ref(&cell))?;
+    if *kind == Kind::Any {
+        // Here a word such as `NA` is meant, since null can be typed.
+        return free_form::parse(as_text(cell));
+    }
     let mut spelling = Spelling::default();
     if *kind.required() == Kind::Timestamp {
         match Shape::of(&cell).date_orders()[..] {

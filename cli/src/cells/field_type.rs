@@ -24,8 +24,8 @@ pub struct GivenType {
 
 impl GivenType {
     pub fn parse(text: &str) -> Result<GivenType, &'static str> {
-        const ADVICE: &str = "write a field, = and one of text, int, float, bool, time, percent, excel-date, \
-                              unix-seconds and unix-millis, as in zip=text";
+        const ADVICE: &str = "write a field, = and one of text, int, float, bool, time, any, percent, \
+                              excel-date, unix-seconds and unix-millis, as in zip=text";
         let (field, name) = text.rsplit_once('=').ok_or(ADVICE)?;
         let (kind, notation) = match name {
             "text" => (Kind::Text, Notation::Plain),
@@ -33,6 +33,7 @@ impl GivenType {
             "float" => (Kind::F64, Notation::Amount),
             "bool" => (Kind::Bool, Notation::Plain),
             "time" => (Kind::Timestamp, Notation::Plain),
+            "any" => (Kind::Any, Notation::Plain),
             "percent" => (Kind::F64, Notation::Percent),
             "excel-date" => (Kind::Timestamp, Notation::ExcelDate),
             "unix-seconds" => (Kind::Timestamp, Notation::UnixSeconds),

@@ -6,10 +6,12 @@
 mod convert;
 mod field_type;
 mod fitting;
+pub mod free_form;
 pub mod notation;
 mod number;
 mod shape;
 mod time;
+mod variety;
 pub mod vector;
 
 use std::fmt;
@@ -25,7 +27,7 @@ pub use number::{Decimal, is_rounded, unrounded};
 pub use shape::Shape;
 pub use time::DateOrder;
 
-/// How deep lists and objects may nest in a cell. With an `Option` at each level this is what a store allows.
+/// How deep the lists and structs of a type may nest. With an `Option` at each level this is what a store allows.
 pub const MAX_NESTING: usize = 15;
 
 /// A store's limit on the bytes of a name.

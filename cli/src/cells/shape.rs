@@ -5,10 +5,13 @@ use nearbox_binding::json;
 
 use super::number::{self, Decimal, EXACT_IN_FLOAT};
 use super::time::{self, DateOrder};
-use super::{Cell, MAX_NAME, MAX_NESTING, boolean};
+use super::variety::Variety;
+use super::{Cell, MAX_NAME, MAX_NESTING, boolean, free_form};
 
 /// Objects with more different keys than this are maps, not structs.
 const MAX_MEMBERS: usize = 256;
+/// Any integer of this many digits fits in 128 bits.
+const I128_DIGITS: usize = 38;
 
 /// What the cells seen so far have in common.
 #[derive(Clone, Debug, Default)]
@@ -17,6 +20,9 @@ pub struct Shape {
     nullable: bool,
     /// Whether a word such as `NA` was seen, which is null in any column but one of text.
     has_words: bool,
+    variety: Variety,
+    /// Whether something here or further in is declared as text, or is what only text holds without loss.
+    needs_text: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -31,7 +37,7 @@ pub(super) enum Form {
     Duration,
     Bytes,
     Text,
-    /// Values of several types, which only text can hold.
+    /// Values of several types, which only text or a free-form value can hold.
     Mixed,
     List(Box<Shape>),
     /// The members, and whether every object has them all.
@@ -181,6 +187,15 @@ impl Form {
         Form::Map(Box::new(Shape::common(members.into_iter().map(|member| member.1))))
     }
 
+    /// Whether some element, member or value of a map passes the test.
+    fn has_part(&self, test: impl Fn(&Shape) -> bool) -> bool {
+        match self {
+            Form::List(inner) | Form::Map(inner) => test(inner),
+            Form::Struct(members, _) => members.iter().any(|(_, shape)| test(shape)),
+            _ => false,
+        }
+    }
+
     fn merge(self, other: Form) -> Form {
         match (self, other) {
             (Form::Unknown, form) | (form, Form::Unknown) => form,
@@ -233,7 +248,7 @@ impl Shape {
             Kind::F64 => Form::number(Range { has_floats: true, ..Range::default() }),
             Kind::Timestamp => Form::Time(Readings { ways: [Some(()); 2], differ: false }),
             Kind::Bytes => Form::Bytes,
-            _ => Form::Text,
+            _ => return Shape { needs_text: true, ..Shape::new(Form::Text) },
         })
     }
 
@@ -250,15 +265,27 @@ impl Shape {
     }
 
     fn new(form: Form) -> Shape {
-        Shape { form, ..Shape::default() }
+        Shape { needs_text: form.has_part(|part| part.needs_text), form, ..Shape::default() }
     }
 
     fn at(cell: &Cell, depth: usize) -> Shape {
         if cell.is_missing() {
             let has_words = matches!(cell, Cell::Loose(_) | Cell::Quoted(_));
-            return Shape { form: Form::Unknown, nullable: true, has_words };
+            return Shape { nullable: true, has_words, ..Shape::default() };
         }
-        Shape::new(Form::of(cell, depth))
+        let mut shape = Shape { variety: Variety::of(cell), ..Shape::new(Form::of(cell, depth)) };
+        match cell {
+            Cell::Number(text) if shape.is_text() || text.len() > I128_DIGITS => {
+                shape.needs_text = free_form::exact_number(text).is_err();
+            }
+            // No type holds this list or object, as when it nests too deep for one.
+            Cell::Json(_) | Cell::List(_) | Cell::Map(_) if shape.is_text() => {
+                shape.variety = Variety::SEVERAL;
+                shape.needs_text = free_form::read_within(cell.clone(), depth).is_err();
+            }
+            _ => {}
+        }
+        shape
     }
 
     fn common(shapes: impl Iterator<Item = Shape>) -> Shape {
@@ -270,17 +297,32 @@ impl Shape {
             form: self.form.merge(other.form),
             nullable: self.nullable || other.nullable,
             has_words: self.has_words || other.has_words,
+            variety: self.variety.merge(other.variety),
+            needs_text: self.needs_text || other.needs_text,
         }
     }
 
     /// Widens the shape to hold one more cell.
     pub fn observe(&mut self, cell: &Cell) {
-        if !self.is_text() {
+        let is_string = matches!(cell, Cell::Loose(_) | Cell::Quoted(_) | Cell::Typed(Value::Text(_)));
+        if !self.is_text() || !is_string {
             *self = std::mem::take(self).merge(Shape::of(cell));
+        } else if !cell.is_missing() {
+            // What the string may spell no longer matters, and finding it out takes time.
+            self.variety = self.variety.merge(Variety::of(cell));
         }
     }
 
-    /// Whether only text can hold the cells, whatever follows.
+    /// Whether JSON values of several types meet here or further in, and a free-form field would hold all of them.
+    pub fn is_free_form(&self) -> bool {
+        !self.needs_text && self.varies()
+    }
+
+    fn varies(&self) -> bool {
+        (self.is_text() && self.variety == Variety::SEVERAL) || self.form.has_part(Shape::varies)
+    }
+
+    /// Whether only text or a free-form value can hold the cells, whatever follows.
     pub fn is_text(&self) -> bool {
         matches!(self.form, Form::Text | Form::Mixed)
     }
@@ -314,6 +356,7 @@ impl Shape {
     /// The type of the values that are not null.
     pub fn kind(&self, decimal: Decimal) -> Kind {
         match &self.form {
+            _ if self.is_free_form() => Kind::Any,
             Form::Bool => Kind::Bool,
             Form::Number(readings) => readings.ways[decimal as usize].and_then(Range::kind).unwrap_or(Kind::Text),
             Form::Time(_) => Kind::Timestamp,

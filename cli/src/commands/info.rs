@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use nearbox::dynamic::{EntitySchema, FieldSchema, IndexSchema};
+use nearbox::dynamic::{EntitySchema, FieldSchema, TextIndex};
 use nearbox_binding::json;
 
 use crate::selecting;
@@ -33,13 +33,18 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
         let (name, objects) = (printable(&collection.name), counted(collection.objects, "object"));
         let [data, ordered, vector] =
             [collection.object_bytes, collection.index_bytes, collection.vector_index_bytes].map(size);
-        writeln!(out, "\n{name}: {objects}, {data} of data, {ordered} of indexes, {vector} of vector indexes")?;
+        let schema = selecting::schema(&snapshot, &collection.name)?;
+        write!(out, "\n{name}: {objects}, {data} of data, {ordered} of indexes, {vector} of vector indexes")?;
+        if schema.fields().any(|field| field.text_index().is_some()) {
+            write!(out, ", {} of full-text indexes", size(collection.text_index_bytes))?;
+        }
+        writeln!(out)?;
         for index in &collection.vector_indexes {
             if let Some(recall) = index.measured_recall {
                 writeln!(out, "Default searches by {} have a measured recall of {recall:.3}", printable(&index.field))?;
             }
         }
-        print_fields(selecting::schema(&snapshot, &collection.name)?, out)?;
+        print_fields(schema, out)?;
     }
     Ok(())
 }
@@ -52,13 +57,22 @@ pub fn print_fields(schema: &EntitySchema, out: &mut impl Write) -> Result<()> {
 
 /// The indexes that a field is in, in words.
 pub fn indexes_over(schema: &EntitySchema, field: &FieldSchema) -> String {
-    let ordered = |index: &IndexSchema| {
+    let mut indexes = Vec::new();
+    for index in schema.indexes() {
         let kind = if index.is_unique() { "unique" } else { "index" };
-        if index.fields().len() > 1 { format!("{kind} ({})", index.fields().join(", ")) } else { kind.to_owned() }
-    };
-    let indexes = schema.indexes().filter(|index| index.fields().iter().any(|name| name == field.name())).map(ordered);
-    let vector = field
-        .vector_index()
-        .map(|index| format!("vector, {}, {}", counted(index.dims() as u64, "dimension"), index.metric()));
-    indexes.chain(vector).collect::<Vec<_>>().join("; ")
+        if index.fields() == [field.name()] {
+            indexes.push(kind.to_owned());
+        } else if index.fields().iter().any(|path| selecting::field_of(path, schema) == field.name()) {
+            indexes.push(format!("{kind} ({})", index.fields().join(", ")));
+        }
+    }
+    if let Some(index) = field.vector_index() {
+        indexes.push(format!("vector, {}, {}", counted(index.dims() as u64, "dimension"), index.metric()));
+    }
+    match field.text_index().map(TextIndex::stemming) {
+        Some(Some(language)) => indexes.push(format!("full text, {language} stems")),
+        Some(None) => indexes.push("full text".to_owned()),
+        None => {}
+    }
+    indexes.join("; ")
 }

@@ -23,6 +23,10 @@ impl Outcome<'_> {
     /// For a field whose type this import inferred.
     pub fn note_on_new_field(&self) -> Option<String> {
         let Outcome { column, field, kind, .. } = *self;
+        if *kind == Kind::Any {
+            let is_unasked = column.shape.is_free_form() && !column.is_free_form;
+            return is_unasked.then(|| format!("the values of `{field}` fit no one type, so it is free-form"));
+        }
         if let Some(suggestion) = column.clues.suggestion(false) {
             let (finding, stored_as) = (suggestion.finding, kind.required());
             return Some(format!(
@@ -97,6 +101,7 @@ impl Outcome<'_> {
         let has_fractions = self.column.clues.has_fractions;
         let pass = |type_name| format!("pass {} to read such cells", self.type_option(type_name));
         match (suggested, kind) {
+            (_, Kind::Any) => None,
             (Some(name @ ("float" | "percent")), Kind::F32 | Kind::F64) => Some(pass(name)),
             (Some("float"), _) if is_number(kind) && !has_fractions && given.is_none() => Some(pass("int")),
             (Some(name @ ("float" | "percent")), _) if is_number(kind) && is_stored => {
@@ -105,7 +110,14 @@ impl Outcome<'_> {
             (Some(name), Kind::Timestamp) if !matches!(name, "float" | "percent") => Some(pass(name)),
             _ if is_stored && kind.target().is_none() => {
                 let are_floats = matches!(self.column.shape.kind(Decimal::Point), Kind::F32 | Kind::F64);
-                let wider = if are_floats && is_number(kind) { "float" } else { "text" };
+                let shape = &self.column.shape;
+                let wider = if are_floats && is_number(kind) {
+                    "float"
+                } else if shape.is_free_form() || shape.is_nested() || self.column.is_free_form {
+                    "any"
+                } else {
+                    "text"
+                };
                 Some(format!("correct the cell, or change the field's type with {}", self.conversion(wider)))
             }
             _ => None,

@@ -23,6 +23,10 @@ pub struct Column {
     pub typed: Option<String>,
     /// The first cell that has no value.
     pub null: Option<String>,
+    /// Whether the file declares that the column holds text.
+    pub is_declared_text: bool,
+    /// Whether the file is an export that says that the column is free-form.
+    pub is_free_form: bool,
     /// The notation that the user has named.
     notation: Notation,
     /// The cell from which on only text could hold the column.
@@ -36,6 +40,7 @@ impl Column {
     pub fn new(name: &str, declared: Option<Shape>, notation: Notation) -> Column {
         Column {
             name: name.to_owned(),
+            is_declared_text: declared.as_ref().is_some_and(Shape::is_text),
             shape: declared.filter(|_| notation == Notation::Plain).unwrap_or_default(),
             clues: Clues::new(name),
             notation,
@@ -71,6 +76,7 @@ impl Column {
         let rewritten = self.notation.rewrite(cell);
         let cell = rewritten.as_ref().unwrap_or(cell);
         if self.shape.is_text() {
+            self.shape.observe(cell);
             if let Some(rest) = &mut self.rest {
                 rest.observe(cell);
             }

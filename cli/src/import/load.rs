@@ -2,16 +2,16 @@
 
 use std::ops::ControlFlow;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use nearbox::dynamic::{Object, Value};
+use anyhow::{Context, Result, anyhow, ensure};
+use nearbox::dynamic::{Kind, Object, Value};
 use nearbox::{CollectionMut, ErrorKind, Id, Store};
 
 use super::interrupt::Interrupt;
 use super::plan::{Key, Plan, Role};
 use super::rows::{Files, Row, Rows};
 use super::{survey, vector_field};
-use crate::cells::Cell;
 use crate::cells::vector::Vector;
+use crate::cells::{Cell, convert_typed};
 use crate::required_keys::RequiredKeys;
 use crate::terminal::{counted, progress, shell_word};
 
@@ -89,7 +89,13 @@ fn object(row: Row, plan: &Plan, rows: &Rows<'_>) -> Result<Object> {
             Role::Unused => {}
             Role::Id => id = Id::new(survey::as_id(&cell).context("this is no id").with_context(place)?),
             Role::Field(target) => {
-                let value = target.field_type.read(cell, target.spelling).map_err(|cause| match &target.remedy {
+                let value = match cell {
+                    Cell::Typed(Value::Text(json)) if target.has_json_in_strings => {
+                        convert_typed(json.into_owned(), &Kind::Any)
+                    }
+                    cell => target.field_type.read(cell, target.spelling),
+                };
+                let value = value.map_err(|cause| match &target.remedy {
                     Some(remedy) => anyhow!("{cause:#}; {remedy}"),
                     None => cause,
                 });
@@ -128,18 +134,7 @@ fn put(objects: &mut CollectionMut<'_, Object>, object: &Object, plan: &Plan) ->
     let stored = match &plan.key {
         None => objects.insert(object),
         Some(Key::Id) => objects.put(object),
-        Some(Key::Field(name)) => {
-            let Some(key) = object.get(name).filter(|key| !key.is_null()) else { bail!("the key `{name}` is empty") };
-            // The row's id must not replace an object that has another key.
-            let holder = if id == Id::NEW { None } else { objects.get(id)? };
-            let other_key =
-                holder.and_then(|holder| holder.get(name).filter(|&held| held != key).map(Value::to_string));
-            let stored = objects.put_by(Object::field(name), object);
-            if let Some(other) = other_key.filter(|_| stored.as_ref().is_ok_and(|&stored| stored == id)) {
-                bail!("object {id} exists with {name} = {other}; pass --new-ids to give new rows ids of their own");
-            }
-            stored
-        }
+        Some(Key::Unique(key)) => key.put(objects, object)?,
     };
     stored.map_err(|failure| match failure.kind() {
         ErrorKind::AlreadyExists => anyhow!(
@@ -148,10 +143,11 @@ fn put(objects: &mut CollectionMut<'_, Object>, object: &Object, plan: &Plan) ->
         ErrorKind::Unique => {
             let message = failure.to_string();
             let cause = message.rsplit_once("; ").map_or(&*message, |(cause, _)| cause);
-            // Only a unique index over one field can serve as the key.
-            let is_key = |fields: &[String]| matches!(fields, [field] if cause.contains(&format!("({field})")));
+            let is_key = |fields: &[String]| cause.contains(&format!("({})", fields.join(", ")));
             match plan.schema.indexes().find(|index| is_key(index.fields())).filter(|_| plan.key.is_none()) {
-                Some(index) => anyhow!("{cause}; pass --key {} to update that object", shell_word(&index.fields()[0])),
+                Some(index) => {
+                    anyhow!("{cause}; pass --key {} to update that object", shell_word(&index.fields().join(",")))
+                }
                 None => anyhow!("{cause}; change or remove the row"),
             }
         }

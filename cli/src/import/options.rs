@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use encoding_rs::Encoding;
 use nearbox::dynamic::Metric;
 
+use super::indexes::Indexes;
 use super::spelling::Marks;
 use crate::cells::{DateOrder, Decimal, GivenType};
 use crate::format::Format;
@@ -30,18 +31,17 @@ pub struct Options {
     /// How the distance between vectors is measured [default: the collection's, or cosine]
     #[arg(long, value_name = "l2|cosine|dot")]
     pub metric: Option<Metric>,
-    /// Index a field, for faster filters and sorting; may be repeated
-    #[arg(long, value_name = "FIELD")]
-    pub index: Vec<String>,
-    /// Make a field unique, and update the object that has a row's value
+    #[command(flatten)]
+    pub(super) indexes: Indexes,
+    /// Make a field, a path or several of them unique, and update the object that has a row's values
     #[arg(long, value_name = "FIELD")]
     pub key: Option<String>,
     /// Give the objects new ids, and keep a column `id` as the field source_id
     #[arg(long)]
     pub new_ids: bool,
 
-    /// A new field's type: text, int, float, bool, time, percent, excel-date, unix-seconds or unix-millis; may be
-    /// repeated
+    /// A new field's type: text, int, float, bool, time, any (free-form JSON), percent, excel-date, unix-seconds or
+    /// unix-millis; may be repeated
     #[arg(long = "type", value_name = "FIELD=TYPE", value_parser = GivenType::parse, help_heading = READING)]
     pub types: Vec<GivenType>,
     /// The format of the records

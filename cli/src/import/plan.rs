@@ -13,13 +13,15 @@ use nearbox_binding::DEFAULT_METRIC;
 use super::Options;
 use super::advice::Outcome;
 use super::column::Column;
+use super::indexes::Names;
+use super::key::UniqueKey;
 use super::naming::Naming;
 use super::rows::Files;
 use super::spelling::Habits;
 use super::survey::{self, Survey};
 use super::vector_field::{self, VectorTraits};
 use crate::cells::{Decimal, FieldType, GivenType, Spelling, vector};
-use crate::read::read_again;
+use crate::read::{RecordFile, read_again};
 use crate::selecting;
 use crate::terminal::shell_word;
 use crate::terminal::table::is_number;
@@ -47,13 +49,15 @@ pub struct Target {
     pub name: Arc<str>,
     pub field_type: FieldType,
     pub spelling: Spelling,
+    /// Whether the cells are strings of a Parquet file, in which the user has said that there is JSON.
+    pub has_json_in_strings: bool,
     /// What to do about a cell that does not fit.
     pub remedy: Option<String>,
 }
 
 pub enum Key {
     Id,
-    Field(String),
+    Unique(UniqueKey),
 }
 
 /// What a plan is made from.
@@ -81,6 +85,16 @@ impl<'a> Facts<'a> {
         self.stored()?.field(name)
     }
 
+    /// Whether `--index` or `--key` names a path into a column, as opposed to another column with a dot in its name.
+    fn has_path_into(&self, column: &str) -> bool {
+        let is_field = |name: &str| {
+            self.stored_field(name).is_some() || self.survey.columns.iter().any(|other| other.name == name)
+        };
+        let options = self.options.indexes.index.iter().chain(&self.options.key).filter(|option| !is_field(option));
+        let mut paths = options.flat_map(|option| option.split(',')).map(str::trim).filter(|path| !is_field(path));
+        paths.any(|path| path.split_once('.').is_some_and(|(start, _)| start == column))
+    }
+
     /// Whether some stored object has a value in a field of this name.
     fn has_values(&self, name: &str) -> Result<bool> {
         Ok(self.stored_field(name).is_some()
@@ -100,6 +114,7 @@ impl<'a> Facts<'a> {
             let is_evident = vector::is_usual_name(name)
                 && survey.candidates[at].vectors().is_some_and(|vectors| !(is_cosine && vectors.has_zero))
                 && options.given_type(name).is_none()
+                && !survey.columns[at].is_free_form
                 && self.stored_field(name).is_none_or(vector_field::holds_vectors)
                 && !self.has_values(name)?;
             if is_evident {
@@ -178,9 +193,15 @@ impl Plan {
         if let Some(given) = given {
             column.check_units(&given.target)?;
         }
-        let wanted = match &stored {
-            Some(stored) => Some(column.shape.extend(stored)),
-            None => given.map(|given| given.target.kind.clone().optional()),
+        // The members of a struct cannot be indexed, and those of a free-form value can.
+        let is_indexed_inside = column.shape.is_nested() && facts.has_path_into(&option_name);
+        // Titles or codes may all look like numbers.
+        let is_searched = !column.shape.is_nested() && facts.options.indexes.full_text.contains(&option_name);
+        let wanted = match (&stored, given) {
+            (Some(stored), _) => Some(column.shape.extend(stored)),
+            (None, Some(given)) => Some(given.target.kind.clone().optional()),
+            (None, None) if is_searched => Some(Kind::Text.optional()),
+            (None, None) => (column.is_free_form || is_indexed_inside).then_some(Kind::Any),
         };
         let (spelling, kind) = habits.read(column, &option_name, wanted.as_ref())?;
         if stored.as_ref() != Some(&kind) {
@@ -188,9 +209,9 @@ impl Plan {
         }
 
         let outcome = Outcome { place, column, field: &name, kind: &kind, decimal };
-        if given.is_none() && stored.is_none() {
+        if given.is_none() && stored.is_none() && !is_searched {
             self.notes.extend(outcome.note_on_new_field());
-        } else if given.is_none() {
+        } else if given.is_none() && stored.is_some() {
             let was_blank = kind == Kind::Text.optional()
                 && !column.shape.is_text()
                 && facts.snapshot.dynamic(&place.collection)?.count()? > 0
@@ -200,7 +221,17 @@ impl Plan {
         self.notes.extend(outcome.note_on_loss(facts.delimiter().is_none()));
         let remedy = outcome.remedy(stored.is_some(), given);
         let notation = given.map(|given| given.target.notation).unwrap_or_default();
-        Ok(Target { name: name.into(), field_type: FieldType { kind, notation }, spelling, remedy })
+        let has_json_in_strings = given.is_some()
+            && kind == Kind::Any
+            && column.is_declared_text
+            && facts.files.records.as_ref().is_some_and(RecordFile::is_parquet);
+        Ok(Target {
+            name: name.into(),
+            field_type: FieldType { kind, notation },
+            spelling,
+            has_json_in_strings,
+            remedy,
+        })
     }
 
     fn add_vector_field(&mut self, name: &str, vectors: &VectorTraits, options: &Options) -> Result<()> {
@@ -237,36 +268,33 @@ impl Plan {
     }
 
     fn add_indexes(&mut self, options: &Options, survey: &Survey) -> Result<()> {
-        for name in &options.index {
-            let field = self.field_for(name, survey).context("--index")?;
-            if field != "id" {
-                self.change(|schema| schema.with_index(&[&field]));
-            }
+        let field_of_column =
+            |name: &str| match &self.roles[survey.columns.iter().position(|column| column.name == name)?] {
+                Role::Field(target) => Some(target.name.to_string()),
+                _ => None,
+            };
+        let names = Names { place: &options.place, field_of_column: &field_of_column };
+        self.schema = options.indexes.add_to(self.schema.clone(), &names)?;
+        let Some(option) = &options.key else { return Ok(()) };
+        let paths = names.paths(option, &self.schema).context("--key")?;
+        for path in &paths {
+            let field = selecting::field_of(path, &self.schema);
+            let is_key = |role: &Role| match role {
+                Role::Field(target) => *target.name == *field,
+                role => matches!(role, Role::Id) && field == "id",
+            };
+            ensure!(
+                survey.rows == 0 || self.roles.iter().any(is_key),
+                "--key names `{field}`, and the records have no such column"
+            );
         }
-        let Some(name) = &options.key else { return Ok(()) };
-        let field = self.field_for(name, survey).context("--key")?;
-        let is_key = |role: &Role| match role {
-            Role::Field(target) => *target.name == field,
-            role => matches!(role, Role::Id) && field == "id",
-        };
-        ensure!(
-            survey.rows == 0 || self.roles.iter().any(is_key),
-            "--key names `{name}`, and the records have no such column"
-        );
-        if field != "id" {
-            self.change(|schema| schema.with_unique(&[&field]));
+        if paths == ["id"] {
+            self.key = Some(Key::Id);
+        } else {
+            self.change(|schema| schema.with_unique(&Vec::from_iter(paths.iter().map(String::as_str))));
+            self.key = Some(Key::Unique(UniqueKey::new(paths, &self.schema)));
         }
-        self.key = Some(if field == "id" { Key::Id } else { Key::Field(field) });
         Ok(())
-    }
-
-    /// The field that an option means, by the name of its column or by its own.
-    fn field_for(&self, name: &str, survey: &Survey) -> Result<String> {
-        match survey.columns.iter().position(|column| column.name == name).map(|at| &self.roles[at]) {
-            Some(Role::Field(target)) => Ok(target.name.to_string()),
-            _ if name == "id" => Ok(name.to_owned()),
-            _ => Ok(selecting::field(&self.schema, name)?.name().to_owned()),
-        }
     }
 
     fn change(&mut self, change: impl FnOnce(EntitySchema) -> EntitySchema) {

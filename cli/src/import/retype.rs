@@ -1,4 +1,5 @@
-//! `nearbox convert`: reads a stored field again as another type, as if its values were the cells of a file.
+//! `nearbox convert`: reads a stored field again as another type, as if its values were the cells of a file, and adds
+//! indexes.
 //!
 //! The field is dropped and declared anew with the indexes that it had, and is filled from a snapshot, all in one
 //! transaction.
@@ -11,17 +12,18 @@ use nearbox::{Snapshot, Transaction};
 use nearbox_binding::json;
 
 use super::column::Column;
+use super::indexes::{Indexes, Names};
 use super::spelling::{Habits, Marks};
 use super::vector_field::{self, VectorTraits};
 use crate::cells::vector::Vector;
-use crate::cells::{Cell, DateOrder, Decimal, GivenType};
+use crate::cells::{Cell, DateOrder, Decimal, GivenType, convert_typed};
 use crate::commands::info;
 use crate::selecting::{self, Place};
 use crate::terminal::{self, counted, printable, progress};
 use crate::write::value;
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("change").required(true).multiple(true))]
+#[command(group = clap::ArgGroup::new("change").args(["index", "full_text"]).required(true).multiple(true))]
 pub struct Options {
     #[command(flatten)]
     place: Place,
@@ -34,6 +36,8 @@ pub struct Options {
     /// How the distance between its vectors is measured [default: cosine]
     #[arg(long, value_name = "l2|cosine|dot", requires = "field")]
     metric: Option<Metric>,
+    #[command(flatten)]
+    indexes: Indexes,
     /// The decimal mark
     #[arg(long, value_name = "MARK")]
     decimal: Option<Decimal>,
@@ -55,6 +59,8 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
         let snapshot = tx.snapshot()?;
         Stored::new(&snapshot, &options.place.collection, name)?.make_searchable(options, &mut tx)?;
     }
+    let schema = selecting::schema(&tx.snapshot()?, &options.place.collection)?.clone();
+    tx.declare([options.indexes.add_to(schema, &Names { place: &options.place, field_of_column: &|_| None })?])?;
     tx.commit()?;
     let objects = store.dynamic(&options.place.collection)?;
     let count = objects.count()?;
@@ -62,7 +68,8 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     drop(objects);
     store.close()?;
     notes.iter().for_each(|note| terminal::tell("note", note));
-    writeln!(out, "Converted {} in {}\n", counted(count, "object"), printable(schema.name()))?;
+    let done = if options.types.is_empty() && options.field.is_none() { "Indexed" } else { "Converted" };
+    writeln!(out, "{done} {} in {}\n", counted(count, "object"), printable(schema.name()))?;
     info::print_fields(&schema, out)
 }
 
@@ -81,8 +88,8 @@ impl<'s> Stored<'s> {
         Ok(Stored { snapshot, schema, field })
     }
 
-    /// Returns a note if a value is rounded.
-    fn retype(&self, given: &GivenType, options: &Options, tx: &mut Transaction) -> Result<Option<String>> {
+    /// Returns notes on what is lost.
+    fn retype(&self, given: &GivenType, options: &Options, tx: &mut Transaction) -> Result<Vec<String>> {
         let name = self.field.name();
         let mut column = Column::new(name, None, given.target.notation);
         self.each_cell("Reading", |object, cell| {
@@ -96,12 +103,26 @@ impl<'s> Stored<'s> {
         }
         let habits = Habits::unknown(Marks { decimal: options.decimal, date_order: options.date_order });
         let (spelling, _) = habits.read(&column, name, Some(&target.kind))?;
-        self.replace(FieldSchema::new(name, target.kind.clone()), tx, |object, cell| {
-            object.set(name, target.read(cell, spelling)?);
+        let mut notes = Vec::new();
+        let mut field = FieldSchema::new(name, target.kind.clone());
+        match self.field.text_index() {
+            Some(index) if given.target.kind == Kind::Text => field = field.with_text_index(index.clone()),
+            Some(_) => notes.push(format!("`{name}` is no longer text, so its full-text index is gone")),
+            None => {}
+        }
+        self.replace(field, tx, |object, cell| {
+            let value = match cell {
+                Cell::Loose(text) if target.kind == Kind::Any && text.trim().is_empty() => text.into(),
+                Cell::Loose(text) if target.kind == Kind::Any => convert_typed(text, &Kind::Any)?,
+                cell => target.read(cell, spelling)?,
+            };
+            object.set(name, value);
             Ok(())
         })?;
-        let rounded = column.overlong.filter(|_| given.target.kind == Kind::F64);
-        Ok(rounded.map(|cell| format!("{cell} has more digits than a float can hold, and was rounded")))
+        if let Some(cell) = column.overlong.filter(|_| given.target.kind == Kind::F64) {
+            notes.push(format!("{cell} has more digits than a float can hold, and was rounded"));
+        }
+        Ok(notes)
     }
 
     fn make_searchable(&self, options: &Options, tx: &mut Transaction) -> Result<()> {
@@ -150,6 +171,7 @@ impl<'s> Stored<'s> {
         for object in progress.wrap_iter(query.views()?) {
             let object = object?;
             let cell = match value(&object, self.field) {
+                Value::Text(text) if *self.field.kind() == Kind::Any => Cell::Quoted(text.into_owned()),
                 Value::Text(text) => Cell::Loose(text.into_owned()),
                 Value::Float(number) if *self.field.kind().required() == Kind::F32 => Cell::Single(number as f32),
                 nested @ (Value::List(_) | Value::Map(_)) => Cell::Json(json::plain(&nested, self.field.kind())),

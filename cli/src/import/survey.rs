@@ -61,6 +61,9 @@ impl Survey {
         }
         progress.finish_and_clear();
         survey.rows = rows.number;
+        for (at, column) in survey.columns.iter_mut().enumerate() {
+            column.is_free_form = rows.records().is_some_and(|records| records.is_free_form(at));
+        }
         survey.notes.extend(rows.records().and_then(Records::note));
         survey
             .notes

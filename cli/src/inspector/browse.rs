@@ -5,7 +5,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, bail};
 use indicatif::ProgressBar;
 use nearbox::dynamic::{Kind, Object, ObjectView, Value};
-use nearbox::{Id, Query, Snapshot, Store};
+use nearbox::{Query, Snapshot, Store};
 use nearbox_binding::Order;
 use nearbox_binding::json::{describe, plain};
 use serde_json::json;
@@ -53,10 +53,10 @@ fn in_order(query: Query<Object, &Snapshot>, order: impl IntoIterator<Item = Ord
 
 pub fn named_object<'s>(snapshot: &'s Snapshot, request: &Request) -> Result<ObjectView<'s>> {
     let (collection, id) = (request.required("collection")?, request.number("id")?.context("the id is missing")?);
-    snapshot.dynamic(collection)?.view(Id::new(id))?.with_context(|| format!("{collection} has no object {id}"))
+    selecting::object(snapshot, collection, id)
 }
 
-fn page_size(request: &Request) -> Result<usize> {
+pub fn page_size(request: &Request) -> Result<usize> {
     Ok(request.number("limit")?.unwrap_or(PAGE).min(MAX_PAGE))
 }
 

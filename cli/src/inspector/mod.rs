@@ -6,6 +6,7 @@ mod guard;
 mod http;
 mod layout;
 mod map;
+mod search;
 mod shown;
 
 use std::io::Write;
@@ -24,7 +25,7 @@ use http::{Request, Response};
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
 /// The page's files, by the path that they are served at.
-const FILES: [(&str, &str, &str); 13] = [
+const FILES: [(&str, &str, &str); 14] = [
     ("", "text/html; charset=utf-8", include_str!("page/index.html")),
     ("style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
     ("icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
@@ -36,6 +37,7 @@ const FILES: [(&str, &str, &str); 13] = [
     ("objects.js", SCRIPT, include_str!("page/objects.js")),
     ("route.js", SCRIPT, include_str!("page/route.js")),
     ("schema.js", SCRIPT, include_str!("page/schema.js")),
+    ("search.js", SCRIPT, include_str!("page/search.js")),
     ("server.js", SCRIPT, include_str!("page/server.js")),
     ("values.js", SCRIPT, include_str!("page/values.js")),
 ];
@@ -122,6 +124,7 @@ impl Inspector {
             ("GET", "api/objects") => browse::objects(&snapshot, request)?,
             ("GET", "api/object") => browse::object(&snapshot, request)?,
             ("GET", "api/similar") => browse::similar(&snapshot, request)?,
+            ("GET", "api/search") => search::answer(&snapshot, request)?,
             ("GET", "api/bytes") => browse::bytes(&snapshot, request)?,
             ("GET", "api/download") => browse::download(snapshot, request)?,
             ("GET", "api/map") => {

@@ -57,7 +57,8 @@ fn cell(value: &Value<'_>, field: &FieldSchema, detail: Detail) -> serde_json::V
 }
 
 pub fn preview(value: &Value<'_>, kind: &Kind) -> String {
-    let text = value.as_str().map_or_else(|| brief(value, kind).into(), std::borrow::Cow::Borrowed);
+    let whole = value.as_str().filter(|_| *kind != Kind::Any);
+    let text = whole.map_or_else(|| brief(value, kind).into(), std::borrow::Cow::Borrowed);
     text.char_indices().nth(PREVIEW_CHARS).map_or_else(|| text.to_string(), |(end, _)| format!("{}…", &text[..end]))
 }
 

@@ -1,6 +1,6 @@
 //! CSV and TSV.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::BufRead;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -13,6 +13,7 @@ use super::{MAX_COLUMNS, MAX_RECORD_BYTES, Records};
 use crate::cells::Cell;
 use crate::terminal::counted;
 use crate::write::delimited::unmark;
+use crate::write::free_form::without_mark;
 
 /// One cell as it is written.
 pub struct Field {
@@ -162,6 +163,8 @@ pub struct Table {
     exported: bool,
     /// The first row of a table without a header, which was read to count the columns.
     first_row: Option<Vec<Field>>,
+    /// The columns that an export has marked as free-form.
+    free_form: HashSet<usize>,
 }
 
 impl Table {
@@ -181,7 +184,15 @@ impl Table {
         if !dialect.has_header {
             let columns = (1..=header.len()).map(|number| format!("column_{number}")).collect();
             let least = header.len();
-            return Ok(Table { splitter, columns, least, padded, exported: false, first_row: Some(header) });
+            return Ok(Table {
+                splitter,
+                columns,
+                least,
+                padded,
+                exported: false,
+                first_row: Some(header),
+                free_form: HashSet::new(),
+            });
         }
         let exported = header[0].text == "id" && !header[0].quoted;
         let mut columns: Vec<String> = Vec::new();
@@ -199,7 +210,7 @@ impl Table {
             columns.push(name.to_owned());
         }
         let least = columns.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-        Ok(Table { splitter, columns, least, padded, exported, first_row: None })
+        Ok(Table { splitter, columns, least, padded, exported, first_row: None, free_form: HashSet::new() })
     }
 
     fn cell(&self, field: Field, exported: bool) -> Cell {
@@ -236,6 +247,12 @@ impl Records for Table {
         );
         row.truncate(expected);
         let exported = self.exported && !row[0].quoted;
+        for (at, field) in row.iter_mut().enumerate().filter(|(_, field)| exported && field.quoted) {
+            if let Some(json) = without_mark(&field.text) {
+                field.text.truncate(json.len());
+                self.free_form.insert(at);
+            }
+        }
         Ok(Some(row.into_iter().map(|field| self.cell(field, exported)).collect()))
     }
 
@@ -245,6 +262,10 @@ impl Records for Table {
 
     fn line(&self) -> Option<u64> {
         Some(self.splitter.line)
+    }
+
+    fn is_free_form(&self, column: usize) -> bool {
+        self.free_form.contains(&column)
     }
 
     fn note(&self) -> Option<String> {

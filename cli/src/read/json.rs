@@ -1,14 +1,17 @@
 //! JSON and JSON Lines: a list of objects, or one object after another.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use serde_json::value::RawValue;
 
 use super::decode::{Lines, Text};
 use super::json_table::{Orient, Table};
 use super::{MAX_COLUMNS, MAX_RECORD_BYTES, Records};
-use crate::cells::{Cell, MAX_NESTING, Shape, items, members};
+use crate::cells::free_form::MAX_DEPTH;
+use crate::cells::{Cell, Shape, items, members};
 use crate::format::Format;
+use crate::write::free_form::MARK;
 
 pub type Members = Vec<(String, Cell)>;
 
@@ -25,6 +28,8 @@ pub struct Objects {
     table: Option<Table>,
     columns: Vec<String>,
     positions: HashMap<String, usize>,
+    /// The keys that an export has marked as free-form.
+    free_form: HashSet<String>,
 }
 
 impl Objects {
@@ -39,6 +44,7 @@ impl Objects {
             table: None,
             columns: Vec::new(),
             positions: HashMap::new(),
+            free_form: HashSet::new(),
         };
         let is_one_object = matches!(orient, Some(Orient::Columns | Orient::Index));
         if (format == Format::Json || is_one_object) && objects.peek()? == Some(b'{') {
@@ -106,8 +112,9 @@ impl Objects {
             self.lines.pass(&bytes[..taken]);
             self.text.consume(taken);
             ensure!(
-                extent.deepest <= MAX_NESTING + 1,
-                "lists and objects nest more than {MAX_NESTING} deep, or a bracket is not closed"
+                extent.deepest <= MAX_DEPTH + 1,
+                "lists and objects nest more than {MAX_DEPTH} deep, or a bracket is not closed; close it, or write the \
+                 inner ones as a string"
             );
             ensure!(
                 json.len() <= MAX_RECORD_BYTES,
@@ -119,6 +126,9 @@ impl Objects {
             }
         }
         let json = without_python_floats(String::from_utf8(json)?, &extent.words);
+        if self.columns.is_empty() && json.contains(MARK) {
+            self.free_form = marked_keys(&json);
+        }
         let parsed = if json.starts_with('[') { items(&json).map(numbered) } else { members(&json) };
         parsed.map_err(|failure| match failure.downcast_ref::<serde_json::Error>().filter(|cause| !cause.is_data()) {
             Some(syntax) => {
@@ -129,6 +139,14 @@ impl Objects {
             None => failure,
         })
     }
+}
+
+/// The keys of an object whose values have the mark after them.
+fn marked_keys(json: &str) -> HashSet<String> {
+    let members: HashMap<String, &RawValue> = serde_json::from_str(json).unwrap_or_default();
+    // Each value is a slice of `json`.
+    let end = |value: &RawValue| value.get().as_ptr().addr() - json.as_ptr().addr() + value.get().len();
+    members.into_iter().filter(|(_, value)| json[end(value)..].starts_with(MARK)).map(|(key, _)| key).collect()
 }
 
 fn numbered(cells: Vec<Cell>) -> Members {
@@ -214,6 +232,10 @@ impl Records for Objects {
 
     fn declared(&self, column: usize) -> Option<Shape> {
         self.table.as_ref()?.declared.get(&self.columns[column]).map(Shape::declared)
+    }
+
+    fn is_free_form(&self, column: usize) -> bool {
+        self.free_form.contains(&self.columns[column])
     }
 
     fn note(&self) -> Option<String> {

@@ -54,6 +54,11 @@ pub trait Records {
         None
     }
 
+    /// Whether the records so far have shown that the file is an export in which the column is free-form.
+    fn is_free_form(&self, _column: usize) -> bool {
+        false
+    }
+
     /// The column that holds the vectors, in a format that has no names for its columns.
     fn vector_column(&self) -> Option<usize> {
         None
@@ -167,6 +172,10 @@ impl RecordFile {
     /// The character between the cells, in a format that has one.
     pub fn delimiter(&self) -> Option<u8> {
         if let Layout::Delimited(_, dialect) = &self.layout { Some(dialect.delimiter) } else { None }
+    }
+
+    pub fn is_parquet(&self) -> bool {
+        matches!(self.layout, Layout::Parquet)
     }
 
     pub fn records(&self) -> Result<Box<dyn Records>> {

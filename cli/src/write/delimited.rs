@@ -9,12 +9,16 @@ use anyhow::Result;
 use nearbox::dynamic::{FieldSchema, Kind, Value};
 use nearbox_binding::json::plain;
 
-use super::json;
-use super::{Selection, values};
+use super::{Selection, free_form, json, values};
 use crate::cells::{Cell, Shape};
 
 fn is_formula(text: &str) -> bool {
     text.starts_with(['\t', '\r', '\n']) || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+}
+
+/// Whether the text is marked whatever else its column holds.
+fn needs_mark(text: &str) -> bool {
+    is_formula(text) || free_form::without_mark(text).is_some()
 }
 
 fn is_lookalike(text: &str) -> bool {
@@ -24,7 +28,7 @@ fn is_lookalike(text: &str) -> bool {
 /// The text of a quoted cell without its mark, if it has one. Other text may start with an apostrophe too.
 pub fn unmark(cell: &str) -> Option<&str> {
     let bare = cell.trim_start_matches('\'');
-    cell.strip_prefix('\'').filter(|_| is_formula(bare) || is_lookalike(bare))
+    cell.strip_prefix('\'').filter(|_| needs_mark(bare) || is_lookalike(bare))
 }
 
 /// For each field, whether it is one of text with nothing in it to show that it is text.
@@ -41,7 +45,7 @@ fn mistakable_fields(selection: &Selection<'_>) -> Result<Vec<bool>> {
 }
 
 fn push_text(line: &mut String, text: &str, mistakable: bool) {
-    if is_formula(text) || unmark(text).is_some() || (mistakable && is_lookalike(text)) {
+    if needs_mark(text) || unmark(text).is_some() || (mistakable && is_lookalike(text)) {
         push_cell(line, &format!("'{text}"), true);
     } else {
         push_cell(line, text, text.is_empty() || text.trim() != text);
@@ -65,22 +69,26 @@ pub fn write(selection: &Selection<'_>, delimiter: u8, out: &mut impl Write) -> 
         push_text(&mut line, field.name(), true);
     }
     writeln!(out, "{line}")?;
+    let mut awaits_mark: Vec<bool> = selection.fields.iter().copied().map(free_form::is_marked).collect();
     for object in selection.objects()? {
         let object = object?;
         line = object.id().to_string();
         let values = values(&object, selection.fields.iter().copied());
-        for ((field, value), &mistakable) in selection.fields.iter().zip(values).zip(&mistakable) {
+        for (at, (field, value)) in selection.fields.iter().zip(values).enumerate() {
             line.push(delimiter.into());
             match value {
                 Value::Null => {}
-                Value::Text(text) => push_text(&mut line, &text, mistakable),
-                // Without quotes it would read as a missing value.
-                Value::Float(number) if number.is_nan() => push_cell(&mut line, "NaN", true),
-                nested @ (Value::List(_) | Value::Map(_)) => {
+                _ if *field.kind() == Kind::Any || matches!(value, Value::List(_) | Value::Map(_)) => {
                     let mut json = json::for_export();
-                    json.value(&nested, field.kind());
+                    json.value(&value, field.kind());
+                    if std::mem::take(&mut awaits_mark[at]) {
+                        json.text += free_form::MARK;
+                    }
                     push_cell(&mut line, &json.text, false);
                 }
+                Value::Text(text) => push_text(&mut line, &text, mistakable[at]),
+                // Without quotes it would read as a missing value.
+                Value::Float(number) if number.is_nan() => push_cell(&mut line, "NaN", true),
                 other => push_cell(&mut line, &plain(&other, field.kind()), false),
             }
         }

@@ -5,7 +5,7 @@ use std::io::Write;
 use anyhow::Result;
 use nearbox_binding::json::Json;
 
-use super::Selection;
+use super::{Selection, free_form};
 use crate::cells::{Cell, Shape};
 
 /// JSON for a file that may be imported, in which text that looks like a date or like bytes is marked as text.
@@ -20,7 +20,9 @@ pub fn write(selection: &Selection<'_>, as_list: bool, out: &mut impl Write) -> 
     out.write_all(open.as_bytes())?;
     for (at, object) in selection.objects()?.enumerate() {
         json.text.clear();
-        json.object(&object?, selection.fields.iter().copied());
+        json.spaced_object(&object?, selection.fields.iter().copied(), |field| {
+            if at == 0 && free_form::is_marked(field) { free_form::MARK } else { "" }
+        });
         let before = if at > 0 { between } else { "" };
         if as_list { write!(out, "{before}\n{}", json.text) } else { writeln!(out, "{}", json.text) }?;
     }

@@ -1,6 +1,7 @@
 //! Writers of record files and .npy. What they write, the readers take back as the same objects.
 
 pub mod delimited;
+pub mod free_form;
 pub mod json;
 pub mod npy;
 pub mod parquet;

@@ -8,12 +8,12 @@ use nearbox::dynamic::{FieldSchema, Kind, Value};
 use parquet::basic::{Compression, LogicalType, Repetition, TimeUnit, Type as Physical};
 use parquet::column::writer::{ColumnWriter, ColumnWriterImpl};
 use parquet::data_type::{ByteArray, DataType};
+use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 
-use super::json;
-use super::{Selection, values};
+use super::{Selection, free_form, json, values};
 
 /// A row group holds views, not copies, and the writer streams each column of it.
 const GROUP_ROWS: usize = 65_536;
@@ -110,12 +110,13 @@ impl<'s> Column<'s> {
     }
 
     fn bytes(&self, value: &Value<'_>) -> ByteArray {
+        let kind = self.field.map_or(&Kind::U64, FieldSchema::kind);
         match value {
-            Value::Text(text) => (**text).into(),
+            Value::Text(text) if *kind != Kind::Any => (**text).into(),
             Value::Bytes(bytes) => bytes.to_vec().into(),
             other => {
                 let mut json = json::for_export();
-                json.value(other, self.field.map_or(&Kind::U64, FieldSchema::kind));
+                json.value(other, kind);
                 json.text.into_bytes().into()
             }
         }
@@ -163,6 +164,11 @@ pub fn write(selection: &Selection<'_>, out: &mut (impl Write + Send)) -> Result
     let schema = Type::group_type_builder("schema").with_fields(fields).build()?;
     let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
     let mut file = SerializedFileWriter::new(out, Arc::new(schema), Arc::new(properties))?;
+    let marked = selection.fields.iter().filter(|field| free_form::is_marked(field));
+    let marked: Vec<&str> = marked.map(|field| field.name()).collect();
+    if !marked.is_empty() {
+        file.append_key_value_metadata(KeyValue::new(free_form::PARQUET_KEY.into(), serde_json::to_string(&marked)?));
+    }
     let mut objects = selection.objects()?.peekable();
     while objects.peek().is_some() {
         // Each row yields its values one by one, as the columns are written.

@@ -107,3 +107,24 @@ fn stored_markup_is_never_served_as_a_page() {
     let answer = Server::start(&desk, "").send("GET /TOKEN/api/bytes?collection=c&id=1&field=file", OWN, "");
     assert!(answer.ends_with("<svg/>") && answer.contains("application/octet-stream") && answer.contains("nosniff"));
 }
+
+#[test]
+fn the_search_box_pages_as_the_command_ranks() {
+    let rows: String = (0..11).map(|n| format!("{},[{n} 1]\n", ["red", "red hat", "hat"][n % 3])).collect();
+    let desk = imported("a.csv", format!("name,embedding\n{rows}"), "--full-text name");
+    let server = Server::start(&desk, "");
+    for (parameters, options) in [("", ""), ("&like=2&where=id>1", "--like 2 --where id>1")] {
+        let mut paged = Vec::new();
+        let mut after = Some(String::new());
+        while let Some(last) = after {
+            let target = format!("GET /TOKEN/api/search?collection=c&words=red&limit=4&after={last}{parameters}");
+            let answer = server.send(&target, OWN, "");
+            let page: serde_json::Value = serde_json::from_str(answer.split_once("\r\n\r\n").unwrap().1).unwrap();
+            paged.extend(page["objects"].as_array().unwrap().iter().map(|hit| hit["id"].clone()));
+            after = page["next"].as_str().map(str::to_owned);
+        }
+        let whole = desk.lines(&format!("search s c --json --words red -k 20 {options}"));
+        let expected = Vec::from_iter(whole[0].as_array().unwrap().iter().map(|hit| json!(hit["id"].to_string())));
+        assert!(expected.len() > 4 && paged == expected, "{paged:?} {expected:?}");
+    }
+}

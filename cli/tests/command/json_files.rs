@@ -33,8 +33,8 @@ fn values_keep_their_types() {
 }
 
 #[test]
-fn values_of_several_types_become_text() {
-    let desk = imported("a.jsonl", "{\"v\":1.50}\n{\"v\":\"x\"}\n{\"v\":[true]}\n", "");
+fn values_of_several_types_become_text_on_request() {
+    let desk = imported("a.jsonl", "{\"v\":1.50}\n{\"v\":\"x\"}\n{\"v\":[true]}\n", "--type v=text");
     assert_eq!(desk.column("v"), json!(["1.50", "x", "[true]"]));
 }
 

@@ -5,6 +5,7 @@ mod atomicity;
 mod converting;
 mod export;
 mod foreign_formats;
+mod free_form;
 mod inspector;
 mod json_files;
 mod large_records;
@@ -16,6 +17,7 @@ mod tables;
 mod types;
 mod updating;
 mod vector_files;
+mod words;
 
 use std::fs;
 use std::path::PathBuf;

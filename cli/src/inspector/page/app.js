@@ -7,12 +7,13 @@ import { map } from "./map.js";
 import { gallery, similar, table } from "./objects.js";
 import { current, go, link, linkTo } from "./route.js";
 import { schema } from "./schema.js";
+import { search, searchable } from "./search.js";
 import { address, call } from "./server.js";
 
 /** @import {Collection, Store} from "./server.js" */
 /** @import {Route} from "./route.js" */
 
-const VIEWS = { table, gallery, similar, map, schema };
+const VIEWS = { table, gallery, search, similar, map, schema };
 const POLL_MS = 1000;
 /** Following a busy store may take this share of the time, so that a slow view stays usable. */
 const BUSY_SHARE = 0.2;
@@ -70,7 +71,7 @@ function exampleFilter({ fields }) {
 }
 
 /** @type {(collection: Collection, route: Route, view: string) => Node[]} */
-function drawFrame(collection, { where, order, like }, view) {
+function drawFrame(collection, { where, order, like, words }, view) {
   const href = address("download", { collection: collection.name, where, order });
   drawCollections(collection);
   fill(part("title"), collection.name);
@@ -79,9 +80,17 @@ function drawFrame(collection, { where, order, like }, view) {
     store.writable && el("button.primary", { onclick: () => edit(collection) }, "New object"));
   part("filter").hidden = view === "schema";
   part("where").placeholder = exampleFilter(collection);
-  const offered = { similar: Boolean(like), map: collection.fields.some(({ vector }) => vector) };
-  return Object.keys(VIEWS).filter((name) => offered[name] ?? true).map((name) =>
-    el("a", { ...linkTo({ view: name }), ariaCurrent: String(name === view) }, name[0].toUpperCase() + name.slice(1)));
+  const texts = searchable(collection);
+  part("search").hidden = view === "schema" || !texts.length;
+  part("words").placeholder = `Words in ${texts.join(" or ")}${view === "similar" ? `, together with #${like}` : ""}`;
+  const hasVectors = collection.fields.some(({ vector }) => vector);
+  const offered = { search: Boolean(words), similar: Boolean(like), map: hasVectors };
+  const tab = (name) => {
+    // No other view is narrowed by words, so none shows them in the box.
+    const changes = name === "search" ? { view: name } : { view: name, words: "", after: "" };
+    return el("a", { ...linkTo(changes), ariaCurrent: String(name === view) }, name[0].toUpperCase() + name.slice(1));
+  };
+  return Object.keys(VIEWS).filter((name) => offered[name] ?? true).map(tab);
 }
 
 /** @type {() => Promise<void>} */
@@ -135,19 +144,32 @@ async function follow() {
   setTimeout(follow, Math.max(POLL_MS, (performance.now() - started) / BUSY_SHARE));
 }
 
-let appliedFilter = null;
+/** What the address last said for each box, so that other changes of it leave what is being typed alone. */
+const applied = { where: null, words: null };
 
 /** @type {() => void} */
 function navigate() {
-  const { where = "", collection } = current();
-  if (appliedFilter !== `${collection} ${where}`) part("where").value = where;
-  appliedFilter = `${collection} ${where}`;
+  const route = current();
+  for (const box of Object.keys(applied)) {
+    const text = route[box] ?? "";
+    if (applied[box] !== `${route.collection} ${text}`) part(box).value = text;
+    applied[box] = `${route.collection} ${text}`;
+  }
   if (store) render();
 }
 
 part("filter").onsubmit = (event) => {
   event.preventDefault();
-  go({ where: part("where").value.trim(), page: "" });
+  go({ where: part("where").value.trim(), page: "", after: "" });
+};
+part("search").onsubmit = (event) => {
+  event.preventDefault();
+  const words = part("words").value.trim();
+  const route = current();
+  // Words that are typed over similar objects add to that search.
+  const like = ["similar", "search"].includes(route.view) ? route.like : "";
+  const viewWithoutWords = like ? "similar" : "table";
+  go({ view: words ? "search" : viewWithoutWords, words, like, page: "", after: "" });
 };
 addEventListener("keydown", (event) => {
   if (part("editor").open) return;

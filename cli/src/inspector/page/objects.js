@@ -42,6 +42,27 @@ const paged = (draw) => async (collection, route) => {
   ];
 };
 
+/**
+ * An object in a table, with `measures` between its id and its fields.
+ * @type {(collection: Collection, object: Stored, measures?: Node[]) => HTMLElement}
+ */
+export function row(collection, object, measures = []) {
+  const open = { open: object.id, in: "" };
+  const onclick = ({ target }) => {
+    if (!target.closest("a") && getSelection().isCollapsed) go(open);
+  };
+  const cells = collection.fields.map((field) => el(`td.${field.family}`, {}, value(collection, object, field)));
+  const element = el("tr", { onclick }, el("td.number", {}, el("a", linkTo(open), object.id)), measures, cells);
+  element.dataset.id = object.id;
+  return element;
+}
+
+/** A score or a distance. @type {(figure: number) => string} */
+export function digits(figure) {
+  if (figure !== 0 && Math.abs(figure) < 0.0001) return figure.toExponential(2);
+  return Math.abs(figure) < 1000 ? figure.toFixed(4) : figure.toPrecision(6);
+}
+
 /** @type {View} */
 export const table = paged((collection, objects, { order }) => {
   const heading = ({ name, type, family }) => {
@@ -50,18 +71,9 @@ export const table = paged((collection, objects, { order }) => {
     const next = linkTo({ order: order === up ? down : order === down ? "" : up, page: "" });
     return el(`th.${family}`, {}, SORTABLE.includes(family) ? el("a", next, label) : label);
   };
-  const row = (object) => {
-    const open = { open: object.id, in: "" };
-    const onclick = ({ target }) => {
-      if (!target.closest("a") && getSelection().isCollapsed) go(open);
-    };
-    const cells = collection.fields.map((field) => el(`td.${field.family}`, {}, value(collection, object, field)));
-    const element = el("tr", { onclick }, el("td.number", {}, el("a", linkTo(open), object.id)), cells);
-    element.dataset.id = object.id;
-    return element;
-  };
+  const rows = objects.map((object) => row(collection, object));
   const headings = [{ name: "id", type: "Id", family: "number" }, ...collection.fields].map(heading);
-  return el("table.objects", {}, el("thead", {}, el("tr", {}, headings)), el("tbody", {}, objects.map(row)));
+  return el("table.objects", {}, el("thead", {}, el("tr", {}, headings)), el("tbody", {}, rows));
 });
 
 /** @type {(collection: Collection, object: Stored, badge?: string) => HTMLElement} */
@@ -88,7 +100,6 @@ export async function similar(collection, route) {
   const found = await call("similar", { ...query, limit: NEIGHBOURS });
   const origin = card(collection, found.origin, "query");
   origin.classList.add("origin");
-  const digits = (distance) => (Math.abs(distance) < 1000 ? distance.toFixed(4) : distance.toPrecision(6));
   const hits = found.objects.map((hit) => card(collection, hit, digits(hit.distance)));
   const measure = `${field.vector.metric} distance of ${field.name}`;
   return [

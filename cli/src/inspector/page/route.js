@@ -2,8 +2,10 @@
 
 /**
  * @typedef {Partial<Record<
- *   "collection" | "view" | "where" | "order" | "page" | "like" | "field" | "colour" | "open" | "in", string
- * >>} Route `open` is the id of the object in the side panel, and `in` its collection if that is another.
+ *   "collection" | "view" | "where" | "order" | "page" | "like" | "field" | "colour" | "open" | "in" |
+ *   "words" | "match" | "text" | "after", string
+ * >>} Route `open` is the id of the object in the side panel, and `in` its collection if that is another. `text` is the
+ *   field that `words` are looked for in, and `after` the last hit of the page before.
  */
 
 /** @type {() => Route} */

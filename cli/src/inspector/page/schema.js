@@ -23,6 +23,8 @@ export async function schema(collection) {
         figure("data", size(collection.object_bytes)),
         figure("indexes", size(collection.index_bytes)),
         figure("vector indexes", size(collection.vector_index_bytes)),
+        collection.fields.some(({ full_text }) => full_text) &&
+          figure("full-text indexes", size(collection.text_index_bytes)),
         // They are in the inspector's own memory, once it has searched under a filter.
         collection.filter_column_bytes > 0 && figure("filter columns", size(collection.filter_column_bytes)),
         recalls),

@@ -4,14 +4,15 @@ import { encode } from "./route.js";
 
 /**
  * @typedef {{name: string, type: string, family: string, optional: boolean, target: ?string, indexes: string,
- *   default: ?string, choices: ?string[], vector: ?VectorIndex}} Field
+ *   default: ?string, choices: ?string[], vector: ?VectorIndex, full_text: ?{stemming: ?string}}} Field
  * @typedef {{dims: number, metric: string, measured_recall: ?number}} VectorIndex
  * @typedef {{name: string, objects: number, object_bytes: number, index_bytes: number, vector_index_bytes: number,
- *   filter_column_bytes: number, fields: Field[]}} Collection
+ *   text_index_bytes: number, filter_column_bytes: number, fields: Field[]}} Collection
  * @typedef {{path: string, version: number, writable: boolean, log_bytes: number, index_file_bytes: number,
  *   collections: Collection[]}} Store
  * @typedef {?{text: string, picture?: boolean, stamp?: string, links?: string[], more?: number, bars?: number[]}} Cell
- * @typedef {{id: string, values: Record<string, Cell>, distance?: number}} Stored
+ * @typedef {{id: string, values: Record<string, Cell>, distance?: ?number, score?: number,
+ *   word_score?: ?number}} Stored
  */
 
 /** @type {(path: string, parameters: object) => string} */

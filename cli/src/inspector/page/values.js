@@ -76,5 +76,6 @@ export function value(collection, object, field) {
 export function similarTo(collection, object) {
   const elsewhere = current().collection !== collection.name;
   const forgotten = elsewhere ? { where: "", order: "", colour: "" } : {};
-  return { collection: collection.name, view: "similar", like: object.id, page: "", open: "", in: "", ...forgotten };
+  const closed = { page: "", open: "", in: "", words: "", after: "" };
+  return { collection: collection.name, view: "similar", like: object.id, ...closed, ...forgotten };
 }

@@ -15,6 +15,7 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use super::pandas::RangeIndex;
 use super::{MAX_COLUMNS, Records};
 use crate::cells::{Cell, Shape};
+use crate::write::free_form::PARQUET_KEY;
 use leaf::Leaf;
 use tree::Node;
 
@@ -25,6 +26,8 @@ pub struct Rows {
     leaves: Vec<Leaf>,
     /// The last column, if pandas left an index in the metadata.
     index: Option<RangeIndex>,
+    /// The columns that an export has named as free-form.
+    free_form: HashSet<String>,
     next_group: usize,
     left_in_group: i64,
 }
@@ -40,12 +43,12 @@ impl Rows {
         if let Some(name) = columns.iter().find(|&name| !seen.insert(name)) {
             bail!("two columns are named `{name}`; rename one");
         }
-        let pandas = metadata.key_value_metadata().into_iter().flatten().find(|entry| entry.key == "pandas");
-        let index =
-            pandas.and_then(|entry| RangeIndex::from_metadata(entry.value.as_ref()?, metadata.num_rows(), &columns));
+        let entry = |key: &str| metadata.key_value_metadata()?.iter().find(|entry| entry.key == key)?.value.as_ref();
+        let index = entry("pandas").and_then(|json| RangeIndex::from_metadata(json, metadata.num_rows(), &columns));
+        let free_form = entry(PARQUET_KEY).and_then(|json| serde_json::from_str(json).ok()).unwrap_or_default();
         columns.extend(index.as_ref().map(|index| index.field.clone()));
         let nodes = tree::of(fields)?;
-        Ok(Rows { file, columns, nodes, leaves: Vec::new(), index, next_group: 0, left_in_group: 0 })
+        Ok(Rows { file, columns, nodes, leaves: Vec::new(), index, free_form, next_group: 0, left_in_group: 0 })
     }
 
     fn read(&mut self) -> Result<Option<Vec<Cell>>> {
@@ -86,6 +89,10 @@ impl Records for Rows {
 
     fn columns(&self) -> &[String] {
         &self.columns
+    }
+
+    fn is_free_form(&self, column: usize) -> bool {
+        self.free_form.contains(&self.columns[column])
     }
 
     fn declared(&self, column: usize) -> Option<Shape> {
