@@ -7,7 +7,7 @@
 use std::io::Write;
 
 use anyhow::{Context, Result, ensure};
-use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, ObjectView, Value};
+use nearbox::dynamic::{EntitySchema, FieldSchema, IndexSchema, Kind, Metric, Object, ObjectView, Value};
 use nearbox::{Snapshot, Transaction};
 use nearbox_binding::json;
 
@@ -110,6 +110,9 @@ impl<'s> Stored<'s> {
             Some(_) => notes.push(format!("`{name}` is no longer text, so its full-text index is gone")),
             None => {}
         }
+        for index in self.schema.indexes().filter(|index| !self.can_keep(index, &target.kind)) {
+            notes.push(format!("`{name}` has no paths now, so the index over ({}) is gone", index.fields().join(", ")));
+        }
         self.replace(field, tx, |object, cell| {
             let value = match cell {
                 Cell::Loose(text) if target.kind == Kind::Any && text.trim().is_empty() => text.into(),
@@ -140,6 +143,13 @@ impl<'s> Stored<'s> {
         })
     }
 
+    /// An index over a path into the field lasts only if the new type is free-form.
+    fn can_keep(&self, index: &IndexSchema, kind: &Kind) -> bool {
+        let name = self.field.name();
+        let leads_inside = |path: &String| path != name && selecting::field_of(path, self.schema) == name;
+        *kind == Kind::Any || !index.fields().iter().any(leads_inside)
+    }
+
     fn replace(
         &self,
         field: FieldSchema,
@@ -148,8 +158,8 @@ impl<'s> Stored<'s> {
     ) -> Result<()> {
         let collection = self.schema.name();
         tx.drop_field(collection, field.name())?;
-        let mut schema = selecting::schema(&tx.snapshot()?, collection)?.clone().with_field(field);
-        for index in self.schema.indexes() {
+        let mut schema = selecting::schema(&tx.snapshot()?, collection)?.clone().with_field(field.clone());
+        for index in self.schema.indexes().filter(|index| self.can_keep(index, field.kind())) {
             let fields: Vec<&str> = index.fields().iter().map(String::as_str).collect();
             schema = if index.is_unique() { schema.with_unique(&fields) } else { schema.with_index(&fields) };
         }

@@ -32,6 +32,7 @@ fn awkward_fields() -> Vec<(&'static str, Kind, [Value<'static>; 3])> {
         ("length", Kind::Duration, [0, 1, 90_500_000_000].map(|nanos| Duration::from_nanos(nanos).into())),
         ("tags", Kind::Text.list(), [vec!["1".into(), "2024-01-02".into()], vec![], vec!["".into()]].map(Value::List)),
         ("counts", Kind::Map(Box::new(Kind::I32)), [map("a", 1.into()), map("b", 2.into()), Value::Map(vec![])]),
+        ("extras", Kind::Map(Box::new(Kind::Any)), [map("a", 1.into()), map("a", 1.5.into()), map("b", Value::Null)]),
         ("embedding", Kind::F32.list().optional(), [vec![0.1_f32, 1e-30].into(), Value::Null, vec![1_f32, 2.0].into()]),
     ]
 }

@@ -189,6 +189,8 @@ fn a_path_is_indexed_in_a_new_field_or_after_the_advised_conversion() {
     desk.run("convert s c --index v.page");
     assert!(desk.run("query s c --explain --where «v.page = 2»").contains("v.page"));
     assert_eq!(desk.run("query s c --json"), rows);
+    assert!(desk.notes("convert s c --type v=text").contains("(v.page) is gone"));
+    assert_eq!(desk.column("v")[0], r#"{"page":1,"by":"a"}"#);
 }
 
 #[test]

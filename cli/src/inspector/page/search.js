@@ -33,7 +33,7 @@ export async function search(collection, route) {
     measures.map((name) => el("th.number.measure", {}, name.replace("_", " "))),
     collection.fields.map(heading));
   const table = el("table.objects", {}, el("thead", {}, headings), el("tbody", {}, rows));
-  const nothing = el("p.nothing", {}, where ? "No match of this filter has these words." : "No object has these words.");
+  const nothing = el("p.nothing", {}, where ? "No match has these words." : "No object has these words.");
 
   const choice = (label, key, options, value) =>
     Object.assign(select(options, value, (chosen) => go({ [key]: chosen, after: "" })), { ariaLabel: label });
