@@ -72,9 +72,10 @@ fn chain(ty: &Type, last: &TokenStream, parameters: &[Ident]) -> TokenStream {
     if mentions(quote!(#ty #last), parameters) {
         return deeper;
     }
+    // The first probe keeps the import in use. Allowing an unused one would clash with a program that forbids them.
     let fits = quote!({
-        #[allow(unused_imports)]
         use ::nearbox::__derive::Unfit as _;
+        let _ = <::nearbox::__derive::Probe<(), ()>>::FITS;
         <::nearbox::__derive::Probe<#last, #ty>>::FITS
     });
     quote!(::nearbox::__derive::Either<#fits, #last, #deeper>)

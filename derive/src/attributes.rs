@@ -43,13 +43,22 @@ impl Parse for Column {
     fn parse(input: ParseStream<'_>) -> Result<Column> {
         let mut column = Column { field: input.parse()?, steps: Vec::new() };
         while input.parse::<Option<Token![.]>>()?.is_some() {
-            column.steps.push(if input.peek(LitStr) {
-                input.parse::<LitStr>()?.value()
+            if input.peek(LitStr) {
+                let key: LitStr = input.parse()?;
+                if key.value().contains(['.', '"']) {
+                    let advice =
+                        "a key with a dot or a quote cannot be indexed; copy its value into a field of its own";
+                    return Err(syn::Error::new(key.span(), advice));
+                }
+                column.steps.push(key.value());
             } else if input.peek(LitInt) {
-                input.parse::<LitInt>()?.to_string()
+                column.steps.push(input.parse::<LitInt>()?.to_string());
+            } else if input.peek(syn::LitFloat) {
+                // Rust reads the two positions of `grid.0.1` as one number.
+                column.steps.extend(input.parse::<syn::LitFloat>()?.to_string().split('.').map(str::to_owned));
             } else {
-                Ident::parse_any(input)?.unraw().to_string()
-            });
+                column.steps.push(Ident::parse_any(input)?.unraw().to_string());
+            }
         }
         Ok(column)
     }

@@ -57,4 +57,11 @@ struct Pair(u8, u8);
 #[derive(nearbox::Embedded)]
 struct Borrowing<'a>(&'a str); // error: cannot borrow
 
+#[derive(Entity)]
+#[nearbox(unique(meta."dc.title"))] // error: a key with a dot
+struct Dotted {
+    id: Id<Dotted>,
+    meta: std::collections::BTreeMap<String, String>,
+}
+
 fn main() {}

@@ -216,7 +216,7 @@ fn what_json_cannot_hold_is_refused_with_its_path() {
 #[test]
 fn a_path_can_be_unique_and_the_key_of_a_put() {
     #[derive(Entity, Debug, PartialEq)]
-    #[nearbox(unique(meta.source, meta."page no"), index(sizes.w))]
+    #[nearbox(unique(meta.source, meta."page no"), index(sizes.w), index(meta.grid.0.1))]
     struct Chunk {
         id: Id<Chunk>,
         meta: serde_json::Map<String, Json>,
@@ -243,6 +243,8 @@ fn a_path_can_be_unique_and_the_key_of_a_put() {
     let wide = chunks.query().filter(Chunk::SIZES.key("w").gt(5));
     assert!(wide.ids().unwrap() == [first] && wide.explain().unwrap().contains("(sizes.w)"));
     assert_eq!(chunks.query().filter(Chunk::META.key("page no").eq(1)).count().unwrap(), 1);
+    assert!(chunks.query().filter(Filter::parse("meta.grid.0.1 = 3").unwrap()).explain().unwrap().contains("grid.0.1"));
+    assert!(chunks.put_by(Chunk::META.key("a.b"), &twin).unwrap_err().to_string().contains("keys have no dots"));
 
     let into_number = EntitySchema::new("a").with_field(FieldSchema::new("n", Kind::I32)).with_index(&["n.x"]);
     assert_fails(Store::builder().declare(into_number).in_memory(), ErrorKind::Schema, &["`n.x` is neither"]);
@@ -280,4 +282,22 @@ fn a_plain_field_widens_to_a_free_form_one_and_keeps_its_index() {
     assert_eq!(found[0].get("tags"), Some(&Value::List(vec![1.into(), 2.into()])));
     drop(widened);
     assert_fails(open(Kind::I32, Kind::Any), ErrorKind::Schema, &["a.n is stored as Any"]);
+}
+
+#[test]
+fn a_nan_in_a_field_that_has_become_free_form_is_null_to_reads_and_indexes() {
+    let folder = tempfile::tempdir().unwrap();
+    let open = |x: Kind, list: Kind| {
+        let entity =
+            EntitySchema::new("a").with_field(FieldSchema::new("x", x)).with_field(FieldSchema::new("list", list));
+        Store::builder().declare(entity.with_index(&["x"])).open(&folder).unwrap().dynamic("a").unwrap()
+    };
+    let rows = [1.0, f32::NAN, f32::INFINITY, 9.0].map(|x| Object::new().with("x", x).with("list", vec![x]));
+    open(Kind::F64, Kind::F32.list()).put_many(rows).unwrap();
+    let widened = open(Kind::Any, Kind::Any);
+    for (filter, count) in [("x > 5", 1), ("x IS NULL", 2), ("list.0 IS NULL", 2)] {
+        assert_eq!(widened.query().filter(Filter::parse(filter).unwrap()).count().unwrap(), count, "{filter}");
+    }
+    assert_eq!(widened.all().unwrap()[1].get("list"), Some(&Value::List(vec![Value::Null])));
+    widened.store().verify().unwrap();
 }

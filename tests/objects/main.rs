@@ -1,5 +1,8 @@
 //! The object database: one module for each behaviour.
 
+// What the derive macros write must not lift a lint that a program forbids.
+#![forbid(unused_imports)]
+
 mod collections;
 mod compile_errors;
 mod constraints;

@@ -37,7 +37,8 @@ fn another_parser_reads_an_object_with_every_digit() -> Result<()> {
     assert_eq!(serde_json::from_str::<serde_json::Value>(&written.text).unwrap(), expected);
 
     let described = json::describe(&store, |_, field, description| description["length"] = field.name().len().into());
-    let first = json!({"name": "field 0", "type": "u64", "vector": null, "length": 7});
+    let first =
+        json!({"name": "field 0", "type": "u64", "vector": null, "full_text": null, "owns": false, "length": 7});
     assert_eq!(
         (&described["collections"][0]["objects"], &described["collections"][0]["fields"][0]),
         (&json!(1), &first)

@@ -95,17 +95,26 @@ impl Folder {
             return self.0.remove(name);
         }
         let taken = self.0.list()?.into_iter().filter_map(|name| name.strip_prefix(SET_ASIDE)?.parse::<u32>().ok());
-        let aside = format!("{SET_ASIDE}{}", taken.max().map_or(0, |last| last.wrapping_add(1)));
-        self.0.rename(name, &aside)?;
+        let mut number = taken.max().map_or(0, |last| last.wrapping_add(1));
+        let aside = loop {
+            let aside = format!("{SET_ASIDE}{number}");
+            match self.0.rename(name, &aside) {
+                // Another thread has taken this number since the listing.
+                Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => number = number.wrapping_add(1),
+                outcome => break outcome.map(|()| aside)?,
+            }
+        };
         let _ = self.0.remove(&aside);
         Ok(())
     }
 
     /// Deletes the removed files that were in use and no longer are, and says whether there were any.
     pub fn clear_away(&self) -> bool {
-        if !self.0.pins_files_in_use() {
-            return false;
-        }
+        self.0.pins_files_in_use() && self.delete_set_aside()
+    }
+
+    /// Like [`Folder::clear_away`], also where no file is ever pinned: the folder may have been copied from Windows.
+    pub fn delete_set_aside(&self) -> bool {
         let names = self.0.list().unwrap_or_default();
         names.iter().filter(|name| name.starts_with(SET_ASIDE) && self.0.remove(name).is_ok()).count() > 0
     }

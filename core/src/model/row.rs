@@ -87,11 +87,17 @@ pub(crate) fn decode<'a>(cell: &'a Stored, kind: &'a Kind) -> Value<'a> {
         Stored::Absent | Stored::Null => Value::Null,
         Stored::Bool(flag) => Value::Bool(*flag),
         Stored::Int(bytes) => integer(i64::from_le_bytes(*bytes).into(), kind),
-        Stored::Float(bytes) => Value::Float(f64::from_le_bytes(*bytes)),
+        Stored::Float(bytes) => float(f64::from_le_bytes(*bytes), kind),
         Stored::Text(text) => Value::Text(Cow::Borrowed(text)),
         Stored::Bytes(bytes) => Value::Bytes(Cow::Borrowed(bytes)),
         _ => decode_rarer(cell, kind.required()),
     }
+}
+
+/// A field that has become free-form may still hold numbers that JSON lacks.
+#[inline]
+fn float(number: f64, kind: &Kind) -> Value<'static> {
+    if number.is_finite() || !matches!(kind, Kind::Any) { Value::Float(number) } else { Value::Null }
 }
 
 #[inline]
@@ -115,7 +121,7 @@ fn decode_rarer<'a>(cell: &'a Stored, kind: &'a Kind) -> Value<'a> {
         }
         (Stored::F32s(list), Kind::List(_) | Kind::Set(_) | Kind::Any) => match cast_slice::<_, f32>(list) {
             list if matches!(*inner, Kind::F32) => list.into(),
-            widened => Value::List(widened.iter().map(|&number| number.into()).collect()),
+            widened => Value::List(widened.iter().map(|&number| float(number.into(), inner)).collect()),
         },
         (Stored::I32s(list), Kind::List(_) | Kind::Set(_) | Kind::Any) => match cast_slice::<_, i32>(list) {
             list if inner.packs_as_i32() => list.into(),

@@ -231,6 +231,10 @@ impl FieldPath {
     /// Finds a field by its name. A name with dots that no field has is taken apart.
     pub fn resolve(entity: &EntitySchema, name: &str) -> Result<FieldPath, String> {
         match name.split_once('.').filter(|_| entity.field(name).is_none()) {
+            Some((_, rest)) if rest.contains('"') => Err(format!(
+                "`{name}` cannot be indexed: an index's path has no quotes, and its keys have no dots; copy the value \
+                 into a field of its own"
+            )),
             Some((field, rest)) => {
                 Ok(FieldPath { position: entity.position(field)?, steps: rest.split('.').map(str::to_owned).collect() })
             }

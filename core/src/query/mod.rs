@@ -5,6 +5,7 @@ pub(crate) mod aggregate;
 mod bind;
 mod checks;
 mod condition;
+mod cursor;
 mod feed;
 mod lexer;
 mod matches;

@@ -13,6 +13,7 @@ use super::Spec;
 use super::access::Access;
 use super::bind::bind;
 use super::condition::Condition;
+use super::cursor::stands_for;
 use super::plan::Planner;
 use super::selector::{Selector, describe_columns};
 use super::sieve::Sieve;
@@ -181,7 +182,10 @@ impl<'s> Search<'s> {
         loop {
             let mut hits = self.search(query, asked)?;
             let is_all = hits.len() < asked || hits.last().is_some_and(|hit| hit.distance > self.settings.max_distance);
-            hits.retain(|hit| (hit.distance, hit.id) > (last.distance, last.id));
+            let alike = || hits.iter().filter(|hit| stands_for(last.distance, hit.distance));
+            let same = alike().find(|hit| hit.id == last.id).or_else(|| alike().next());
+            let distance = same.map_or(last.distance, |hit| hit.distance);
+            hits.retain(|hit| (hit.distance, hit.id) > (distance, last.id));
             if hits.len() >= k || is_all {
                 return Ok(hits);
             }

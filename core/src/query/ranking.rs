@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Spec;
 use super::bind::bind;
+use super::cursor::stands_for;
 use super::feed::planned_ids;
 use super::nearest::{self, Effort};
 use super::plan::Planner;
@@ -93,6 +94,12 @@ fn by_words(state: &State, spec: &Spec, settings: &Settings, k: usize, after: Op
             listed = Some(planned_ids(state, spec.entity, plan, Some(condition))?);
         }
     }
+    let needs_all = wanted.need != Need::Any;
+    let mut after = after;
+    if let Some(last) = &mut after {
+        let own = best(source.index, &lists, needs_all, 1, &mut |candidate| Ok(candidate.id == last.id))?;
+        *last = made_exact(*last, own.into_iter());
+    }
     let mut admits = |candidate: Ranked| match (&listed, &condition) {
         _ if after.is_some_and(|last| candidate <= last) => Ok(false),
         (Some(ids), _) => Ok(ids.binary_search(&candidate.id).is_ok()),
@@ -101,7 +108,12 @@ fn by_words(state: &State, spec: &Spec, settings: &Settings, k: usize, after: Op
         }
         (None, None) => Ok(true),
     };
-    best(source.index, &lists, wanted.need != Need::Any, k, &mut admits)
+    best(source.index, &lists, needs_all, k, &mut admits)
+}
+
+/// The last hit of a page, with the very score that it has among `hits`.
+fn made_exact(last: Ranked, mut hits: impl Iterator<Item = Ranked>) -> Ranked {
+    hits.find(|hit| hit.id == last.id && stands_for(last.score, hit.score)).unwrap_or(last)
 }
 
 /// Each ranking gives an object its weight over the sum of the offset and the object's rank there, from 1.
@@ -127,7 +139,8 @@ fn hybrid(state: &State, spec: &Spec, settings: &Settings, path: &Path, vector: 
         found.score += settings.vector_weight / (RANK_OFFSET + f64::from(rank));
         found.distance = Some(hit.distance);
     }
-    let is_shown = |found: &Found| found.score > 0.0 && settings.after.is_none_or(|last| last < found.rank());
+    let after = settings.after.map(|last| made_exact(last, fused.values().map(Found::rank)));
+    let is_shown = |found: &Found| found.score > 0.0 && after.is_none_or(|last| last < found.rank());
     let mut hits: Vec<Found> = fused.into_values().filter(is_shown).collect();
     hits.sort_unstable_by_key(Found::rank);
     Ok(hits)

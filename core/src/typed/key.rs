@@ -2,6 +2,7 @@
 
 use super::bounds::Seal;
 use super::{Field, Property};
+use crate::model::filter::Path;
 
 /// The fields of a unique index of `T`: one [`Field`], a tuple of two to four, or a `Vec` of one type. `P` is the type
 /// of the first.
@@ -15,15 +16,25 @@ pub(crate) fn key_names<T, P>(key: &impl Key<T, P>) -> Vec<String> {
     key.names(Seal)
 }
 
+/// A key with a dot is quoted, so that it is refused and does not pass for two steps.
+fn name(path: &Path) -> String {
+    let mut name = path.field.to_string();
+    for step in &path.steps {
+        let quote = if step.contains('.') { "\"" } else { "" };
+        name.extend([".", quote, step, quote]);
+    }
+    name
+}
+
 impl<T, P: Property> Key<T, P> for Field<T, P> {
     fn names(&self, _: Seal) -> Vec<String> {
-        vec![self.path.to_string()]
+        vec![name(&self.path)]
     }
 }
 
 impl<T, P: Property> Key<T, P> for Vec<Field<T, P>> {
     fn names(&self, _: Seal) -> Vec<String> {
-        self.iter().map(|field| field.path.to_string()).collect()
+        self.iter().map(|field| name(&field.path)).collect()
     }
 }
 
@@ -31,7 +42,7 @@ macro_rules! tuples {
     ($(($($type:ident $at:tt),+))*) => {$(
         impl<T, P: Property, $($type),+> Key<T, P> for (Field<T, P>, $(Field<T, $type>),+) {
             fn names(&self, _: Seal) -> Vec<String> {
-                vec![self.0.path.to_string(), $(self.$at.path.to_string()),+]
+                vec![name(&self.0.path), $(name(&self.$at.path)),+]
             }
         }
     )*};

@@ -40,7 +40,7 @@ impl Sweep {
             let is_unused = |number: &u32| self.snapshot.index_files.iter().all(|file| file.number != *number);
             obsolete.extend(file_numbers(&names, file::SUFFIX).into_iter().filter(is_unused).map(IndexFile::name));
         }
-        self.folder.clear_away();
+        self.folder.delete_set_aside();
         obsolete.iter().try_for_each(|name| self.folder.remove(name))
     }
 }

@@ -96,6 +96,31 @@ fn pages_of_an_approximate_search_never_repeat_and_come_to_an_end() {
 }
 
 #[test]
+fn a_cursor_that_json_has_moved_by_a_bit_gives_the_same_page() {
+    let random = &mut Rng::with_seed(4);
+    let products = products(random);
+    let near = vector(random);
+    let words = products.query().search(Product::NAME, random_text(random) + " " + &random_text(random), 40);
+    for search in [words.clone(), words.near(Product::AT, &near).candidates(200)] {
+        let hits = search.ids().unwrap();
+        assert_eq!(hits.len(), 40);
+        for last in hits {
+            let page = |score| search.clone().after(score, last.id).ids().unwrap();
+            assert!(page(last.score.next_up()) == page(last.score) && page(last.score.next_down()) == page(last.score));
+        }
+    }
+    let search = products.query().nearest(Product::AT, &near, 40).exact();
+    for last in search.ids().unwrap().into_iter().filter(|last| last.distance > 0.0) {
+        let page = |distance| search.clone().after(distance, last.id).ids().unwrap();
+        assert!(
+            [last.distance.next_up(), last.distance.next_down()]
+                .iter()
+                .all(|&moved| page(moved) == page(last.distance))
+        );
+    }
+}
+
+#[test]
 fn a_search_that_cannot_be_done_says_why() {
     let products = products(&mut Rng::with_seed(4));
     let search = || products.query().search(Product::NAME, "a0", 10);

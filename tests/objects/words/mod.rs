@@ -117,8 +117,8 @@ fn what_a_user_types_is_never_a_syntax_error() {
         assert_eq!(found(&docs, Words::any(typed)), expected, "{typed}");
     }
     assert_eq!(found(&docs, Words::all("?!").prefix()), [0; 0]);
-    let endless = docs.query().search(Doc::TEXT, "word ".repeat(100_000), 10).ids();
-    nearbox_tests::assert_fails(endless, nearbox::ErrorKind::Limit, &["at most 1024 words"]);
+    assert_eq!(found(&docs, Words::any("ab ".repeat(100_000))), found(&docs, Words::any("ab")));
+    assert_eq!(found(&docs, Words::any("zz ".repeat(1024) + "ab")), [0; 0]);
 }
 
 #[test]

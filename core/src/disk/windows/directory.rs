@@ -48,8 +48,8 @@ impl Directory {
 
     /// It is durable when it returns, and fails if a file has the new name.
     pub fn rename(&self, from: &str, to: &str) -> io::Result<()> {
-        // The canonical form has the prefix that lifts the limit of 260 characters.
-        let folder = fs::canonicalize(&self.path)?;
+        // The canonical form has the prefix that lifts the limit of 260 characters. Some RAM disks cannot give it.
+        let folder = fs::canonicalize(&self.path).unwrap_or_else(|_| self.path.clone());
         let wide = |name: &str| -> Vec<u16> { folder.join(name).as_os_str().encode_wide().chain([0]).collect() };
         let (from, to) = (wide(from), wide(to));
         patiently(&[ERROR_SHARING_VIOLATION, ERROR_LOCK_VIOLATION, ERROR_ACCESS_DENIED], || {

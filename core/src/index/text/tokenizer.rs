@@ -95,7 +95,8 @@ fn split_unicode(text: &str, folded: &mut String, visit: &mut dyn FnMut(Token<'_
     let mut pair = String::new();
     let mut last_end = 0;
     for (start, word) in text.unicode_word_indices() {
-        if start != last_end {
+        // These scripts break a line anywhere, and some mark the ends of words with a space of no width.
+        if !matches!(&text[last_end..start], "" | "\n" | "\r\n" | "\u{200B}") {
             pair.clear();
         }
         last_end = start + word.len();
@@ -154,6 +155,9 @@ fn fold(word: &str, folded: &mut String) {
             // The Cyrillic short i is a letter of its own.
             '\u{306}' if previous == 'и' => folded.push(letter),
             _ if is_accent(letter) || is_invisible(letter) => {}
+            // These count as letters, and are typed as an apostrophe, or left out as in "Hawaii".
+            'ʼ' => folded.push('\''),
+            'ʻ' => {}
             // Unicode does not take these apart, and users type them without their stroke.
             'ø' => folded.push('o'),
             'ł' => folded.push('l'),

@@ -2,11 +2,11 @@
 
 use std::sync::OnceLock;
 
-use crate::error::{Result, error};
+use crate::error::Result;
 use crate::index::text::{Token, Tokenizer};
 use crate::model::{Need, TextIndex, Words};
 
-/// The work of a search grows with the square of its words.
+/// The work of a search grows with the square of its words, so any after these are left out.
 const MOST_WORDS: usize = 1024;
 
 /// One word of a query.
@@ -48,8 +48,10 @@ impl Wanted {
         let mut last_word = None;
         // How many of the last terms are glyphs that a pair may yet stand for.
         let mut lone_glyphs = 0;
+        let mut is_cut = false;
         Tokenizer::split(&words.text, &mut String::new(), |token| match token {
-            _ if sequence.len() > MOST_WORDS => {}
+            _ if is_cut => {}
+            Token::Word(_) | Token::Glyph(_) if sequence.len() == MOST_WORDS => is_cut = true,
             Token::Word(word) => {
                 last_word = Some(word.to_owned());
                 lone_glyphs = 0;
@@ -67,10 +69,8 @@ impl Wanted {
                 terms.push(Term::new(pair));
             }
         });
-        if sequence.len() > MOST_WORDS {
-            return Err(error!(Limit, "a search has at most {MOST_WORDS} words; pass only the first of them"));
-        }
-        for last in [terms.last_mut(), sequence.last_mut()].into_iter().flatten().filter(|_| words.ends_in_prefix) {
+        let ends_in_prefix = words.ends_in_prefix && !is_cut;
+        for last in [terms.last_mut(), sequence.last_mut()].into_iter().flatten().filter(|_| ends_in_prefix) {
             last.prefix.clone_from(&last_word);
         }
         terms.sort_unstable();
