@@ -66,7 +66,6 @@ impl Contender for Fts5 {
     }
 
     fn search(&self, words: &[String], needs_all: bool) -> Result<Vec<u64>> {
-        // Sorting by the function is about twice as fast as by `rank`.
         let mut select =
             self.0.prepare_cached("SELECT rowid FROM glosses WHERE glosses MATCH ? ORDER BY bm25(glosses) LIMIT 10")?;
         let rows = select.query_map([words.join(if needs_all { " AND " } else { " OR " })], |row| row.get(0))?;

@@ -45,7 +45,7 @@ impl Index for WordIndex {
         }
         let mut usage = Usage::default();
         self.tally(&mut usage);
-        usage.unsaved > 4 * tuning.closing_checkpoint_bytes
+        usage.unsaved / 4 > tuning.closing_checkpoint_bytes
     }
 
     fn plan_job(&self, _tuning: &Tuning, urgency: Urgency) -> Option<Box<dyn Job>> {
