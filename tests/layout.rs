@@ -7,6 +7,7 @@ use std::path::Path;
 /// Lowest first. Modules on one floor do not import each other. `docs/architecture.md` says what each is for.
 const FLOORS: &[&[&str]] = &[
     &["error", "lock", "narrow", "primitives", "sort", "tuning"],
+    &["crypto"],
     &["cancel", "disk", "model"],
     &["log"],
     &["index"],

@@ -1,4 +1,4 @@
-//! Runs the README's program, and the guide's snippets as one program. They make their own assertions.
+//! Runs the README's program, and each page's snippets as one program. They make their own assertions.
 
 mod readme {
     include!(concat!(env!("OUT_DIR"), "/readme.rs"));
@@ -13,6 +13,11 @@ fn guide() -> Result<(), nearbox::BoxError> {
     Ok(())
 }
 
+fn encryption() -> Result<(), nearbox::BoxError> {
+    include!(concat!(env!("OUT_DIR"), "/encryption.rs"));
+    Ok(())
+}
+
 /// One test, because the snippets use the working directory.
 #[test]
 fn the_snippets_run() {
@@ -20,6 +25,7 @@ fn the_snippets_run() {
     std::env::set_current_dir(&folder).unwrap();
     readme::run();
     guide().unwrap();
+    encryption().unwrap();
     assert!(
         ["photos.nearbox", "shop.nearbox", "shop-backup.nearbox"].iter().all(|name| folder.path().join(name).exists())
     );

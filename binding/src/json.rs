@@ -207,6 +207,7 @@ pub fn describe(
     json!({
         "path": store.path().map(|path| path.to_string_lossy().trim_end_matches('/').to_owned()),
         "format_version": stats.format_version,
+        "is_encrypted": stats.is_encrypted,
         "log_bytes": stats.log_bytes,
         "index_file_bytes": stats.index_file_bytes,
         "collections": collections.collect::<Vec<_>>(),

@@ -48,6 +48,6 @@ pub use scope::{Reading, Scope};
 pub use search::{Effort, NoSuchField, Search, only_vector_field};
 pub use selection::{Order, Selection};
 pub use snapshot::Snapshot;
-pub use store::{Hook, OpenOptions, Store};
+pub use store::{Hook, OpenOptions, Store, restore, salvage};
 pub use transaction::{Holder, Transaction};
 pub use words::{Hybrid, Match, WordSearch, only_text_field};

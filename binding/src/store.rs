@@ -1,12 +1,12 @@
 //! An open store, with the models that have been declared to it and the transaction that is open on it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, Weak};
 use std::thread;
 use std::time::Instant;
 
-use nearbox::ErrorKind;
 use nearbox::dynamic::Schema;
+use nearbox::{ErrorKind, Secret};
 
 use crate::declarations::Declarations;
 use crate::description::EntityDescription;
@@ -33,6 +33,10 @@ pub struct OpenOptions {
     pub must_exist: bool,
     /// Lets commits return before they are synced.
     pub relaxed: bool,
+    /// The password or key of an encrypted store.
+    pub secret: Option<Secret>,
+    /// The memory for decrypted bytes, if not the usual.
+    pub decryption_budget: Option<usize>,
 }
 
 /// An open store. Clones share it.
@@ -49,7 +53,8 @@ struct Shared {
 impl Store {
     /// Opens a store, and recovers and migrates it if need be.
     pub fn open(options: OpenOptions) -> Result<Store> {
-        let OpenOptions { path, model, migrations, read_only, must_exist, relaxed } = options;
+        let OpenOptions { path, model, migrations, read_only, must_exist, relaxed, secret, decryption_budget } =
+            options;
         let declarations =
             Arc::new(Declarations::new(migrations.iter().map(|(version, _)| *version).max().unwrap_or(0)));
         declarations.record(&model);
@@ -74,6 +79,12 @@ impl Store {
         }
         if relaxed {
             builder = builder.relaxed();
+        }
+        if let Some(secret) = secret {
+            builder = builder.secret(secret);
+        }
+        if let Some(bytes) = decryption_budget {
+            builder = builder.decryption_budget(bytes);
         }
         let engine = match path {
             Some(path) => builder.open(path)?,
@@ -153,5 +164,21 @@ impl Store {
     pub fn close(&self) -> Result<()> {
         self.check_not_holder()?;
         Ok(self.0.engine.close()?)
+    }
+}
+
+/// [`nearbox::Store::restore`], for a plain backup or an encrypted one.
+pub fn restore(backup: &Path, path: &Path, secret: Option<&Secret>) -> nearbox::Result<()> {
+    match secret {
+        Some(secret) => nearbox::Store::restore_encrypted(backup, path, secret),
+        None => nearbox::Store::restore(backup, path),
+    }
+}
+
+/// [`nearbox::Store::salvage`], likewise.
+pub fn salvage(from: &Path, to: &Path, secret: Option<&Secret>) -> nearbox::Result<nearbox::Salvaged> {
+    match secret {
+        Some(secret) => nearbox::Store::salvage_encrypted(from, to, secret),
+        None => nearbox::Store::salvage(from, to),
     }
 }

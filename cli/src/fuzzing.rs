@@ -104,7 +104,7 @@ fn import(extension: &str, options: &str, content: &[u8]) -> Option<Store> {
     let query: nearbox::Query<Object, _> = snapshot.dynamic("c").expect("the collection exists").query();
     assert_eq!(query.count().ok(), Some(if options.key.is_some() { summary.added } else { summary.rows }));
     let fields = snapshot.schema().entity("c")?.fields().collect();
-    let selection = Selection { query, fields, progress: ProgressBar::hidden() };
+    let selection = Selection { snapshot: &snapshot, collection: "c", query, fields, progress: ProgressBar::hidden() };
     for format in [Format::Csv, Format::Jsonl] {
         selection.write(format, &mut std::io::sink()).expect("what was imported can be exported");
     }

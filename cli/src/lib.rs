@@ -12,6 +12,7 @@ mod parameters;
 mod ranking;
 mod read;
 mod required_keys;
+pub mod secrets;
 mod selecting;
 mod system;
 pub mod terminal;

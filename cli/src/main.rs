@@ -8,12 +8,20 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Parser;
 
-use nearbox_cli::commands::{delete, export, info, query, search, upkeep};
-use nearbox_cli::{import, inspector, terminal};
+use nearbox_cli::commands::{delete, encryption, export, info, query, search, upkeep};
+use nearbox_cli::{import, inspector, secrets, terminal};
 
 /// Import, search, export and look after Nearbox stores.
 #[derive(Parser)]
 #[command(name = "nearbox", version, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    secret: secrets::Options,
+}
+
+#[derive(clap::Subcommand)]
 enum Command {
     /// Add records and vectors from files, creating the store and the collection if need be
     Import(import::Options),
@@ -47,6 +55,23 @@ enum Command {
     Restore(upkeep::Restoring),
     /// Copy what is readable from a damaged store
     Salvage(upkeep::Copying),
+    /// Encrypt a plain store with a password or a key
+    Encrypt {
+        /// The store's folder
+        store: PathBuf,
+    },
+    /// Make an encrypted store a plain one
+    Decrypt {
+        /// The store's folder
+        store: PathBuf,
+    },
+    /// Give an encrypted store another password or key, at once
+    ChangePassword(encryption::NewSecret),
+    /// Encrypt all of a store again, so that old copies of its key file no longer open it
+    ChangeDataKey {
+        /// The store's folder
+        store: PathBuf,
+    },
 }
 
 const EXAMPLES: &str = "Examples:
@@ -56,7 +81,8 @@ const EXAMPLES: &str = "Examples:
   nearbox search shop.nearbox products --words \"red boots\"
   nearbox inspect shop.nearbox";
 
-fn run(command: Command, out: &mut (impl Write + Send)) -> Result<()> {
+fn run(Arguments { command, secret }: Arguments, out: &mut (impl Write + Send)) -> Result<()> {
+    secret.adopt()?;
     match command {
         Command::Import(options) => import::run(&options, out),
         Command::Convert(options) => import::retype::run(&options, out),
@@ -71,13 +97,17 @@ fn run(command: Command, out: &mut (impl Write + Send)) -> Result<()> {
         Command::Backup(options) => upkeep::backup(&options, out),
         Command::Restore(options) => upkeep::restore(&options, out),
         Command::Salvage(options) => upkeep::salvage(&options, out),
+        Command::Encrypt { store } => encryption::encrypt(&store, out),
+        Command::Decrypt { store } => encryption::decrypt(&store, out),
+        Command::ChangePassword(options) => encryption::change_password(&options, out),
+        Command::ChangeDataKey { store } => encryption::change_data_key(&store, out),
     }?;
     Ok(out.flush()?)
 }
 
 fn main() -> ExitCode {
     let is_closed_pipe = |cause: &io::Error| cause.kind() == io::ErrorKind::BrokenPipe;
-    match run(Command::parse(), &mut BufWriter::new(io::stdout())) {
+    match run(Arguments::parse(), &mut BufWriter::new(io::stdout())) {
         Err(failure) if !failure.chain().any(|cause| cause.downcast_ref().is_some_and(is_closed_pipe)) => {
             terminal::tell("error", &format!("{failure:#}"));
             ExitCode::FAILURE

@@ -4,9 +4,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use nearbox::dynamic::{EntitySchema, FieldSchema, Object, ObjectView};
-use nearbox::{Builder, Filter, Id, Query, Snapshot, Store};
+use nearbox::{Builder, Filter, Id, Query, Secret, Snapshot, Store};
 use nearbox_binding::{NoSuchField, only_text_field, only_vector_field};
 
+use crate::secrets;
 use crate::terminal::{progress, shell_word};
 
 /// The name of the vector field where none is given.
@@ -38,8 +39,14 @@ pub fn open_to_write(path: &Path) -> Result<Store> {
 }
 
 pub fn open(builder: Builder, path: &Path) -> Result<Store> {
-    let store =
-        builder.on_progress(progress::of_linking()).open(path).map_err(|failure| explain_lock(failure, path))?;
+    open_with(builder, path, secrets::for_store(path)?)
+}
+
+pub fn open_with(mut builder: Builder, path: &Path, secret: Option<&Secret>) -> Result<Store> {
+    if let Some(secret) = secret {
+        builder = builder.secret(secret);
+    }
+    let store = builder.on_progress(progress::of_linking()).open(path).map_err(|failure| explain(failure, path))?;
     if store.stats().on_network_file_system {
         let advice = "where locks and syncs may not hold; keep the store on a local disk";
         crate::terminal::tell("warning", &format!("{} is on a network file system, {advice}", path.display()));
@@ -47,11 +54,15 @@ pub fn open(builder: Builder, path: &Path) -> Result<Store> {
     Ok(store)
 }
 
-/// The library's advice for a locked store is meant for programs.
-pub fn explain_lock(failure: nearbox::Error, path: &Path) -> anyhow::Error {
+/// The library's advice for these failures is meant for programs.
+pub fn explain(failure: nearbox::Error, path: &Path) -> anyhow::Error {
     match failure.kind() {
         nearbox::ErrorKind::Locked => anyhow::anyhow!(
             "{} is locked: another process has it open for writing; close it there, and try again",
+            path.display()
+        ),
+        nearbox::ErrorKind::NotEncrypted => anyhow::anyhow!(
+            "{} is not encrypted; unset NEARBOX_PASSWORD and give no key file, or run `nearbox encrypt` on it first",
             path.display()
         ),
         _ => failure.into(),

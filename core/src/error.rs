@@ -59,6 +59,12 @@ pub enum ErrorKind {
     Panicked,
     /// The application's own error, made with [`Error::custom`].
     Custom,
+    /// The store is encrypted, and was given no password or key.
+    MissingKey,
+    /// The password or key is not that of the store.
+    WrongKey,
+    /// A plain store was given a password or key, or was asked to change one.
+    NotEncrypted,
 }
 
 /// An error from Nearbox. It is cheap to clone.

@@ -33,6 +33,7 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
+//! | `encryption` | stores that are encrypted with a password or a key |
 //! | `full_text` | full-text indexes, word search and hybrid search |
 //! | `serde` | `Serialize` and `Deserialize` for [`Id`], [`Timestamp`], hits, and dynamic values and objects |
 //! | `serde_json` | free-form fields of type `serde_json::Value` |
@@ -56,6 +57,7 @@ compile_error!("Nearbox runs on Unix and Windows, on little-endian processors wi
 
 mod admin;
 mod cancel;
+mod crypto;
 mod disk;
 mod error;
 mod index;
@@ -75,6 +77,8 @@ mod upkeep;
 mod write;
 
 pub use admin::{Loss, Salvaged, Verified};
+#[cfg(feature = "encryption")]
+pub use crypto::Secret;
 pub use error::{BoxError, Error, ErrorKind, Result};
 pub use index::Progress;
 #[cfg(feature = "full_text")]
@@ -139,6 +143,8 @@ pub mod __derive {
 #[cfg(feature = "testing")]
 #[doc(hidden)]
 pub mod testing {
+    #[cfg(feature = "encryption")]
+    pub use crate::crypto::witness::{Encryption, assume_aes, record_encryptions};
     pub use crate::disk::{Access, Disk, DiskFile, Identity, MemoryDisk, View};
     pub use crate::tuning::Tuning;
     pub use crate::upkeep::Pace;

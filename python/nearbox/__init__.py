@@ -5,7 +5,7 @@ from nearbox._collection import Collection, Watch
 from nearbox._markers import FullText, Index, Ref, Skip, Stored, Unique, Vector, entity
 from nearbox._native import Hit, Scored, __version__
 from nearbox._results import Changes, CollectionStats, FieldInfo, Loss, Salvaged, Stats, Verified
-from nearbox._store import Snapshot, Store, Transaction, in_memory, open, restore, salvage
+from nearbox._store import Snapshot, Store, Transaction, in_memory, is_encrypted, open, restore, salvage
 from nearbox.errors import NearboxError
 
 __all__ = [
@@ -35,6 +35,7 @@ __all__ = [
     "entity",
     "errors",
     "in_memory",
+    "is_encrypted",
     "open",
     "restore",
     "salvage",

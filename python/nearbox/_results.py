@@ -60,6 +60,7 @@ class Stats:
 
     `upkeep_failure` says why a checkpoint, a compaction or other upkeep last failed, until the same work succeeds.
     `on_network_file_system` means that locks and syncs may not hold.
+    `decrypted_bytes` is the memory that an encrypted store's decrypted records and indexes take.
     """
 
     log_bytes: int
@@ -67,6 +68,8 @@ class Stats:
     collections: dict[str, CollectionStats]
     upkeep_failure: str | None
     on_network_file_system: bool = False
+    is_encrypted: bool = False
+    decrypted_bytes: int = 0
 
 
 @dataclass(frozen=True)

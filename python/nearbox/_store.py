@@ -1,6 +1,7 @@
 """Opening a store, and the three places that collections come from: the store, a snapshot and a transaction."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -146,6 +147,22 @@ class Store(_Scope):
         """Rewrites the store at its smallest now. It also compacts by itself as it is written."""
         self._native.compact()
 
+    def encrypt(self, password: str | None = None, *, key: bytes | None = None) -> None:
+        """Encrypts a plain store, by rewriting all of it. Writers wait, and readers do not."""
+        self._native.encrypt(_new_secret(password, key))
+
+    def decrypt(self) -> None:
+        """Makes an encrypted store a plain one, by rewriting all of it."""
+        self._native.decrypt()
+
+    def change_password(self, password: str | None = None, *, key: bytes | None = None) -> None:
+        """Gives the store another password or key, at once. Its backups keep theirs."""
+        self._native.change_password(_new_secret(password, key))
+
+    def change_data_key(self) -> None:
+        """Encrypts all of the store again, so that old copies of its key file no longer open it."""
+        self._native.change_data_key()
+
     def verify(self) -> Verified:
         """Checks every checksum, reference and index, and raises at the first fault."""
         return Verified(*self._native.verify())
@@ -178,6 +195,9 @@ def open(
     read_only: bool = False,
     create: bool = True,
     relaxed: bool = False,
+    password: str | None = None,
+    key: bytes | None = None,
+    decryption_budget: int | None = None,
 ) -> Store:
     """Opens the store in the folder `path`, creating it unless `create` is false, and recovers it after a crash.
 
@@ -189,10 +209,17 @@ def open(
 
     A `read_only` store writes nothing, and can be open beside a writer. In a `relaxed` one, commits return before they
     are synced: a power cut may lose the last of them, but never consistency.
+
+    A `password`, or a `key` of 32 random bytes, opens an encrypted store or makes a new one encrypted. Such a store
+    keeps about `decryption_budget` bytes decrypted in memory, by default 1 GiB.
     """
     _check_named(path)
     hooks = [_hook(version, step) for version, step in (migrations or {}).items()]
-    native = engine.Store(path, _model.entities(entities), hooks, read_only, create, relaxed)
+    budget = decryption_budget
+    if budget is not None and not (isinstance(budget, int) and 0 <= budget <= sys.maxsize):
+        raise InvalidValueError(f"decryption_budget is {budget!r}; give a number of bytes, such as 64 * 2**20")
+    modes = {"read_only": read_only, "must_exist": not create, "relaxed": relaxed, "decryption_budget": budget}
+    native = engine.Store(path, _model.entities(entities), hooks, modes, _secret(password, key))
     store = Store(native, Path(path).absolute())
     if store.stats().on_network_file_system:
         message = (
@@ -204,28 +231,53 @@ def open(
 
 def in_memory(entities: Iterable[type] = ()) -> Store:
     """Makes an empty store that has no files."""
-    return Store(engine.Store(None, _model.entities(entities), [], False, True, False), None)
+    return Store(engine.Store(None, _model.entities(entities), [], {}, None), None)
 
 
-def restore(backup: StrPath, path: StrPath) -> None:
+def is_encrypted(path: StrPath) -> bool:
+    """Whether the store at `path` needs a password or a key. That is false where there is no store."""
+    _check_named(path)
+    return engine.is_encrypted(path)
+
+
+def restore(backup: StrPath, path: StrPath, *, password: str | None = None, key: bytes | None = None) -> None:
     """Replaces the store at `path` with a copy of `backup`, or creates it. Close the store first.
 
     The backup is only read, and is checked first. The old store stays whole until the copy is complete.
     """
     _check_named(backup)
     _check_named(path)
-    engine.restore(backup, path)
+    engine.restore(backup, path, _secret(password, key))
 
 
-def salvage(source: StrPath, target: StrPath) -> Salvaged:
+def salvage(source: StrPath, target: StrPath, *, password: str | None = None, key: bytes | None = None) -> Salvaged:
     """Copies what is readable from the damaged store at `source`, which is only read, into a new or empty folder."""
-    objects, losses = engine.salvage(source, target)
+    objects, losses = engine.salvage(source, target, _secret(password, key))
     return Salvaged(objects, [Loss(*parts) for parts in losses])
 
 
 def _check_named(path: StrPath) -> None:
     if not os.fspath(path):
         raise InvalidValueError("the path is empty; name the store's folder")
+
+
+def _secret(password: object, key: object) -> str | bytes | None:
+    if password is not None and key is not None:
+        raise InvalidValueError("give password= or key=, not both")
+    if key is not None:
+        if not isinstance(key, bytes | bytearray | memoryview):
+            raise InvalidValueError(f"key= must be bytes, not {type(key).__name__}; pass text as password=")
+        return bytes(key)
+    if password is not None and not isinstance(password, str):
+        raise InvalidValueError(f"password= must be a str, not {type(password).__name__}; pass 32 bytes as key=")
+    return password
+
+
+def _new_secret(password: object, key: object) -> str | bytes:
+    secret = _secret(password, key)
+    if secret is None:
+        raise InvalidValueError("give the new password= or key=")
+    return secret
 
 
 def _hook(version: int, step: Callable[[Transaction], object]) -> tuple[int, Callable[[engine.Transaction], object]]:

@@ -32,6 +32,18 @@ class NewerFormatError(NearboxError):
     """A newer release wrote the store."""
 
 
+class MissingKeyError(NearboxError):
+    """The store is encrypted, and was given no password or key."""
+
+
+class WrongKeyError(NearboxError):
+    """The password or key is not that of the store."""
+
+
+class NotEncryptedError(NearboxError):
+    """A plain store was given a password or key, or was asked to change one."""
+
+
 class LockedError(NearboxError):
     """Another handle or process has the store open for writing."""
 
@@ -99,6 +111,7 @@ class NetworkFileSystemWarning(RuntimeWarning):
 # The engine's advice names what a Rust program would call.
 _PYTHON_WORDING = {
     "use put_by to replace": "pass by= to replace",
+    "give its password or key": "pass its password= or key=",
     "put_by needs": "by= needs",
     "holds only null, booleans, numbers, text, lists and maps": "holds only None, bool, int, float, str, list and dict",
     "store null or text": "store None or a str",

@@ -18,6 +18,7 @@ mod input;
 mod layout;
 mod renamed;
 mod search;
+mod secret;
 mod selection;
 mod snapshot;
 mod store;
@@ -41,5 +42,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<transaction::Transaction>()?;
     module.add_class::<watch::Watch>()?;
     module.add_function(wrap_pyfunction!(store::restore, module)?)?;
+    module.add_function(wrap_pyfunction!(store::is_encrypted, module)?)?;
     module.add_function(wrap_pyfunction!(store::salvage, module)?)
 }

@@ -11,6 +11,7 @@ use crate::collection::Collection;
 use crate::description::{self, EntitySpec};
 use crate::error::Result;
 use crate::fork::ProcessBound;
+use crate::secret::GivenSecret;
 use crate::snapshot::Snapshot;
 use crate::transaction::Transaction;
 
@@ -52,6 +53,8 @@ struct Stats {
     collections: Vec<(String, CollectionStats)>,
     upkeep_failure: Option<String>,
     on_network_file_system: bool,
+    is_encrypted: bool,
+    decrypted_bytes: u64,
 }
 
 impl Store {
@@ -66,10 +69,24 @@ impl Store {
     }
 
     /// Runs a call of the engine that waits for the writer.
-    fn run_as_writer(&self, py: Python<'_>, work: fn(&nearbox::Store) -> nearbox::Result<()>) -> Result<()> {
+    fn run_as_writer(&self, py: Python<'_>, work: impl FnOnce(&nearbox::Store) -> nearbox::Result<()> + Send) -> Result<()> {
         let engine = self.0.get()?.engine_for_writing()?;
         Ok(py.detach(|| work(engine))?)
     }
+}
+
+/// The keyword arguments of `nearbox.open`, as a dict.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Modes {
+    #[pyo3(default)]
+    read_only: bool,
+    #[pyo3(default)]
+    must_exist: bool,
+    #[pyo3(default)]
+    relaxed: bool,
+    #[pyo3(default)]
+    decryption_budget: Option<usize>,
 }
 
 fn hook(step: Py<PyAny>) -> Hook {
@@ -86,13 +103,14 @@ impl Store {
         path: Option<PathBuf>,
         classes: Vec<EntitySpec<'_>>,
         migrations: Vec<(u32, Py<PyAny>)>,
-        read_only: bool,
-        create: bool,
-        relaxed: bool,
+        modes: Modes,
+        secret: Option<GivenSecret>,
     ) -> Result<Store> {
         let model = description::model(&classes)?;
         let migrations = migrations.into_iter().map(|(version, step)| (version, hook(step))).collect();
-        let options = OpenOptions { path, model, migrations, read_only, must_exist: !create, relaxed };
+        let Modes { read_only, must_exist, relaxed, decryption_budget } = modes;
+        let secret = secret.map(|given| given.0);
+        let options = OpenOptions { path, model, migrations, read_only, must_exist, relaxed, secret, decryption_budget };
         Ok(Store(ProcessBound::new(py.detach(|| nearbox_binding::Store::open(options))?)))
     }
 
@@ -122,6 +140,22 @@ impl Store {
         self.run_as_writer(py, nearbox::Store::compact)
     }
 
+    fn encrypt(&self, py: Python<'_>, secret: GivenSecret) -> Result<()> {
+        self.run_as_writer(py, |store| store.encrypt(secret.0))
+    }
+
+    fn decrypt(&self, py: Python<'_>) -> Result<()> {
+        self.run_as_writer(py, nearbox::Store::decrypt)
+    }
+
+    fn change_password(&self, py: Python<'_>, secret: GivenSecret) -> Result<()> {
+        self.run_as_writer(py, |store| store.change_password(secret.0))
+    }
+
+    fn change_data_key(&self, py: Python<'_>) -> Result<()> {
+        self.run_as_writer(py, nearbox::Store::change_data_key)
+    }
+
     fn backup(&self, py: Python<'_>, path: PathBuf) -> Result<()> {
         self.run(py, |store| store.backup(path))
     }
@@ -139,6 +173,8 @@ impl Store {
             collections,
             upkeep_failure: stats.upkeep_failure.map(|why| why.to_string()),
             on_network_file_system: stats.on_network_file_system,
+            is_encrypted: stats.is_encrypted,
+            decrypted_bytes: stats.decrypted_bytes,
         })
     }
 
@@ -149,15 +185,20 @@ impl Store {
 }
 
 #[pyfunction]
-pub fn restore(py: Python<'_>, backup: PathBuf, path: PathBuf) -> Result<()> {
-    Ok(py.detach(|| nearbox::Store::restore(backup, path))?)
+pub fn is_encrypted(path: PathBuf) -> Result<bool> {
+    Ok(nearbox::Store::is_encrypted(path)?)
+}
+
+#[pyfunction]
+pub fn restore(py: Python<'_>, backup: PathBuf, path: PathBuf, secret: Option<GivenSecret>) -> Result<()> {
+    Ok(py.detach(|| nearbox_binding::restore(&backup, &path, secret.as_ref().map(|given| &given.0)))?)
 }
 
 type Loss = (PathBuf, u64, Option<(String, u64)>, String);
 
 #[pyfunction]
-pub fn salvage(py: Python<'_>, source: PathBuf, target: PathBuf) -> Result<(u64, Vec<Loss>)> {
-    let salvaged = py.detach(|| nearbox::Store::salvage(source, target))?;
+pub fn salvage(py: Python<'_>, source: PathBuf, target: PathBuf, secret: Option<GivenSecret>) -> Result<(u64, Vec<Loss>)> {
+    let salvaged = py.detach(|| nearbox_binding::salvage(&source, &target, secret.as_ref().map(|given| &given.0)))?;
     let losses = salvaged.losses.into_iter().map(|loss| (loss.path, loss.offset, loss.object, loss.reason));
     Ok((salvaged.objects, losses.collect()))
 }

@@ -2,7 +2,7 @@
 
 use nearbox::testing::Tuning;
 use nearbox::{Builder, Collection, Entity, ErrorKind, Id, Store};
-use nearbox_tests::{Files, assert_fails, tiny};
+use nearbox_tests::{Files, assert_fails, secrecy, tiny};
 
 use crate::simulated_disk::SimulatedDisk;
 
@@ -15,7 +15,7 @@ struct Blob {
 }
 
 fn builder() -> Builder {
-    Store::builder().entity::<Blob>()
+    secrecy::builder().entity::<Blob>()
 }
 
 fn blob(id: u64) -> Blob {

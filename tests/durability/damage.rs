@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 use nearbox::testing::{Access, Disk};
-use nearbox::{Error, ErrorKind, Store};
-use nearbox_tests::{Files, RuledDisk, memory_disk, scale, tiny};
+use nearbox::{Error, ErrorKind};
+use nearbox_tests::{Files, RuledDisk, memory_disk, scale, secrecy, tiny};
 
 use crate::workload::{Model, Workload, builder};
 
@@ -54,7 +54,10 @@ fn damaged_forms(files: &Files, random: &mut Rng, flips: usize, mut check: impl 
 
 fn names_the_place(error: &Error, name: &str) {
     assert_eq!(error.kind(), ErrorKind::Damaged, "{name}: {error}");
-    assert!(name.ends_with(".log"), "only damage to the log may be an error, not to {name}: {error}");
+    assert!(
+        name.ends_with(".log") || name.ends_with(".key"),
+        "only damage to the log or its keys may be an error, not to {name}: {error}"
+    );
     assert!(error.path().is_some_and(|path| path.ends_with(name)), "{name}: {error}");
     assert!(error.to_string().contains(&format!("{name} is damaged at offset {}", error.offset().unwrap())), "{error}");
 }
@@ -65,7 +68,7 @@ fn damage_gives_the_right_answer_or_an_error_that_names_file_and_offset() {
     for seed in 0..scale().min(10) {
         let (files, model) = healthy(seed);
         damaged_forms(&files, &mut Rng::with_seed(seed), 150, |name, files| {
-            let builder = if forms % 2 == 0 { Store::builder() } else { Store::builder().read_only() };
+            let builder = if forms % 2 == 0 { secrecy::builder() } else { secrecy::builder().read_only() };
             let outcome = builder.open_on(memory_disk(files), tiny()).and_then(|store| {
                 model.check_indexes(&store)?;
                 // A snapshot cannot start again by itself, as a collection does, when it meets a damaged index.
@@ -90,9 +93,12 @@ fn salvage_copies_what_is_readable_and_lists_the_rest() {
     let (mut forms, mut copied) = (0, 0);
     damaged_forms(&sound, &mut Rng::with_seed(0), 40, |name, files| {
         let target = Arc::new(RuledDisk::default());
+        if name.ends_with(".key") && files.get(name).is_none_or(|bytes| bytes.len() < 192) {
+            return names_the_place(&secrecy::salvage_on(memory_disk(files), target).unwrap_err(), name);
+        }
         let report =
-            Store::salvage_on(memory_disk(files), target.clone()).unwrap_or_else(|error| panic!("{name}: {error}"));
-        let store = Store::builder().must_exist().open_on(target, tiny()).unwrap();
+            secrecy::salvage_on(memory_disk(files), target.clone()).unwrap_or_else(|error| panic!("{name}: {error}"));
+        let store = secrecy::builder().must_exist().open_on(target, tiny()).unwrap();
         let found = Model::read(&store.read()).unwrap();
         assert_eq!((store.verify().unwrap().objects, found.items.len() as u64), (report.objects, report.objects));
 
@@ -129,7 +135,7 @@ fn a_damaged_checkpoint_is_found_by_verify_and_rebuilt() {
     let (files, fault) = (nearbox_tests::disk_files(&*disk), store.verify().unwrap_err());
     assert_eq!(fault.kind(), ErrorKind::DamagedIndex, "{fault}");
     drop(store);
-    let store = Store::builder().open_on(disk.clone(), tiny()).unwrap();
+    let store = secrecy::builder().open_on(disk.clone(), tiny()).unwrap();
     store.verify().and(model.check_indexes(&store)).unwrap();
     assert_ne!(nearbox_tests::disk_files(&*disk).get(&name), files.get(&name));
 }
@@ -146,7 +152,7 @@ fn a_stale_or_foreign_checkpoint_changes_no_answer() {
             let mut files = workload.disk.cached_files();
             files.retain(|name, _| !is_index(name));
             files.extend(others.clone().into_iter().filter(|(name, _)| is_index(name)));
-            let store = Store::builder().open_on(memory_disk(&files), tiny()).unwrap();
+            let store = secrecy::builder().open_on(memory_disk(&files), tiny()).unwrap();
             assert_eq!(Model::read(&store.read()).unwrap(), workload.model);
             store.verify().unwrap();
         }

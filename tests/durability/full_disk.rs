@@ -7,7 +7,8 @@ use std::sync::Arc;
 use fastrand::Rng;
 use nearbox::testing::{Access, Disk, Pace, Tuning};
 use nearbox::{Builder, Collection, Entity, ErrorKind, Id, Store};
-use nearbox_tests::{Files, RuledDisk, assert_fails, disk_files, memory_disk, scale, tiny, windows_rules};
+use nearbox_tests::forgery::encrypted_layout;
+use nearbox_tests::{Files, RuledDisk, assert_fails, disk_files, memory_disk, scale, secrecy, tiny, windows_rules};
 
 use crate::simulated_disk::SimulatedDisk;
 
@@ -20,7 +21,7 @@ struct Blob {
 }
 
 fn builder() -> Builder {
-    Store::builder().entity::<Blob>()
+    secrecy::builder().entity::<Blob>()
 }
 
 fn blob(id: u64, size: usize) -> Blob {
@@ -214,10 +215,17 @@ fn a_damaged_record_stops_compaction_without_making_the_folder_grow_faster_than_
         let disk = Arc::new(RuledDisk::default());
         blobs(builder().open_on(disk.clone(), tuning())).put_many((1..=1000).map(|id| blob(id, 500))).unwrap();
         let segment = format!("{:010}.log", 1 + seed);
-        let offset = disk_files(&*disk)[&segment]
-            .windows(400)
-            .position(|run| run.iter().all(|&byte| byte == run[0] && byte > 0));
-        disk.open(&segment, Access::Write).unwrap().write_at(&[0], offset.unwrap() as u64 + 100).unwrap();
+        let bytes = &disk_files(&*disk)[&segment];
+        let offset = match secrecy::secret() {
+            None => bytes.windows(400).position(|run| run.iter().all(|&byte| byte == run[0] && byte > 0)),
+            Some(_) => encrypted_layout(bytes)
+                .into_iter()
+                .flat_map(|frame| frame.1)
+                .find(|entry| entry.len() > 500)
+                .map(|entry| entry.start),
+        };
+        let offset = offset.unwrap() + 100;
+        disk.open(&segment, Access::Write).unwrap().write_at(&[!bytes[offset]], offset as u64).unwrap();
 
         let size = || disk_files(&*disk).values().map(Vec::len).sum::<usize>();
         let before = size();

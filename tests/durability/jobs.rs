@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
 use nearbox::testing::{Disk, Pace, Tuning};
-use nearbox::{Builder, Collection, Entity, ErrorKind, Id, Store};
-use nearbox_tests::{Files, RuledDisk, disk_files, memory_disk, scale, tiny};
+use nearbox::{Builder, Collection, Entity, ErrorKind, Id};
+use nearbox_tests::{Files, RuledDisk, disk_files, memory_disk, scale, secrecy, tiny};
 
 use crate::simulated_disk::SimulatedDisk;
 
@@ -22,7 +22,7 @@ struct Point {
 type Model = BTreeMap<Id<Point>, Point>;
 
 fn builder() -> Builder {
-    Store::builder().entity::<Point>()
+    secrecy::builder().entity::<Point>()
 }
 
 fn tuning() -> Tuning {

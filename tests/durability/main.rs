@@ -2,6 +2,7 @@
 
 mod address_space;
 mod damage;
+mod encryption;
 mod exchange;
 mod features;
 mod format;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nearbox::testing::{Access, Disk};
 use nearbox::{Builder, Collection, Entity, Error, ErrorKind, Id, Store};
 use nearbox_tests::forgery::layout;
-use nearbox_tests::{Files, RuledDisk, assert_fails, disk_files, memory_disk, tiny};
+use nearbox_tests::{Files, RuledDisk, assert_fails, disk_files, memory_disk, secrecy, tiny};
 
 use crate::simulated_disk::{Fault, SimulatedDisk};
 
@@ -18,7 +18,7 @@ struct Note {
 }
 
 fn builder() -> Builder {
-    Store::builder().entity::<Note>()
+    secrecy::builder().entity::<Note>()
 }
 
 fn notes(count: usize, number: u32) -> impl Iterator<Item = Note> {
@@ -156,7 +156,7 @@ fn salvage_does_not_apply_a_rollback_whichever_part_of_the_next_header_is_lost()
     for damaged in (0..40).map(|byte| byte..byte + 1).chain(std::iter::once(0..40)) {
         let mut files = sound.clone();
         files.get_mut("0000000001.log").unwrap()[last..][damaged.clone()].iter_mut().for_each(|byte| *byte ^= 1);
-        let report = Store::salvage_on(memory_disk(&files), Arc::new(RuledDisk::default())).unwrap();
+        let report = secrecy::salvage_on(memory_disk(&files), Arc::new(RuledDisk::default())).unwrap();
         assert_eq!(report.objects, 41, "bytes {damaged:?}");
     }
 }
@@ -167,6 +167,6 @@ fn salvage_reads_around_a_bad_sector_and_past_a_foreign_head() {
     files.insert("head".to_owned(), log_with_a_rollback().0["head"].clone());
     let disk = SimulatedDisk::holding(&files);
     disk.controls().bad_sector = Some(("0000000001.log".to_owned(), 2000));
-    let report = Store::salvage_on(disk, Arc::new(RuledDisk::default())).unwrap();
+    let report = secrecy::salvage_on(disk, Arc::new(RuledDisk::default())).unwrap();
     assert!((35..41).contains(&report.objects) && !report.losses.is_empty(), "{report:?}");
 }

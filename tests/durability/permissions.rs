@@ -4,8 +4,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use fastrand::Rng;
-use nearbox::Store;
-use nearbox_tests::write_files;
+use nearbox_tests::{secrecy, write_files};
 
 use crate::restore::history;
 
@@ -27,9 +26,9 @@ fn no_copy_is_more_open_than_its_source() {
         std::fs::read_dir(&live).unwrap().for_each(|entry| set(&entry.unwrap().path(), file_mode));
 
         std::fs::create_dir(&backup).unwrap();
-        let store = Store::builder().open(&live).unwrap();
+        let store = secrecy::builder().open(&live).unwrap();
         store.compact().and(store.backup(&backup)).and(store.close()).unwrap();
-        Store::restore(&backup, &restored).and(Store::salvage(&live, &salvaged)).unwrap();
+        secrecy::restore(&backup, &restored).and(secrecy::salvage(&live, &salvaged)).unwrap();
         assert_eq!(modes(&live).1 & !file_mode, 0, "compaction's files");
         for copy in [backup, restored, salvaged] {
             let (folder, files) = modes(&copy);

@@ -5,8 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
-use nearbox::Store;
-use nearbox_tests::{Files, memory_disk, scale, tiny, windows_rules};
+use nearbox_tests::{Files, memory_disk, scale, secrecy, tiny, windows_rules};
 
 use crate::simulated_disk::SimulatedDisk;
 use crate::workload::{Model, Promise, Workload};
@@ -49,7 +48,7 @@ fn watch(
 fn cut_during_recovery(files: &Files, promise: Promise, seed: u64, tally: &Arc<Mutex<Tally>>) {
     let (disk, before) = (SimulatedDisk::holding(files), tally.lock().unwrap().states);
     let finish = watch(&disk, seed, tally, move |files, _| promise.check(memory_disk(files), false));
-    drop(Store::builder().open_on(disk.clone(), tiny()));
+    drop(secrecy::builder().open_on(disk.clone(), tiny()));
     finish();
     let mut tally = tally.lock().unwrap();
     tally.states_in_recovery += tally.states - before;
@@ -67,7 +66,7 @@ fn cut_during_copy(
     disk.controls().removed_sync = removed_sync.map(str::to_owned);
     let (model, is_finished) = (model.clone(), finished.clone());
     let finish = watch(&disk, seed, tally, move |files, _| {
-        match Store::builder()
+        match secrecy::builder()
             .must_exist()
             .open_on(memory_disk(files), tiny())
             .and_then(|copy| Model::read(&copy.read()))
@@ -87,7 +86,7 @@ fn an_unfinished_salvage_does_not_open_and_a_finished_one_lasts() {
     let (mut workload, tally) = (Workload::new(0), Arc::default());
     workload.run(30);
     let copy = |target: Arc<SimulatedDisk>| {
-        drop(Store::salvage_on(memory_disk(&workload.disk.cached_files()), target).unwrap())
+        drop(secrecy::salvage_on(memory_disk(&workload.disk.cached_files()), target).unwrap())
     };
     (0..10).for_each(|seed| cut_during_copy(&copy, &workload.model, None, seed, &tally));
     assert_eq!(tally.lock().unwrap().failure, None);
@@ -164,5 +163,6 @@ fn with_any_one_sync_removed_the_simulation_finds_a_loss() {
     };
     let unnoticed: Vec<&String> = sites.iter().filter(|site| !is_caught(site)).collect();
     assert!(unnoticed.is_empty(), "{unnoticed:?}");
-    assert_eq!(sites.len(), if windows_rules() { SYNC_SITES_ON_WINDOWS } else { SYNC_SITES }, "{sites:?}");
+    let (usual, for_keys) = if windows_rules() { (SYNC_SITES_ON_WINDOWS, 1) } else { (SYNC_SITES, 2) };
+    assert_eq!(sites.len(), usual + secrecy::secret().map_or(0, |_| for_keys), "{sites:?}");
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use nearbox::testing::Pace;
 use nearbox::{Builder, Entity, ErrorKind, Id, Store};
-use nearbox_tests::{assert_fails, read_files, scale, this_program, tiny};
+use nearbox_tests::{assert_fails, read_files, scale, secrecy, this_program, tiny};
 
 /// Commit `n` writes `n` into three slots, so that any state tells which commit it is.
 #[derive(Entity, Debug, PartialEq)]
@@ -23,7 +23,7 @@ const SLOTS: u64 = 60;
 const FOLDER_VARIABLE: &str = "NEARBOX_TEST_WRITER_FOLDER";
 
 fn builder() -> Builder {
-    Store::builder().entity::<Slot>()
+    secrecy::builder().entity::<Slot>()
 }
 
 fn slots_of(commit: u64) -> [Slot; 3] {

@@ -1,8 +1,8 @@
 //! Snapshots and other processes hold files while the writer removes them.
 
 use fastrand::Rng;
-use nearbox::{Snapshot, Store};
-use nearbox_tests::{Files, memory_disk, scale, tiny, windows_rules};
+use nearbox::Snapshot;
+use nearbox_tests::{Files, memory_disk, scale, secrecy, tiny, windows_rules};
 
 use crate::simulated_disk::SimulatedDisk;
 use crate::workload::{Model, builder};
@@ -17,7 +17,7 @@ fn readers_keep_their_files_through_compactions_and_the_space_comes_back_after_t
         let random = &mut Rng::with_seed(seed);
         let disk = SimulatedDisk::holding(&Files::new());
         let mut store = builder(false).open_on(disk.clone(), tiny()).unwrap();
-        let follower = Store::builder().read_only().open_on(disk.clone(), tiny()).unwrap();
+        let follower = secrecy::builder().read_only().open_on(disk.clone(), tiny()).unwrap();
         let mut model = Model::default();
         let mut held: Vec<(Snapshot, Model)> = Vec::new();
         for _ in 0..80 {
@@ -43,7 +43,7 @@ fn readers_keep_their_files_through_compactions_and_the_space_comes_back_after_t
                 _ => store.write(|tx| model.change(tx, random)).unwrap(),
             }
             let after_power_cut = memory_disk(&disk.controls().platters.after_power_cut(random));
-            let recovered = Store::builder().open_on(after_power_cut, tiny()).unwrap();
+            let recovered = secrecy::builder().open_on(after_power_cut, tiny()).unwrap();
             assert_eq!(Model::read(&recovered.read()).unwrap(), model, "seed {seed}");
         }
         held.push((store.read(), model.clone()));
@@ -66,7 +66,7 @@ fn readers_keep_their_files_through_compactions_and_the_space_comes_back_after_t
 fn what_a_snapshot_has_lent_stays_readable_while_the_file_grows() {
     let folder = tempfile::tempdir().unwrap();
     let store = builder(false).relaxed().open(&folder).unwrap();
-    let follower = Store::builder().read_only().open(&folder).unwrap();
+    let follower = secrecy::builder().read_only().open(&folder).unwrap();
     let items = store.dynamic("Item").unwrap();
     let item = |text: &str, at: f32| nearbox::dynamic::Object::new().with("text", text).with("at", vec![at; 4]);
     let first = items.put(&item("first", 0.0)).unwrap();

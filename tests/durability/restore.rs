@@ -4,7 +4,9 @@ use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
 use nearbox::{ErrorKind, Store};
-use nearbox_tests::{Files, RuledDisk, assert_fails, disk_files, memory_disk, read_files, scale, tiny, write_files};
+use nearbox_tests::{
+    Files, RuledDisk, assert_fails, disk_files, memory_disk, read_files, scale, secrecy, tiny, write_files,
+};
 
 use crate::simulated_disk::SimulatedDisk;
 use crate::workload::{Model, builder};
@@ -35,7 +37,7 @@ pub fn history(random: &mut Rng) -> History {
 }
 
 fn read(files: &Files) -> nearbox::Result<Model> {
-    let store = Store::builder().must_exist().open_on(memory_disk(files), tiny())?;
+    let store = secrecy::builder().must_exist().open_on(memory_disk(files), tiny())?;
     store.verify()?;
     Model::read(&store.read())
 }
@@ -47,7 +49,7 @@ fn a_backup_copied_over_its_store_opens_as_itself_or_is_refused_by_name() {
         let History { backup, backed_up, mut later, .. } = history(&mut Rng::with_seed(seed));
         later.extend(backup.clone());
         let mixed = memory_disk(&later);
-        match Store::builder().open_on(mixed.clone(), tiny()) {
+        match secrecy::builder().open_on(mixed.clone(), tiny()) {
             Ok(store) => assert_eq!(Model::read(&store.read()).unwrap(), backed_up, "seed {seed}"),
             refusal => {
                 assert_fails(refusal, ErrorKind::Damaged, &["backup", "copied over", "use restore"]);
@@ -55,7 +57,7 @@ fn a_backup_copied_over_its_store_opens_as_itself_or_is_refused_by_name() {
                 refused += 1;
             }
         }
-        Store::restore_on(memory_disk(&backup), mixed.clone()).unwrap();
+        secrecy::restore_on(memory_disk(&backup), mixed.clone()).unwrap();
         assert_eq!(read(&disk_files(&*mixed)).unwrap(), backed_up, "seed {seed}");
     }
     assert!(refused > 30);
@@ -83,7 +85,7 @@ fn a_power_cut_in_a_restore_leaves_the_old_store_or_the_backup_or_asks_for_anoth
         let (cuts, mut chance) = (outcomes.clone(), random.fork());
         disk.controls().observer =
             Some(Box::new(move |platters| cuts.lock().unwrap().push(platters.after_power_cut(&mut chance))));
-        Store::restore_on(memory_disk(&backup), disk.clone()).unwrap();
+        secrecy::restore_on(memory_disk(&backup), disk.clone()).unwrap();
         assert_eq!(read(&disk.controls().platters.after_power_cut(&mut random)).unwrap(), backed_up, "seed {seed}");
         for files in outcomes.lock().unwrap().iter() {
             match read(files) {
@@ -91,7 +93,7 @@ fn a_power_cut_in_a_restore_leaves_the_old_store_or_the_backup_or_asks_for_anoth
                 refusal => {
                     assert_fails(refusal, ErrorKind::Damaged, &["restore the backup again"]);
                     let interrupted = memory_disk(files);
-                    Store::restore_on(memory_disk(&backup), interrupted.clone()).unwrap();
+                    secrecy::restore_on(memory_disk(&backup), interrupted.clone()).unwrap();
                     assert_eq!(read(&disk_files(&*interrupted)).unwrap(), backed_up, "seed {seed}");
                 }
             }
@@ -124,25 +126,25 @@ fn a_restore_that_is_refused_or_fails_changes_nothing() {
         write_files(path, files);
     }
 
-    assert_fails(Store::restore(&damaged, &live), ErrorKind::Damaged, &[".log"]);
-    assert_fails(Store::restore(&new, &live), ErrorKind::NotAStore, &[]);
-    assert_fails(Store::restore(&live, &copy), ErrorKind::AlreadyExists, &["give the backup first"]);
-    assert_fails(Store::restore(&copy, &copy), ErrorKind::AlreadyExists, &["the backup itself"]);
-    assert_fails(Store::restore(&copy, &other), ErrorKind::NotAStore, &["notes.txt"]);
+    assert_fails(secrecy::restore(&damaged, &live), ErrorKind::Damaged, &[".log"]);
+    assert_fails(secrecy::restore(&new, &live), ErrorKind::NotAStore, &[]);
+    assert_fails(secrecy::restore(&live, &copy), ErrorKind::AlreadyExists, &["give the backup first"]);
+    assert_fails(secrecy::restore(&copy, &copy), ErrorKind::AlreadyExists, &["the backup itself"]);
+    assert_fails(secrecy::restore(&copy, &other), ErrorKind::NotAStore, &["notes.txt"]);
     assert!(
         read_files(&live) == later && read_files(&copy) == backup && read_files(&other) == documents && !new.exists()
     );
 
     let full = SimulatedDisk::holding(&later);
     full.controls().capacity = Some(later.values().map(Vec::len).sum::<usize>() + 100);
-    assert_fails(Store::restore_on(memory_disk(&backup), full.clone()), ErrorKind::Io, &[]);
+    assert_fails(secrecy::restore_on(memory_disk(&backup), full.clone()), ErrorKind::Io, &[]);
     assert!(full.cached_files() == later);
 
-    let writer = Store::builder().open(&live).unwrap();
-    let reader = Store::builder().read_only().open(&live).unwrap();
-    assert_fails(Store::restore(&copy, &live), ErrorKind::Locked, &[]);
+    let writer = secrecy::builder().open(&live).unwrap();
+    let reader = secrecy::builder().read_only().open(&live).unwrap();
+    assert_fails(secrecy::restore(&copy, &live), ErrorKind::Locked, &[]);
     drop(writer);
-    Store::restore(&copy, &live).and(Store::restore(&copy, &new)).and(reader.refresh()).unwrap();
+    secrecy::restore(&copy, &live).and(secrecy::restore(&copy, &new)).and(reader.refresh()).unwrap();
     assert_eq!(Model::read(&reader.read()).unwrap(), backed_up);
     assert_eq!(read(&read_files(&new)).unwrap(), backed_up);
 }

@@ -130,6 +130,8 @@ pub struct Controls {
     /// The places in the engine's source that have asked for a sync, and one whose syncs are to do nothing.
     pub sync_sites: BTreeSet<String>,
     pub removed_sync: Option<String>,
+    /// If it is there, the bytes of every write, whether or not that succeeds.
+    pub writes: Option<Vec<Vec<u8>>>,
     /// Called before each call that changes anything.
     pub observer: Option<Observer>,
 }
@@ -314,6 +316,7 @@ impl DiskFile for File {
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
         let mut controls = self.controls.lock().unwrap();
+        controls.writes.iter_mut().for_each(|writes| writes.push(bytes.to_vec()));
         let grows = offset as usize + bytes.len() > controls.platters.inodes[self.inode].size;
         let mut outcome = controls.enter(true, grows);
         // A write that fails may have done none, half or all of its work.

@@ -1,8 +1,8 @@
 use fastrand::Rng;
+use nearbox::ErrorKind;
 use nearbox::dynamic::Object;
 use nearbox::testing::{Pace, Tuning};
-use nearbox::{ErrorKind, Store};
-use nearbox_tests::{Files, assert_fails, read_files, tiny};
+use nearbox_tests::{Files, assert_fails, read_files, secrecy, tiny};
 
 use crate::simulated_disk::SimulatedDisk;
 use crate::workload::{Model, Workload, builder};
@@ -52,7 +52,7 @@ fn a_backup_taken_during_writes_is_one_whole_state() {
         backups.join().unwrap()
     });
     for at in 0..backups {
-        let copy = Store::builder().must_exist().open(folder.path().join(at.to_string())).unwrap();
+        let copy = secrecy::builder().must_exist().open(folder.path().join(at.to_string())).unwrap();
         assert!(history.contains(&Model::read(&copy.read()).unwrap()));
         copy.verify().unwrap();
     }
@@ -68,7 +68,7 @@ fn a_read_only_open_asks_for_no_change_even_after_a_crash() {
         let files: Files = workload.disk.controls().platters.after_power_cut(&mut Rng::with_seed(seed));
         let disk = SimulatedDisk::holding(&files);
         disk.controls().observer = Some(Box::new(|_| panic!("the file system is read-only")));
-        let store = Store::builder().read_only().open_on(disk, tiny()).unwrap();
+        let store = secrecy::builder().read_only().open_on(disk, tiny()).unwrap();
         assert!(workload.promise.lock().unwrap().states.contains(&Model::read(&store.read()).unwrap()));
     }
 }

@@ -9,7 +9,7 @@ use fastrand::Rng;
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, TextIndex, Value, VectorIndex};
 use nearbox::testing::Disk;
 use nearbox::{Builder, Filter, Id, Result, Snapshot, Store, Transaction};
-use nearbox_tests::{Files, tiny};
+use nearbox_tests::{Files, secrecy, tiny};
 
 use crate::simulated_disk::SimulatedDisk;
 
@@ -39,10 +39,10 @@ pub fn builder(migrated: bool) -> Builder {
     let fields = [number, text.clone(), parent, at];
     let item = fields.into_iter().fold(EntitySchema::new("Item"), EntitySchema::with_field).with_index(&["number"]);
     if !migrated {
-        return Store::builder().declare(item);
+        return secrecy::builder().declare(item);
     }
     let item = item.with_field(text.with_text_index(TextIndex::new())).with_field(FieldSchema::new("meta", Kind::Any));
-    Store::builder().declare(item.with_index(&["text", "number"]).with_index(&["meta.page"])).migration(1, |tx| {
+    secrecy::builder().declare(item.with_index(&["text", "number"]).with_index(&["meta.page"])).migration(1, |tx| {
         let mut items = tx.dynamic("Item")?;
         let doubled = |item: Object| {
             Object::new().with_id(item.id()).with("number", 2 * item.get("number").unwrap().as_i128().unwrap())
@@ -148,13 +148,13 @@ impl Promise {
     pub fn check(&self, disk: Arc<dyn Disk>, inspect_first: bool) -> Result<(), String> {
         let fail = |error: nearbox::Error| error.to_string();
         if self.checkpointed && inspect_first {
-            let reader = Store::builder().read_only().open_on(disk.clone(), tiny()).map_err(fail)?;
+            let reader = secrecy::builder().read_only().open_on(disk.clone(), tiny()).map_err(fail)?;
             reader.verify().map_err(fail)?;
             if reader.stats().index_file_bytes == 0 {
                 return Err("the checkpoint is lost".to_owned());
             }
         }
-        let store = Store::builder().open_on(disk.clone(), tiny()).map_err(fail)?;
+        let store = secrecy::builder().open_on(disk.clone(), tiny()).map_err(fail)?;
         let mut model = Model::read(&store.read()).map_err(fail)?;
         if !self.states.contains(&model) {
             return Err(format!(
@@ -168,7 +168,7 @@ impl Promise {
             store.write(|tx| model.change(tx, &mut Rng::with_seed(1))).map_err(fail)?;
             drop(store);
             let reopened =
-                Store::builder().open_on(disk, tiny()).and_then(|store| Model::read(&store.read())).map_err(fail)?;
+                secrecy::builder().open_on(disk, tiny()).and_then(|store| Model::read(&store.read())).map_err(fail)?;
             return if reopened == model { Ok(()) } else { Err("a commit after the recovery is lost".to_owned()) };
         }
         Ok(())

@@ -47,14 +47,46 @@ pub fn layout(segment: &[u8]) -> Vec<(usize, Vec<Entry>)> {
 /// Mends `forged`, a changed copy of the segment `sound`.
 pub fn mend_segment(sound: &[u8], forged: &mut [u8]) {
     let (store, position) = (&sound[16..32], |offset: usize| number(sound, 32, 4) << 32 | offset as u64);
-    set(forged, 56, 8, xxh3_64(&forged[..56]));
+    mend_header(forged);
     for (frame, entries) in layout(sound) {
         for (entry, _) in entries {
             set(forged, entry + 4, 4, hash_from(forged, entry + 24, number(forged, entry + 16, 4)));
             set(forged, entry, 4, placed(&forged[entry + 4..entry + 24], store, position(entry)));
         }
-        set(forged, frame + 16, 8, hash_from(forged, frame + 40, number(forged, frame + 8, 8)));
-        set(forged, frame, 4, placed(&forged[frame + 4..frame + 40], store, position(frame)));
+        mend_frame(forged, frame, store, position(frame));
+    }
+}
+
+pub fn mend_header(segment: &mut [u8]) {
+    set(segment, 56, 8, xxh3_64(&segment[..56]));
+}
+
+fn mend_frame(forged: &mut [u8], frame: usize, store: &[u8], position: u64) {
+    set(forged, frame + 16, 8, hash_from(forged, frame + 40, number(forged, frame + 8, 8)));
+    set(forged, frame, 4, placed(&forged[frame + 4..frame + 40], store, position));
+}
+
+/// Each frame of a sound encrypted segment, with its entries and their envelopes.
+pub fn encrypted_layout(segment: &[u8]) -> Vec<(Range<usize>, Vec<Range<usize>>)> {
+    let (mut frames, mut frame) = (Vec::new(), 64);
+    while matches!(segment.get(frame + 4..frame + 8), Some(b"PART" | b"DONE")) {
+        let end = frame + 40 + number(segment, frame + 8, 8) as usize;
+        let entry_at =
+            |start: usize| (start < end - 48).then(|| start..start + 40 + number(segment, start + 4, 4) as usize);
+        frames.push((frame..end, std::iter::successors(entry_at(frame + 40), |last| entry_at(last.end)).collect()));
+        frame = end;
+    }
+    frames
+}
+
+/// Like [`mend_segment`], for all that can be mended without the key.
+pub fn mend_encrypted_segment(sound: &[u8], forged: &mut [u8]) {
+    let (store, position) = (&sound[16..32], |offset: usize| number(sound, 32, 4) << 32 | offset as u64);
+    for (frame, entries) in encrypted_layout(sound) {
+        for Range { start, .. } in entries {
+            set(forged, start, 4, placed(&forged[start + 4..start + 24], store, position(start + 40)));
+        }
+        mend_frame(forged, frame.start, store, position(frame.start));
     }
 }
 
@@ -71,5 +103,10 @@ pub fn mend_index_file(sound: &[u8], forged: &mut [u8]) {
             placed(&forged[start..data.min(start + 4096)], store, stamp.wrapping_add(page as u64)),
         );
     }
-    set(forged, footer, 8, xxh3_64(&forged[footer + 8..]));
+    mend_footer(forged);
+}
+
+pub fn mend_footer(index_file: &mut [u8]) {
+    let footer = index_file.len() - 64;
+    set(index_file, footer, 8, xxh3_64(&index_file[footer + 8..]));
 }

@@ -3,6 +3,7 @@
 pub mod forgery;
 pub mod fuzzing;
 mod ruled_disk;
+pub mod secrecy;
 
 use std::collections::BTreeMap;
 use std::fmt::Debug;

@@ -7,8 +7,8 @@ use std::time::Duration;
 use fastrand::Rng;
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, SearchEngine, Value, VectorIndex};
 use nearbox::testing::Tuning;
-use nearbox::{Builder, Collection, Filter, Id, Params, Snapshot, Store, Timestamp};
-use nearbox_tests::scale;
+use nearbox::{Builder, Collection, Filter, Id, Params, Snapshot, Timestamp};
+use nearbox_tests::{scale, secrecy};
 
 use crate::{builder, ids, point, random_vector};
 
@@ -39,7 +39,7 @@ fn things(engine: SearchEngine) -> Builder {
         entity = entity.with_field(FieldSchema::new(name, kind));
     }
     let at = FieldSchema::new("at", Kind::F32.list().optional()).with_vector_index(index);
-    Store::builder().declare(entity.with_field(at).with_index(&["keyed"]).with_index(&["tags"])).relaxed()
+    secrecy::builder().declare(entity.with_field(at).with_index(&["keyed"]).with_index(&["tags"])).relaxed()
 }
 
 fn pick<T: Clone>(random: &mut Rng, items: &[T]) -> T {
@@ -332,14 +332,14 @@ fn a_reader_follows_a_migration_that_changes_the_type_of_a_column() {
     // Without checkpoints, the reader keeps its indexes and their columns.
     let tuning = Tuning { checkpoint_bytes: None, ..Tuning::default() };
     points(folder.path(), 700, tuning).store().close().unwrap();
-    let follower = Store::builder().read_only().open(&folder).unwrap();
+    let follower = secrecy::builder().read_only().open(&folder).unwrap();
     let count = |filter: &str| search(&follower.dynamic("Point").unwrap(), filter).ids().unwrap().len();
     assert_eq!(["shade < 1", "shade < 2", "shade < 3"].map(count), [100, 200, 300]);
 
     let at = FieldSchema::new("at", Kind::F32.list().optional()).with_vector_index(VectorIndex::new(DIMS, Metric::L2));
     let fields = [FieldSchema::new("group", Kind::I32), FieldSchema::new("shade", Kind::F64), at];
     let entity = fields.into_iter().fold(EntitySchema::new("Point"), EntitySchema::with_field).with_index(&["group"]);
-    let migrated = Store::builder().declare(entity).open_tuned(&folder, tuning).unwrap();
+    let migrated = secrecy::builder().declare(entity).open_tuned(&folder, tuning).unwrap();
     migrated.dynamic("Point").unwrap().put(&point(701, &[0.0; DIMS]).with("shade", 0.5)).unwrap();
     follower.refresh().unwrap();
     assert!(search(&follower.dynamic("Point").unwrap(), "shade < 0.7").explain().unwrap().contains("columns"));

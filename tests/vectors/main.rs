@@ -10,7 +10,8 @@ mod searching;
 
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, SearchEngine, VectorIndex};
 use nearbox::testing::Tuning;
-use nearbox::{Builder, Collection, Hit, Store};
+use nearbox::{Builder, Collection, Hit};
+use nearbox_tests::secrecy;
 
 const ENGINES: [SearchEngine; 2] = [SearchEngine::Tuned, SearchEngine::HnswRs];
 const METRICS: [Metric; 3] = [Metric::L2, Metric::Cosine, Metric::Dot];
@@ -20,7 +21,7 @@ fn builder(index: Option<VectorIndex>) -> Builder {
     let at =
         index.into_iter().fold(FieldSchema::new("at", Kind::F32.list().optional()), FieldSchema::with_vector_index);
     let fields = [FieldSchema::new("group", Kind::I32), FieldSchema::new("shade", Kind::I32), at];
-    Store::builder()
+    secrecy::builder()
         .declare(fields.into_iter().fold(EntitySchema::new("Point"), EntitySchema::with_field).with_index(&["group"]))
 }
 

@@ -1,7 +1,8 @@
 //! An index remembers where it has found each real vector. Records move, and snapshots differ on where they are.
 
+use nearbox::Snapshot;
 use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, Object, Value, VectorIndex};
-use nearbox::{Snapshot, Store};
+use nearbox_tests::secrecy;
 
 use crate::{judge, tuning};
 
@@ -15,7 +16,7 @@ fn every_snapshot_measures_its_own_vectors_through_updates_rollbacks_and_compact
         let mut random = fastrand::Rng::with_seed(1);
         let at = FieldSchema::new("at", element.list()).with_vector_index(VectorIndex::new(DIMS, Metric::L2));
         let schema = EntitySchema::new("Point").with_field(FieldSchema::new("note", Kind::Text)).with_field(at);
-        let store = Store::builder().declare(schema).relaxed().open_tuned(&folder, tuning(16 << 10, 100)).unwrap();
+        let store = secrecy::builder().declare(schema).relaxed().open_tuned(&folder, tuning(16 << 10, 100)).unwrap();
         let mut vector = || -> Vec<f32> { (0..DIMS).map(|_| random.i8(-3..4).into()).collect() };
         let point = |row: usize, vector: &[f32], round: usize| {
             let at = Value::List(vector.iter().map(|&x| (x as i32).into()).collect());
@@ -57,7 +58,7 @@ fn a_search_in_a_transaction_that_is_undone_leaves_no_trace_in_the_index() {
     let at = FieldSchema::new("at", Kind::F32.list()).with_vector_index(VectorIndex::new(DIMS, Metric::L2));
     let schema = EntitySchema::new("Point").with_field(FieldSchema::new("note", Kind::Text)).with_field(at);
     let folder = tempfile::tempdir().unwrap();
-    let store = Store::builder().declare(schema).relaxed().open_tuned(&folder, tuning(1 << 20, 100)).unwrap();
+    let store = secrecy::builder().declare(schema).relaxed().open_tuned(&folder, tuning(1 << 20, 100)).unwrap();
     let random = &mut fastrand::Rng::with_seed(1);
     let vectors: Vec<Vec<f32>> = (0..COUNT).map(|_| crate::random_vector(random, DIMS)).collect();
     let points = store.dynamic("Point").unwrap();

@@ -3,8 +3,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use nearbox::dynamic::{Metric, Object, SearchEngine, VectorIndex};
-use nearbox::{Entity, ErrorKind, Filter, Id, Store};
-use nearbox_tests::assert_fails;
+use nearbox::{Entity, ErrorKind, Filter, Id};
+use nearbox_tests::{assert_fails, secrecy};
 
 use crate::{ENGINES, builder, ids, nearest, point, points, random_vector};
 
@@ -30,7 +30,7 @@ fn photo(id: u64) -> Photo {
 }
 
 fn photos() -> nearbox::Collection<Photo> {
-    let store = Store::builder().entity::<Photo>().entity::<Album>().in_memory().unwrap();
+    let store = secrecy::builder().entity::<Photo>().entity::<Album>().in_memory().unwrap();
     store.collection().unwrap().put_many([2001, 2002, 2003].map(|year| Album { id: Id::NEW, year })).unwrap();
     store.collection().unwrap().put_many((1..=9).map(photo)).unwrap();
     store.collection().unwrap()

@@ -47,6 +47,27 @@ pub(crate) fn fetch<'a>(source: &'a dyn Source, ids: &[u64], dims: usize, out: &
     out.iter().try_for_each(|vector| vector.of_length(dims).map(drop))
 }
 
+/// Like [`fetch`], but shows each vector to `visit` with its place in `ids`.
+pub(crate) fn fetch_each(
+    source: &dyn Source,
+    ids: &[u64],
+    dims: usize,
+    mut visit: impl FnMut(usize, Vector<'_>),
+) -> Result<()> {
+    let mut seen = 0;
+    let mut outcome = Ok(());
+    source.visit(ids, &mut |vector| {
+        if seen < ids.len() && outcome.is_ok() {
+            outcome = vector.of_length(dims).map(|vector| visit(seen, vector));
+        }
+        seen += 1;
+    })?;
+    if seen != ids.len() {
+        return Err(Error::Unsupported(format!("the source gave {seen} vectors for {} ids", ids.len())));
+    }
+    outcome
+}
+
 fn wrong_length(vector: Vector<'_>, dims: usize) -> String {
     format!("expected {dims} dimensions, got {}", vector.len())
 }

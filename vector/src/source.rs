@@ -26,6 +26,15 @@ pub trait Source: Sync {
         Ok(())
     }
 
+    /// Shows `visit` the vector of each id, in order. Passes over many vectors use this, so that a source which has to
+    /// make them, as by decrypting, need not keep them all.
+    fn visit(&self, ids: &[u64], visit: &mut dyn FnMut(Vector<'_>)) -> Result<(), Fault> {
+        let mut vectors = Vec::with_capacity(ids.len());
+        self.vectors(ids, &mut vectors)?;
+        vectors.into_iter().for_each(visit);
+        Ok(())
+    }
+
     /// A number that leads straight to the vector now stored under `id`, or 0. The index keeps it in memory until that
     /// vector is removed, and may show it to the source of any other snapshot.
     fn bookmark(&self, _id: u64) -> u64 {
@@ -50,4 +59,11 @@ pub trait Image: Send + Sync {
     /// Says that the bytes in `range` were copied into memory, so a mapped file can give up their pages. They must
     /// stay readable.
     fn release(&self, _range: Range<usize>) {}
+
+    /// Shows `visit` the bytes in `range`, which it copies, and releases them.
+    fn read_once(&self, range: Range<usize>, visit: &mut dyn FnMut(&[u8])) -> Result<(), Fault> {
+        visit(self.read(range.clone())?);
+        self.release(range);
+        Ok(())
+    }
 }

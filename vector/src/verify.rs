@@ -3,6 +3,7 @@
 use crate::allocation::{filled, reserved};
 use crate::codes::Point;
 use crate::error::{Error, Result, ensure};
+use crate::exact::fetch_each;
 use crate::graph::TARGET;
 use crate::narrow::to_u32;
 use crate::source::Source;
@@ -34,7 +35,7 @@ impl View<'_> {
             if outdated.binary_search(&record.id).is_ok() {
                 continue;
             }
-            point.place(self.codec, source.vector(record.id)?.of_length(self.codec.dims())?);
+            fetch_each(source, &[record.id], self.codec.dims(), |_, vector| point.place(self.codec, vector))?;
             for &kind in self.codec.code_kinds() {
                 // Encoding gives the same bits on every processor: it adds in a fixed order and never fuses.
                 if point.encode(self.codec, kind) != self.code(kind, slot)? {

@@ -54,8 +54,13 @@ pub fn run(options: &Options, out: &mut (impl Write + Send)) -> Result<()> {
     let schema = selecting::schema(&snapshot, collection)?;
     let query = options.parameters.narrow(snapshot.dynamic(collection)?.query(), options.filter.as_deref(), schema)?;
     let count = query.count()?;
-    let mut selection =
-        Selection { query, fields: schema.fields().collect(), progress: progress::bar("Exporting", count) };
+    let mut selection = Selection {
+        snapshot: &snapshot,
+        collection,
+        query,
+        fields: schema.fields().collect(),
+        progress: progress::bar("Exporting", count),
+    };
     let access = Access::of(store).with_context(|| format!("cannot read {}", store.display()))?;
     let mut written = Vec::new();
     if let Some(path) = options.vectors.as_ref().or(only_vectors.then_some(file)) {

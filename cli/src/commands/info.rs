@@ -28,7 +28,8 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     let (stats, snapshot) = (store.stats(), store.read());
     let (path, log, indexes) = (options.store.display(), size(stats.log_bytes), size(stats.index_file_bytes));
     let collections = counted(stats.collections.len() as u64, "collection");
-    writeln!(out, "{path}: {collections}, {log} of log, {indexes} of index files, format {}", stats.format_version)?;
+    write!(out, "{path}: {collections}, {log} of log, {indexes} of index files, format {}", stats.format_version)?;
+    writeln!(out, "{}", if stats.is_encrypted { ", encrypted" } else { "" })?;
     for collection in &stats.collections {
         let (name, objects) = (printable(&collection.name), counted(collection.objects, "object"));
         let [data, ordered, vector] =

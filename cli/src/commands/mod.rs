@@ -1,6 +1,7 @@
 //! The commands other than `import` and `inspect`, each with its options.
 
 pub mod delete;
+pub mod encryption;
 pub mod export;
 pub mod info;
 pub mod query;

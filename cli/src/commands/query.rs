@@ -51,11 +51,11 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     } else if options.count {
         writeln!(out, "{}", query.count()?)?;
     } else if options.json {
-        for object in query.views()? {
+        query.for_each(|object| -> Result<()> {
             let mut json = Json::default();
-            json.object(&object?, schema.fields());
-            writeln!(out, "{}", json.text)?;
-        }
+            json.object(&object, schema.fields());
+            Ok(writeln!(out, "{}", json.text)?)
+        })?;
     } else {
         let headings: Vec<Heading> = [Heading::number("id")].into_iter().chain(table::headings(schema)).collect();
         let rows = query.views()?.map(|object| {

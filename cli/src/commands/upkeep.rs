@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use nearbox::Store;
 
-use crate::selecting::{explain_lock, open_to_read, open_to_write};
+use crate::secrets;
+use crate::selecting::{explain, open_to_read, open_to_write};
 use crate::terminal::{counted, printable, progress, size};
 
 #[derive(clap::Args)]
@@ -25,7 +26,7 @@ pub struct Restoring {
     store: PathBuf,
 }
 
-fn during<T>(action: &str, work: impl FnOnce() -> nearbox::Result<T>) -> Result<T> {
+pub(super) fn during<T>(action: &str, work: impl FnOnce() -> nearbox::Result<T>) -> Result<T> {
     let _spinner = progress::spinner(action);
     Ok(work()?)
 }
@@ -52,8 +53,12 @@ pub fn backup(options: &Copying, out: &mut impl Write) -> Result<()> {
 }
 
 pub fn restore(options: &Restoring, out: &mut impl Write) -> Result<()> {
+    let secret = secrets::for_store(&options.backup)?;
     let spinner = progress::spinner("Restoring");
-    Store::restore(&options.backup, &options.store).map_err(|failure| explain_lock(failure, &options.store))?;
+    nearbox_binding::restore(&options.backup, &options.store, secret).map_err(|failure| {
+        let is_plain_backup = failure.kind() == nearbox::ErrorKind::NotEncrypted;
+        explain(failure, if is_plain_backup { &options.backup } else { &options.store })
+    })?;
     drop(spinner);
     let store = open_to_read(&options.store)?;
     Ok(writeln!(out, "Restored {} to {}", counted_objects(&store), options.store.display())?)
@@ -64,7 +69,8 @@ fn counted_objects(store: &Store) -> String {
 }
 
 pub fn salvage(options: &Copying, out: &mut impl Write) -> Result<()> {
-    let salvaged = during("Salvaging", || Store::salvage(&options.store, &options.dest))?;
+    let secret = secrets::for_store(&options.store)?;
+    let salvaged = during("Salvaging", || nearbox_binding::salvage(&options.store, &options.dest, secret))?;
     let outcome = if salvaged.losses.is_empty() { "; nothing was lost" } else { ". Lost:" };
     writeln!(out, "Copied {} to {}{outcome}", counted(salvaged.objects, "object"), options.dest.display())?;
     for loss in &salvaged.losses {

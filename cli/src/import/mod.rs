@@ -42,6 +42,10 @@ pub(crate) struct Summary {
 }
 
 pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
+    // The secret comes first, because the copy of a pipe depends on it.
+    if crate::secrets::for_store(&options.place.store)?.is_none() && options.encrypt {
+        crate::secrets::for_new_store()?;
+    }
     let files = Files::open(options)?;
     let interrupt = Interrupt::catch()?;
     let destination = Destination::open(&options.place.store)?;

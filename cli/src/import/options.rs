@@ -36,6 +36,9 @@ pub struct Options {
     /// Make a field, a path or several of them unique, and update the object that has a row's values
     #[arg(long, value_name = "FIELD")]
     pub key: Option<String>,
+    /// Ask for a password, and make the new store an encrypted one. NEARBOX_PASSWORD and --key-file do so by themselves
+    #[arg(long)]
+    pub encrypt: bool,
     /// Give the objects new ids, and keep a column `id` as the field source_id
     #[arg(long)]
     pub new_ids: bool,

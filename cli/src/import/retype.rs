@@ -178,8 +178,8 @@ impl<'s> Stored<'s> {
     fn each_cell(&self, action: &str, mut visit: impl FnMut(&ObjectView<'_>, Cell) -> Result<()>) -> Result<()> {
         let query = selecting::matching(self.snapshot, self.schema.name(), None)?;
         let progress = progress::bar(action, query.count()?);
-        for object in progress.wrap_iter(query.views()?) {
-            let object = object?;
+        query.for_each(|object| {
+            progress.inc(1);
             let cell = match value(&object, self.field) {
                 Value::Text(text) if *self.field.kind() == Kind::Any => Cell::Quoted(text.into_owned()),
                 Value::Text(text) => Cell::Loose(text.into_owned()),
@@ -187,8 +187,7 @@ impl<'s> Stored<'s> {
                 nested @ (Value::List(_) | Value::Map(_)) => Cell::Json(json::plain(&nested, self.field.kind())),
                 other => Cell::Typed(other.into_owned()),
             };
-            visit(&object, cell).with_context(|| format!("object {}, field `{}`", object.id(), self.field.name()))?;
-        }
-        Ok(())
+            visit(&object, cell).with_context(|| format!("object {}, field `{}`", object.id(), self.field.name()))
+        })
     }
 }

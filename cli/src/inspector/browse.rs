@@ -131,6 +131,10 @@ pub fn download(snapshot: Snapshot, request: &Request) -> Result<Response> {
     Ok(Response::streamed_json(move |mut out| {
         let query = in_order(selecting::matching(&snapshot, &collection, filter.as_deref())?, order);
         let fields = selecting::schema(&snapshot, &collection)?.fields().collect();
-        json_file::write(&Selection { query, fields, progress: ProgressBar::hidden() }, true, &mut out)
+        json_file::write(
+            &Selection { snapshot: &snapshot, collection: &collection, query, fields, progress: ProgressBar::hidden() },
+            true,
+            &mut out,
+        )
     }))
 }

@@ -1,12 +1,12 @@
 //! Binary matrices: .npy, .fvecs, .ivecs and .bvecs.
 
-use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
+use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
+use super::source::Source;
 use crate::cells::vector::{self, Vector};
 use crate::format::extension;
 
@@ -78,7 +78,7 @@ enum Layout {
 }
 
 pub struct Matrix {
-    file: File,
+    file: Source,
     start: u64,
     rows: u64,
     dims: usize,
@@ -90,9 +90,9 @@ pub struct Matrix {
 }
 
 impl Matrix {
-    pub fn npy(file: File) -> Result<Matrix> {
+    pub fn npy(mut file: Source) -> Result<Matrix> {
         let mut head = Vec::new();
-        (&file).take(MAX_HEADER_BYTES as u64).read_to_end(&mut head)?;
+        file.by_ref().take(MAX_HEADER_BYTES as u64).read_to_end(&mut head)?;
         let start = match head.strip_prefix(NPY_MAGIC) {
             Some(&[1, _, a, b, ..]) => 10 + usize::from(u16::from_le_bytes([a, b])),
             Some(&[2 | 3, _, a, b, c, d, ..]) => 12 + u32::from_le_bytes([a, b, c, d]) as usize,
@@ -122,7 +122,7 @@ impl Matrix {
             "a vector has 1 to {MAX_DIMS} elements, and these have {dims}"
         );
         let (needed, found) =
-            (u128::from(rows) * u128::from(dims) * element.size() as u128, file.metadata()?.len() - start as u64);
+            (u128::from(rows) * u128::from(dims) * element.size() as u128, file.size()? - start as u64);
         ensure!(
             needed == u128::from(found),
             "{rows} rows of {dims} numbers take {needed} bytes, and the file has {found}; it was cut short or added to"
@@ -140,12 +140,12 @@ impl Matrix {
         })
     }
 
-    pub fn vecs(file: File, element: Element) -> Result<Matrix> {
+    pub fn vecs(mut file: Source, element: Element) -> Result<Matrix> {
         let mut count = [0; 4];
-        read_at(&file, &mut count, 0).context("the file is empty or cut short")?;
+        file.read_at(&mut count, 0).context("the file is empty or cut short")?;
         let dims = u64::from(u32::from_le_bytes(count));
         ensure!((1..=MAX_DIMS).contains(&dims), "row 1 claims {dims} elements, and a vector has 1 to {MAX_DIMS}");
-        let rows = file.metadata()?.len().div_ceil(4 + dims * element.size() as u64);
+        let rows = file.size()?.div_ceil(4 + dims * element.size() as u64);
         let (dims, layout) = (dims as usize, Layout::CountedRows);
         Ok(Matrix { file, start: 0, rows, dims, element, big_endian: false, layout, next_row: 0, block: Vec::new() })
     }
@@ -190,13 +190,13 @@ impl Matrix {
         self.block.resize(count * row_bytes, 0);
         if self.layout == Layout::Columns {
             for (column, part) in (0..).zip(self.block.chunks_exact_mut(count * size)) {
-                read_at(&self.file, part, self.start + (column * self.rows + first) * size as u64)?;
+                self.file.read_at(part, self.start + (column * self.rows + first) * size as u64)?;
             }
             return Ok(());
         }
         let offset = self.start + first * row_bytes as u64;
-        self.block.truncate(self.file.metadata()?.len().saturating_sub(offset) as usize);
-        Ok(read_at(&self.file, &mut self.block, offset)?)
+        self.block.truncate(self.file.size()?.saturating_sub(offset) as usize);
+        Ok(self.file.read_at(&mut self.block, offset)?)
     }
 }
 
@@ -208,9 +208,4 @@ impl Iterator for Matrix {
         self.next_row += 1;
         (row < self.rows).then(|| self.row(row))
     }
-}
-
-fn read_at(mut file: &File, bytes: &mut [u8], offset: u64) -> std::io::Result<()> {
-    file.seek(SeekFrom::Start(offset))?;
-    file.read_exact(bytes)
 }

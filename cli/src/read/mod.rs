@@ -11,12 +11,14 @@ mod pandas;
 mod parquet;
 mod quoting;
 mod signature;
+mod source;
 mod vectors;
 mod word_vectors;
 
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use encoding_rs::Encoding;
@@ -28,6 +30,7 @@ pub use decode::encoding_named;
 use dialect::Dialect;
 pub use json_table::Orient;
 pub use quoting::Quoting;
+use source::{CopyReader, EncryptedCopy, Source};
 pub use vectors::{PrintedVectors, VectorFile, Vectors};
 use word_vectors::{WordLayout, WordVectors};
 
@@ -101,14 +104,23 @@ pub struct Hints {
 /// A file that can be read several times. A pipe is first copied into a temporary file.
 pub struct Input {
     name: PathBuf,
-    copy: Option<NamedTempFile>,
+    copy: Option<PipeCopy>,
+}
+
+enum PipeCopy {
+    Plain(NamedTempFile),
+    Encrypted(Arc<EncryptedCopy>),
 }
 
 impl Input {
     pub fn new(path: &Path) -> Result<Input> {
-        let copy = |mut pipe: Box<dyn Read>| -> io::Result<NamedTempFile> {
+        let copy = |mut pipe: Box<dyn Read>| -> Result<PipeCopy> {
+            if crate::secrets::known().is_some() {
+                return Ok(PipeCopy::Encrypted(Arc::new(EncryptedCopy::new(pipe)?)));
+            }
             let mut copy = NamedTempFile::new()?;
-            io::copy(&mut pipe, &mut copy).map(|_| copy)
+            io::copy(&mut pipe, &mut copy)?;
+            Ok(PipeCopy::Plain(copy))
         };
         if path == Path::new("-") {
             return Ok(Input { name: "standard input".into(), copy: Some(copy(Box::new(io::stdin()))?) });
@@ -124,8 +136,12 @@ impl Input {
         self.name.display().to_string()
     }
 
-    fn open(&self) -> io::Result<File> {
-        File::open(self.copy.as_ref().map_or(&*self.name, NamedTempFile::path))
+    fn open(&self) -> io::Result<Source> {
+        match &self.copy {
+            None => File::open(&self.name).map(Source::File),
+            Some(PipeCopy::Plain(copy)) => File::open(copy.path()).map(Source::File),
+            Some(PipeCopy::Encrypted(copy)) => Ok(Source::Copy(CopyReader::new(copy.clone(), 0))),
+        }
     }
 
     /// The first bytes, unless they show a kind of file that no reader takes.

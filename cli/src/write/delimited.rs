@@ -70,8 +70,7 @@ pub fn write(selection: &Selection<'_>, delimiter: u8, out: &mut impl Write) -> 
     }
     writeln!(out, "{line}")?;
     let mut awaits_mark: Vec<bool> = selection.fields.iter().copied().map(free_form::is_marked).collect();
-    for object in selection.objects()? {
-        let object = object?;
+    selection.for_each(|object| {
         line = object.id().to_string();
         let values = values(&object, selection.fields.iter().copied());
         for (at, (field, value)) in selection.fields.iter().zip(values).enumerate() {
@@ -92,7 +91,6 @@ pub fn write(selection: &Selection<'_>, delimiter: u8, out: &mut impl Write) -> 
                 other => push_cell(&mut line, &plain(&other, field.kind()), false),
             }
         }
-        writeln!(out, "{line}")?;
-    }
-    Ok(())
+        Ok(writeln!(out, "{line}")?)
+    })
 }

@@ -18,13 +18,14 @@ pub fn write(selection: &Selection<'_>, as_list: bool, out: &mut impl Write) -> 
     let (open, between, close) = if as_list { ("[", ",", "\n]\n") } else { ("", "", "") };
     let mut json = for_export();
     out.write_all(open.as_bytes())?;
-    for (at, object) in selection.objects()?.enumerate() {
+    let mut is_first = true;
+    selection.for_each(|object| {
         json.text.clear();
-        json.spaced_object(&object?, selection.fields.iter().copied(), |field| {
-            if at == 0 && free_form::is_marked(field) { free_form::MARK } else { "" }
+        json.spaced_object(&object, selection.fields.iter().copied(), |field| {
+            if is_first && free_form::is_marked(field) { free_form::MARK } else { "" }
         });
-        let before = if at > 0 { between } else { "" };
-        if as_list { write!(out, "{before}\n{}", json.text) } else { writeln!(out, "{}", json.text) }?;
-    }
+        let before = if std::mem::take(&mut is_first) { "" } else { between };
+        Ok(if as_list { write!(out, "{before}\n{}", json.text) } else { writeln!(out, "{}", json.text) }?)
+    })?;
     Ok(out.write_all(close.as_bytes())?)
 }

@@ -18,36 +18,44 @@ use crate::format::Format;
 
 /// The objects and fields to write.
 pub struct Selection<'s> {
+    pub snapshot: &'s Snapshot,
+    pub collection: &'s str,
     pub query: Query<Object, &'s Snapshot>,
     pub fields: Vec<&'s FieldSchema>,
     pub progress: ProgressBar,
 }
 
-impl<'s> Selection<'s> {
-    /// The objects, moving the progress bar on.
-    fn objects(&self) -> Result<impl Iterator<Item = nearbox::Result<ObjectView<'s>>> + use<'s>> {
+impl Selection<'_> {
+    /// Shows `visit` each object, and moves the progress bar on.
+    fn for_each(&self, mut visit: impl FnMut(ObjectView<'_>) -> Result<()>) -> Result<()> {
         self.progress.set_position(0);
-        Ok(self.progress.wrap_iter(self.query.views()?))
+        self.query.for_each(|object| visit(object).inspect(|()| self.progress.inc(1)))
     }
 
-    /// One field's values, for a look at them before anything is written.
-    fn column<'a>(&self, field: &'a FieldSchema) -> Result<impl Iterator<Item = Result<Value<'s>>> + use<'a, 's>> {
-        Ok(self.query.views()?.map(|object| Ok(value(&object?, field))))
+    /// Shows `visit` the objects `size` at a time. An encrypted store keeps a group decrypted only until the next.
+    fn for_each_group(&self, size: usize, mut visit: impl FnMut(&[ObjectView<'_>]) -> Result<()>) -> Result<()> {
+        self.progress.set_position(0);
+        for ids in self.query.ids()?.chunks(size) {
+            let snapshot = self.snapshot.clone();
+            let objects = snapshot.dynamic(self.collection)?;
+            visit(&ids.iter().filter_map(|&id| objects.view(id).transpose()).collect::<nearbox::Result<Vec<_>>>()?)?;
+            self.progress.inc(ids.len() as u64);
+        }
+        Ok(())
     }
 
     /// Shows `visit` every value with the position of its field, for a look at them before anything is written. It
     /// stops early once `visit` has said of every field, by returning `true`, that it has seen enough.
     fn preview(&self, mut visit: impl FnMut(usize, &Value<'_>) -> bool) -> Result<()> {
-        for object in self.query.views()? {
-            let mut has_seen_enough = true;
-            for (at, value) in values(&object?, self.fields.iter().copied()).enumerate() {
+        let mut has_seen_enough = false;
+        let outcome = self.query.for_each(|object| {
+            has_seen_enough = true;
+            for (at, value) in values(&object, self.fields.iter().copied()).enumerate() {
                 has_seen_enough &= visit(at, &value);
             }
-            if has_seen_enough {
-                break;
-            }
-        }
-        Ok(())
+            if has_seen_enough { Err(nearbox::Error::custom("enough has been seen")) } else { Ok(()) }
+        });
+        if has_seen_enough { Ok(()) } else { Ok(outcome?) }
     }
 
     pub fn write(&self, format: Format, out: &mut (impl Write + Send)) -> Result<()> {

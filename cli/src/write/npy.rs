@@ -11,13 +11,14 @@ use super::{Selection, value};
 /// An object without a vector gets a row of NaN. Integer vectors are then written as `float64`, which holds both.
 pub fn write(selection: &Selection<'_>, field: &FieldSchema, out: &mut impl Write) -> Result<()> {
     let (mut dims, mut rows, mut has_gaps) = (field.vector_index().map(|index| index.dims()), 0, false);
-    for vector in selection.column(field)? {
-        let length = elements(&vector?).len();
+    selection.query.for_each(|object| {
+        let length = elements(&value(&object, field)).len();
         if length > 0 && *dims.get_or_insert(length) != length {
             bail!("the lists in `{}` differ in length, so they make no matrix", field.name());
         }
         (rows, has_gaps) = (rows + 1, has_gaps || length == 0);
-    }
+        Ok(())
+    })?;
     let shape = [rows, dims.unwrap_or(1) as u64];
     match field.kind().element() {
         Some(Kind::F32) => matrix(selection, field, shape, out, |number| number as f32),
@@ -45,10 +46,10 @@ fn matrix<T: AutoSerialize>(
     narrow: impl Fn(f64) -> T,
 ) -> Result<()> {
     let mut writer = WriteOptions::<T>::new().default_dtype().shape(&shape).writer(out).begin_nd()?;
-    for object in selection.objects()? {
-        let mut row = elements(&value(&object?, field));
+    selection.for_each(|object| {
+        let mut row = elements(&value(&object, field));
         row.resize(shape[1] as usize, f64::NAN);
-        writer.extend(row.into_iter().map(&narrow))?;
-    }
+        Ok(writer.extend(row.into_iter().map(&narrow))?)
+    })?;
     Ok(writer.finish()?)
 }

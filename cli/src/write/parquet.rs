@@ -169,13 +169,11 @@ pub fn write(selection: &Selection<'_>, out: &mut (impl Write + Send)) -> Result
     if !marked.is_empty() {
         file.append_key_value_metadata(KeyValue::new(free_form::PARQUET_KEY.into(), serde_json::to_string(&marked)?));
     }
-    let mut objects = selection.objects()?.peekable();
-    while objects.peek().is_some() {
+    selection.for_each_group(GROUP_ROWS, |objects| {
         // Each row yields its values one by one, as the columns are written.
         let mut rows = Vec::new();
-        for object in objects.by_ref().take(GROUP_ROWS) {
-            let object = object?;
-            rows.push([object.id().into()].into_iter().chain(values(&object, selection.fields.iter().copied())));
+        for object in objects {
+            rows.push([object.id().into()].into_iter().chain(values(object, selection.fields.iter().copied())));
         }
         let (mut group, mut columns) = (file.next_row_group()?, columns.iter());
         while let (Some(mut writer), Some(column)) = (group.next_column()?, columns.next()) {
@@ -186,7 +184,8 @@ pub fn write(selection: &Selection<'_>, out: &mut (impl Write + Send)) -> Result
             writer.close()?;
         }
         group.close()?;
-    }
+        Ok(())
+    })?;
     file.close()?;
     Ok(())
 }

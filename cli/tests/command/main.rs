@@ -3,6 +3,7 @@
 mod advice;
 mod atomicity;
 mod converting;
+mod encryption;
 mod export;
 mod foreign_formats;
 mod free_form;

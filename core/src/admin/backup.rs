@@ -1,10 +1,14 @@
 //! Copies one state of a store, file by file, into an empty folder.
 
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use crate::crypto::Keys;
 use crate::disk::{Access, Folder};
 use crate::error::{Result, error};
 use crate::index::file::IndexFile;
 use crate::log::head::{self, Head};
-use crate::log::{Scanner, Segment};
+use crate::log::{Scanner, Segment, key_file};
 use crate::state::State;
 
 pub(crate) fn is_empty(names: &[String]) -> bool {
@@ -25,34 +29,50 @@ pub(super) fn discard(folder: &Folder) {
     folder.list().unwrap_or_default().iter().for_each(|name| _ = folder.remove(name));
 }
 
-pub(crate) fn backup(state: &State, folder: &Folder) -> Result<()> {
+/// What a copy is made of.
+pub(crate) struct Source {
+    pub state: Arc<State>,
+    /// `None` for a plain store.
+    pub keys: Option<Arc<Keys>>,
+}
+
+impl Source {
+    /// Whether the keys are those of the state's files. A conversion may have come between taking the one and the other.
+    pub fn is_consistent(&self) -> bool {
+        self.state.key_ids().all(|id| self.keys.as_ref().map_or(id.is_none(), |keys| keys.admits(id)))
+    }
+}
+
+pub(crate) fn backup(source: &Source, folder: &Folder) -> Result<()> {
     let _lock = claim_empty(folder)?;
-    let files = checked_files(state)?;
-    copy(state, &files, folder).inspect_err(|_| discard(folder))
+    let files = checked_files(source)?;
+    copy(&source.state, &files, folder).inspect_err(|_| discard(folder))
 }
 
 /// One file of a store, as a copy is to have it.
 pub(super) struct Contents<'a> {
     pub name: String,
-    pub bytes: &'a [u8],
+    pub bytes: Cow<'a, [u8]>,
 }
 
 /// The files of one state, without the head. Damage is reported now, not found when the copy is needed.
-pub(super) fn checked_files(state: &State) -> Result<Vec<Contents<'_>>> {
+pub(super) fn checked_files(Source { state, keys }: &Source) -> Result<Vec<Contents<'_>>> {
     state.segments.all().iter().try_for_each(|segment| segment.check_header())?;
     Scanner::new(state.segments.start()).run(&state.segments, Some(state.end), &mut |_| Ok(()))?;
-    let mut files = Vec::new();
+    let key_file =
+        |keys: &Arc<Keys>| Contents { name: key_file::name(1), bytes: key_file::contents(keys.record).into() };
+    let mut files = Vec::from_iter(keys.as_ref().map(key_file));
     for segment in state.segments.all().iter().filter(|segment| segment.number <= state.end.segment()) {
         let is_last = segment.number == state.end.segment();
         let end = if is_last { Some(state.end.offset()) } else { state.segments.end_of(segment.number) };
         let bytes = end.and_then(|end| segment.scan(0, end));
         let bytes = bytes.ok_or_else(|| segment.damaged(segment.size(), "the file is too short"))?;
-        files.push(Contents { name: Segment::name(segment.number), bytes });
+        files.push(Contents { name: Segment::name(segment.number), bytes: bytes.into() });
     }
     // Without them the copy is just as whole, and rebuilds its indexes when it is first opened.
     let index_files: Result<Vec<_>> = state.index_files.iter().map(|file| file.checked_bytes()).collect();
     for (file, bytes) in state.index_files.iter().zip(index_files.unwrap_or_default()) {
-        files.push(Contents { name: IndexFile::name(file.number), bytes });
+        files.push(Contents { name: IndexFile::name(file.number), bytes: bytes.into() });
     }
     Ok(files)
 }
@@ -73,7 +93,7 @@ fn copy(state: &State, files: &[Contents<'_>], folder: &Folder) -> Result<()> {
 impl Contents<'_> {
     pub fn write_draft(&self, folder: &Folder) -> Result<()> {
         let file = folder.draft(&self.name)?;
-        file.write_at(self.bytes, 0)?;
+        file.write_at(&self.bytes, 0)?;
         file.sync()
     }
 }

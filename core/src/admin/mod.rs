@@ -1,11 +1,15 @@
-//! Work on a store as a whole: backup, restore, verification and salvage.
+//! Work on a store as a whole: backup, restore, verification, salvage, and changes of its encryption.
 
 mod backup;
+#[cfg(feature = "encryption")]
+mod conversion;
 mod restore;
 mod salvage;
 mod verify;
 
-pub(crate) use backup::{backup, is_empty};
+pub(crate) use backup::{Source, backup, is_empty};
+#[cfg(feature = "encryption")]
+pub(crate) use conversion::Conversion;
 pub(crate) use restore::restore;
 pub(crate) use salvage::salvage;
 pub use salvage::{Loss, Salvaged};

@@ -3,13 +3,17 @@
 //! The backup is checked and copied beside the old files, which stay the store until that is done. Only the swap that
 //! follows cannot be undone, and a marker keeps the folder from opening if it is interrupted.
 
-use super::backup::{Contents, checked_files};
+use std::sync::Arc;
+
+use super::backup::{Contents, Source, checked_files};
 use crate::disk::{Access, Folder};
 use crate::error::{Result, error};
 use crate::index::quietly;
 use crate::log::Segment;
 use crate::log::head::{self, Head};
-use crate::recovery::{Follower, UNFINISHED_RESTORE, UNFINISHED_SALVAGE, check_finished, holds_store, is_draft};
+use crate::recovery::{
+    Follower, UNFINISHED_RESTORE, UNFINISHED_SALVAGE, check_finished, holds_store, is_draft, is_key_file,
+};
 use crate::state::State;
 use crate::tuning::Tuning;
 use crate::write::{check_vacant, lock_folder};
@@ -18,14 +22,16 @@ use crate::write::{check_vacant, lock_folder};
 pub(crate) fn restore(backup: &Folder, open_target: &dyn Fn() -> Result<Folder>) -> Result<()> {
     check_finished(backup)?;
     let state = Follower::new(backup.clone(), Tuning::default()).catch_up(&mut quietly)?;
-    let files = checked_files(&state)?;
+    let source = Source { state: Arc::new(state), keys: backup.vault.keys() };
+    let state = &source.state;
+    let files = checked_files(&source)?;
     let target = &open_target()?;
     let _lock = lock_folder(target)?;
     let names = target.list()?;
     if !holds_store(&names) {
         check_vacant(target, &names)?;
     }
-    check_direction(&state, backup, target)?;
+    check_direction(state, backup, target)?;
 
     let staged = files.iter().try_for_each(|file| file.write_draft(target));
     if let Err(failure) = staged.and_then(|()| target.mark(UNFINISHED_RESTORE)) {
@@ -36,7 +42,7 @@ pub(crate) fn restore(backup: &Folder, open_target: &dyn Fn() -> Result<Folder>)
         }
         return Err(failure);
     }
-    swap(&state, &files, target)?;
+    swap(state, &files, target)?;
     target.sync()?;
     target.remove(UNFINISHED_RESTORE)?;
     target.sync()
@@ -74,7 +80,10 @@ fn check_direction(state: &State, backup: &Folder, target: &Folder) -> Result<()
 fn swap(state: &State, files: &[Contents<'_>], target: &Folder) -> Result<()> {
     let is_staged = |name: &str| is_draft(name) && files.iter().any(|file| name.starts_with(&file.name));
     for name in target.list()? {
-        let is_old = holds_store(std::slice::from_ref(&name)) || is_draft(&name) || name == UNFINISHED_SALVAGE;
+        let is_old = holds_store(std::slice::from_ref(&name))
+            || is_draft(&name)
+            || is_key_file(&name)
+            || name == UNFINISHED_SALVAGE;
         if is_old && !is_staged(&name) {
             target.remove(&name)?;
         }

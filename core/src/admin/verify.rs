@@ -2,7 +2,8 @@
 
 use crate::error::{Result, error};
 use crate::index::disagrees;
-use crate::log::Scanner;
+use crate::log::{Scanner, Scratch};
+use crate::model::row::Row;
 use crate::recovery::replay;
 use crate::state::State;
 use crate::tuning::Tuning;
@@ -39,10 +40,11 @@ pub(crate) fn verify(state: &State) -> Result<Verified> {
         {
             return Err(disagrees(format_args!("the count of {}", schema.name)));
         }
+        let mut scratch = Scratch::new();
         table.ids.for_each(&mut |id, location| {
             let at = location.position();
-            state.segments.get(at.segment())?.checked_record(at.offset(), entity, id)?;
-            check_references(state, entity, id)
+            let cells = state.segments.get(at.segment())?.checked_record(at.offset(), entity, id, &mut scratch)?;
+            check_references(state, Row { id, cells, entity: schema })
         })?;
         for index in &table.indexes {
             index.verify(state.records(entity), &Tuning::default())?;
@@ -53,11 +55,10 @@ pub(crate) fn verify(state: &State) -> Result<Verified> {
     Ok(verified)
 }
 
-fn check_references(state: &State, entity: usize, id: u64) -> Result<()> {
-    let schema = &state.schema.entities[entity];
-    for (position, field) in schema.live_fields() {
+fn check_references(state: &State, row: Row<'_>) -> Result<()> {
+    let Row { id, entity: schema, .. } = row;
+    for (position, field) in schema.live_fields().filter(|&(position, _)| !row.lacks(position)) {
         let Some(target) = field.kind.target() else { continue };
-        let Some(row) = state.row(entity, id)?.filter(|row| !row.lacks(position)) else { continue };
         let targets = &state.tables[state.schema.position(target)?].ids;
         for referred in row.value(position).references() {
             if targets.get(referred)?.is_none() {

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::interface::{Access, Disk, DiskFile, Identity, LOCK_FILE};
+use super::vault::Vault;
 use super::view::View;
+use crate::crypto::Secret;
 use crate::error::{Error, Result};
 use crate::narrow::index;
 use crate::sort::sort_by;
@@ -15,18 +17,30 @@ pub(crate) const UNFINISHED: &str = ".tmp";
 /// The prefix of a file that has been removed from the store, and was in use.
 const SET_ASIDE: &str = ".removed-";
 
-/// A [`Disk`] whose errors name the file and the action.
+/// A [`Disk`] whose errors name the file and the action, with the keys of its files.
 #[derive(Clone)]
-pub(crate) struct Folder(pub Arc<dyn Disk>);
+pub(crate) struct Folder {
+    pub disk: Arc<dyn Disk>,
+    pub vault: Arc<Vault>,
+}
 
 impl Folder {
+    pub fn new(disk: Arc<dyn Disk>) -> Folder {
+        Folder { disk, vault: Arc::new(Vault::new(None, None)) }
+    }
+
+    /// `budget` is the memory for decrypted bytes.
+    pub fn with_secret(self, secret: Option<Secret>, budget: Option<usize>) -> Folder {
+        Folder { vault: Arc::new(Vault::new(secret, budget)), ..self }
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path(name)
+        self.disk.path(name)
     }
 
     /// The names in order, without those that only this floor knows of.
     pub fn list(&self) -> Result<Vec<String>> {
-        let mut names = self.explain("list", "", self.0.list())?;
+        let mut names = self.explain("list", "", self.disk.list())?;
         names.retain(|name| name != LOCK_FILE && !name.starts_with(SET_ASIDE));
         sort_by(&mut names, Ord::cmp);
         Ok(names)
@@ -35,7 +49,7 @@ impl Folder {
     /// Creating a file removes any other of that name, which stays as it is for those who have it mapped.
     pub fn open(&self, name: &str, access: Access) -> Result<File> {
         let action = if access == Access::Create { "create" } else { "open" };
-        let opened = self.in_place_of(name, || self.0.open(name, access));
+        let opened = self.in_place_of(name, || self.disk.open(name, access));
         Ok(File { file: self.explain(action, name, opened)?, path: self.path(name) })
     }
 
@@ -57,7 +71,7 @@ impl Folder {
 
     /// `None` if no file has this name.
     pub fn identify(&self, name: &str) -> Result<Option<Identity>> {
-        match self.0.identify(name) {
+        match self.disk.identify(name) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
             found => self.explain("find", name, found).map(Some),
         }
@@ -72,11 +86,11 @@ impl Folder {
     /// Gives a draft its name. Replacing another file is one atomic step only if [`Folder::replaces_atomically`].
     pub fn publish(&self, name: &str) -> Result<()> {
         let draft = format!("{name}{UNFINISHED}");
-        self.explain("rename a file to", name, self.in_place_of(name, || self.0.rename(&draft, name)))
+        self.explain("rename a file to", name, self.in_place_of(name, || self.disk.rename(&draft, name)))
     }
 
     pub fn replaces_atomically(&self) -> bool {
-        !self.0.pins_files_in_use()
+        !self.disk.pins_files_in_use()
     }
 
     /// Removes a draft that has failed, so that it does not keep its space. One that stays is removed later.
@@ -91,41 +105,41 @@ impl Folder {
 
     /// A file that is pinned can still be renamed, and a rename can be made durable everywhere.
     fn free_name(&self, name: &str) -> io::Result<()> {
-        if !self.0.pins_files_in_use() {
-            return self.0.remove(name);
+        if !self.disk.pins_files_in_use() {
+            return self.disk.remove(name);
         }
-        let taken = self.0.list()?.into_iter().filter_map(|name| name.strip_prefix(SET_ASIDE)?.parse::<u32>().ok());
+        let taken = self.disk.list()?.into_iter().filter_map(|name| name.strip_prefix(SET_ASIDE)?.parse::<u32>().ok());
         let mut number = taken.max().map_or(0, |last| last.wrapping_add(1));
         let aside = loop {
             let aside = format!("{SET_ASIDE}{number}");
-            match self.0.rename(name, &aside) {
+            match self.disk.rename(name, &aside) {
                 // Another thread has taken this number since the listing.
                 Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => number = number.wrapping_add(1),
                 outcome => break outcome.map(|()| aside)?,
             }
         };
-        let _ = self.0.remove(&aside);
+        let _ = self.disk.remove(&aside);
         Ok(())
     }
 
     /// Deletes the removed files that were in use and no longer are, and says whether there were any.
     pub fn clear_away(&self) -> bool {
-        self.0.pins_files_in_use() && self.delete_set_aside()
+        self.disk.pins_files_in_use() && self.delete_set_aside()
     }
 
     /// Like [`Folder::clear_away`], also where no file is ever pinned: the folder may have been copied from Windows.
     pub fn delete_set_aside(&self) -> bool {
-        let names = self.0.list().unwrap_or_default();
-        names.iter().filter(|name| name.starts_with(SET_ASIDE) && self.0.remove(name).is_ok()).count() > 0
+        let names = self.disk.list().unwrap_or_default();
+        names.iter().filter(|name| name.starts_with(SET_ASIDE) && self.disk.remove(name).is_ok()).count() > 0
     }
 
     #[track_caller]
     pub fn sync(&self) -> Result<()> {
-        self.explain("sync", "", self.0.sync())
+        self.explain("sync", "", self.disk.sync())
     }
 
     pub fn lock(&self) -> Result<Option<Box<dyn Send + Sync>>> {
-        self.explain("lock", "", self.0.lock())
+        self.explain("lock", "", self.disk.lock())
     }
 
     fn explain<T>(&self, action: &str, name: &str, result: io::Result<T>) -> Result<T> {

@@ -1,11 +1,11 @@
-//! A mapped file that may still be growing: the only place where a pointer into one becomes a slice.
+//! A mapped file that may still be growing: the only place where a pointer into a file becomes a slice.
 #![allow(unsafe_code)]
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 
 use super::folder::File;
-use super::view::{Advice, View, page_bytes};
+use super::view::{Advice, Region, View, page_bytes};
 use super::window::Window;
 use crate::error::Result;
 use crate::lock::lock;
@@ -51,6 +51,25 @@ impl Mapping {
             first,
             longer: Mutex::default(),
         })
+    }
+
+    /// Memory as long as a file, for its decrypted pages.
+    pub fn blank(size: usize) -> std::io::Result<Mapping> {
+        let first = View::of_region(Arc::new(Region::private(size)?));
+        Ok(Mapping {
+            window: Window::new(first.start(), size),
+            touched: AtomicUsize::new(READS_AHEAD),
+            page_bytes: page_bytes(),
+            capacity: size,
+            reach: AtomicUsize::new(size),
+            first,
+            longer: Mutex::default(),
+        })
+    }
+
+    /// Writes into a [`Mapping::blank`], under a lock, where it has lent nothing.
+    pub fn fill(&self, bytes: &[u8], offset: usize) {
+        self.first.fill(bytes, offset);
     }
 
     /// Catches up with the length of `file`, which must be the very file that is mapped.

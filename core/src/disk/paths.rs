@@ -8,7 +8,7 @@ use super::folder::Folder;
 use crate::error::{Error, Result, error};
 
 pub(crate) fn open_folder(path: &Path, create: bool) -> Result<Folder> {
-    Ok(Folder(Arc::new(file_disk(path, create)?)))
+    Ok(Folder::new(Arc::new(file_disk(path, create)?)))
 }
 
 /// The folder for a copy of the store at `source`, which is made no more open than that. A folder that is refused for
@@ -19,7 +19,7 @@ pub(crate) fn open_folder_for_copy(
     may_be_used: fn(&[String]) -> bool,
 ) -> Result<Folder> {
     let disk = Arc::new(file_disk(path, true)?);
-    let folder = Folder(disk.clone());
+    let folder = Folder::new(disk.clone());
     if let Some(source) = source
         && may_be_used(&folder.list()?)
     {

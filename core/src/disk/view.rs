@@ -60,6 +60,11 @@ impl View {
         self.region.0.as_mut_ptr()
     }
 
+    pub(super) fn fill(&self, bytes: &[u8], offset: usize) {
+        assert!(self.backing == Backing::Memory);
+        self.region.write(bytes, offset);
+    }
+
     /// How far into the file the view can show. The file may be shorter.
     pub(super) fn reach(&self) -> usize {
         self.reach
@@ -129,14 +134,29 @@ impl Region {
         Ok(Region(MmapOptions::new().len(capacity.max(1)).map_anon()?.into()))
     }
 
+    /// For decrypted bytes. Linux is asked to keep them out of core dumps, and to spend no huge page on one small piece.
+    pub fn private(capacity: usize) -> io::Result<Region> {
+        let region = Region::zeroed(capacity)?;
+        #[cfg(target_os = "linux")]
+        for advice in [memmap2::Advice::DontDump, memmap2::Advice::NoHugePage] {
+            let _ = region.0.advise(advice);
+        }
+        Ok(region)
+    }
+
+    #[inline]
+    pub fn start(&self) -> *const u8 {
+        self.0.as_ptr()
+    }
+
     pub fn capacity(&self) -> usize {
         self.0.len()
     }
 
-    /// Only for regions from [`Region::zeroed`], under the lock of their file.
+    /// Only for regions that map no file, under a lock, and where nothing has been lent.
     pub fn write(&self, bytes: &[u8], offset: usize) {
         assert!(offset + bytes.len() <= self.capacity());
-        // SAFETY: the range is inside a writable mapping, and the engine writes only past what it has lent out.
+        // SAFETY: the range is inside a writable mapping, and the engine writes only where it has lent nothing.
         unsafe { std::ptr::copy(bytes.as_ptr(), self.0.as_mut_ptr().add(offset), bytes.len()) }
     }
 

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use bytemuck::{Pod, cast_slice};
 
-use super::file::{Blob, IndexFile, IndexFileWriter};
+use super::file::{Blob, IndexFile};
+use super::file_writer::IndexFileWriter;
 use crate::error::{Error, Result};
 use crate::model::codec::{Decoder, Encoder};
 

@@ -205,9 +205,10 @@ pub(crate) fn disagrees(what: std::fmt::Arguments<'_>) -> Error {
 /// Gives `editor` every object, as if each had just been added.
 pub(crate) fn add_all(editor: &mut dyn Editor, records: Records<'_>) -> Result<()> {
     records.ids.for_each(&mut |id, location| {
-        let new = Version::stored(records.row_at(id, location)?);
-        editor.stage(&Change { schema: records.schema, old: None, new: Some(new) });
-        editor.apply(id)
+        records.visit_at(id, location, |row| {
+            editor.stage(&Change { schema: records.schema, old: None, new: Some(Version::stored(row)) });
+            editor.apply(id)
+        })
     })
 }
 

@@ -20,8 +20,12 @@ pub(crate) struct Records<'a> {
 impl<'a> Records<'a> {
     #[inline]
     pub fn row_at(&self, id: u64, location: Location) -> Result<Row<'a>> {
-        let at = location.position();
-        let cells = self.segments.get(at.segment())?.record(at.offset(), self.entity, id)?;
-        Ok(Row { id, cells, entity: self.schema })
+        Ok(Row { id, cells: self.segments.record(location, self.entity, id)?, entity: self.schema })
+    }
+
+    /// Shows a row to a reader that keeps nothing of it. See [`Segments::visit`].
+    #[inline(always)]
+    pub fn visit_at<R>(&self, id: u64, location: Location, visit: impl FnOnce(Row<'_>) -> Result<R>) -> Result<R> {
+        self.segments.visit(location, self.entity, id, |cells| visit(Row { id, cells, entity: self.schema }))
     }
 }

@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use bytemuck::bytes_of;
 
+use super::envelope::{Destination, ENVELOPE_BYTES, TRAILER_BYTES, encrypt_frame};
 use super::frame::{self, Action, ENTRY_HEADER_BYTES, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
 use super::head::{self, Head};
 use super::reserve::{Purpose, Reserve};
 use super::tail::{Fuse, PendingSync};
 use super::{HEADER_BYTES, Location, Position, Scanner, Segment, Segments, StoreId};
+use crate::crypto::Tag;
 use crate::disk::{Access, File, Folder};
 use crate::error::{Result, error};
 use crate::model::Features;
@@ -30,6 +32,10 @@ pub(crate) struct Appender {
     written_back: usize,
     /// The frame being gathered, behind room for its header.
     frame: Vec<u8>,
+    /// Its encrypted copy. The frame itself must stay as it is, in case the write fails.
+    encrypted: Vec<u8>,
+    /// What the trailer of the next encrypted frame links to.
+    pub(super) link: Tag,
     /// Where the open transaction began.
     pub(super) start: Position,
     /// Where the last commit of this writer ended.
@@ -94,6 +100,8 @@ impl Appender {
             end,
             synced: end,
             frame: vec![0; FRAME_HEADER_BYTES],
+            encrypted: Vec::new(),
+            link: segments.link_before(end).unwrap_or_default(),
             start: end,
             committed: Position::default(),
             undecided: None,
@@ -130,7 +138,11 @@ impl Appender {
         self.check()?;
         self.frame.truncate(FRAME_HEADER_BYTES);
         self.frame.shrink_to(2 * self.tuning.part_bytes);
+        self.encrypted.clear();
+        self.encrypted.shrink_to(2 * self.tuning.part_bytes);
         self.start = self.end;
+        // A segment has one key, so a change of the store's takes a new segment.
+        self.spoiled |= self.segment.key_id() != self.folder.vault.keys_for_writing().map(|keys| keys.current.id);
         Ok(())
     }
 
@@ -188,17 +200,19 @@ impl Appender {
         if self.frame.len() >= self.tuning.part_bytes || !self.has_room(bytes) {
             self.make_room(segments, bytes)?;
         }
-        let start = self.frame.len();
+        let envelope = self.segment.envelope_bytes();
+        let start = self.frame.len() + envelope;
         self.frame.resize(start + bytes, 0);
         let (header, body) = self.frame[start..].split_at_mut(ENTRY_HEADER_BYTES);
         header.copy_from_slice(bytes_of(&EntryHeader::unsealed(action, entity, id, body_bytes)));
-        Ok((Location::new(self.end.after(start), bytes), &mut body[..body_bytes]))
+        Ok((Location::new(self.end.after(start), envelope + bytes), &mut body[..body_bytes]))
     }
 
     /// Room is always kept for an empty commit frame, in case these entries go out as a part.
     #[inline]
     fn has_room(&self, bytes: usize) -> bool {
-        !self.spoiled && self.end.offset() + self.frame.len() + bytes + FRAME_HEADER_BYTES <= self.segment.capacity
+        let overhead = FRAME_HEADER_BYTES + self.segment.envelope_bytes() + 2 * self.segment.trailer_bytes();
+        !self.spoiled && self.end.offset() + self.frame.len() + bytes + overhead <= self.segment.capacity
     }
 
     fn make_room(&mut self, segments: &mut Segments, bytes: usize) -> Result<()> {
@@ -229,13 +243,31 @@ impl Appender {
         Ok(())
     }
 
+    /// Gives the gathered frame its checksums, or its encrypted copy.
+    fn finish_frame(&mut self, commits: bool) -> Result<()> {
+        let store = self.segment.store;
+        let payload_bytes = self.frame.len() - FRAME_HEADER_BYTES + self.segment.trailer_bytes();
+        let header = FrameHeader::new(payload_bytes, commits, self.start, self.synced);
+        if let Some(encryption) = self.segment.encryption() {
+            self.encrypted.clone_from(&self.frame);
+            let destination = Destination { key: &encryption.key, store, at: self.end, link: self.link };
+            encrypt_frame(&mut self.encrypted, header, destination)?;
+            header.write_into(&mut self.encrypted, store, self.end);
+        } else {
+            frame::seal_entries(&mut self.frame[FRAME_HEADER_BYTES..], store, self.end.after(FRAME_HEADER_BYTES));
+            header.write_into(&mut self.frame, store, self.end);
+        }
+        Ok(())
+    }
+
+    fn finished_frame(&self) -> &[u8] {
+        if self.segment.encryption().is_some() { &self.encrypted } else { &self.frame }
+    }
+
     fn write_frame(&mut self, commits: bool) -> Result<()> {
         self.check()?;
-        let (room, payload) = self.frame.split_at_mut(FRAME_HEADER_BYTES);
-        frame::seal_entries(payload, self.segment.store, self.end.after(FRAME_HEADER_BYTES));
-        let header = FrameHeader::new(self.segment.store, self.end, payload, commits, self.start, self.synced);
-        room.copy_from_slice(bytes_of(&header));
-        let end = self.end.after(self.frame.len());
+        self.finish_frame(commits)?;
+        let end = self.end.after(self.finished_frame().len());
         if self.purpose == Purpose::Adding {
             if self.reserve.is_spent() {
                 self.folder.clear_away();
@@ -248,7 +280,7 @@ impl Appender {
             self.with_room(self.purpose, |this| this.lengthen_tail(end.offset()))?;
         }
         // A second try writes the same bytes to the same place, so what the first has left does no harm.
-        let written = self.with_room(self.purpose, |this| this.file.write_at(&this.frame, this.end.offset()));
+        let written = self.with_room(self.purpose, |this| this.file.write_at(this.finished_frame(), this.end.offset()));
         if written.is_err() {
             self.spoiled = true;
             if commits {
@@ -261,6 +293,7 @@ impl Appender {
             self.write_zeros_ahead(end.offset(), end.offset() - self.start.offset());
         }
         self.end = end;
+        self.link = self.segment.encryption().and(self.encrypted.last_chunk().copied()).unwrap_or_default();
         self.frame.truncate(FRAME_HEADER_BYTES);
         Ok(())
     }
@@ -363,7 +396,7 @@ impl Appender {
     /// Ends the present segment and starts one with room for an entry of `bytes`.
     pub fn start_segment(&mut self, segments: &mut Segments, bytes: usize) -> Result<()> {
         let usual = self.tuning.segment_bytes(segments.distance(segments.start(), self.end));
-        let capacity = usual.max(HEADER_BYTES + 2 * FRAME_HEADER_BYTES + bytes);
+        let capacity = usual.max(HEADER_BYTES + 2 * (FRAME_HEADER_BYTES + TRAILER_BYTES) + ENVELOPE_BYTES + bytes);
         self.check_address_space(segments, capacity)?;
         self.check_in_place()?;
         self.sync()?;

@@ -27,17 +27,22 @@ pub(crate) struct FrameHeader {
 }
 
 impl FrameHeader {
-    pub fn new(store: StoreId, at: Position, payload: &[u8], commits: bool, start: Position, synced: Position) -> Self {
-        let mut header = FrameHeader {
-            check: 0,
-            kind: if commits { COMMIT } else { PART },
-            payload_bytes: payload.len() as u64,
-            payload_check: checksum(payload),
-            start: start.0,
-            synced: synced.0,
-        };
-        header.check = placed_checksum(&bytes_of(&header)[4..], store, at.0);
-        header
+    /// A header that has yet to get its checksums.
+    pub fn new(payload_bytes: usize, commits: bool, start: Position, synced: Position) -> FrameHeader {
+        let kind = if commits { COMMIT } else { PART };
+        FrameHeader { kind, payload_bytes: payload_bytes as u64, start: start.0, synced: synced.0, ..Self::zeroed() }
+    }
+
+    /// Writes the header, with its checksums, at the start of a frame that goes to the log at `at`.
+    pub fn write_into(mut self, frame: &mut [u8], store: StoreId, at: Position) {
+        let (room, payload) = frame.split_at_mut(FRAME_HEADER_BYTES);
+        self.payload_check = checksum(payload);
+        self.check = placed_checksum(&bytes_of(&self)[4..], store, at.0);
+        room.copy_from_slice(bytes_of(&self));
+    }
+
+    pub fn without_checksums(self) -> FrameHeader {
+        FrameHeader { check: 0, payload_check: 0, ..self }
     }
 
     pub fn has_known_kind(&self) -> bool {
@@ -97,7 +102,7 @@ pub(crate) struct EntryHeader {
 }
 
 impl EntryHeader {
-    /// A header that [`seal_entries`] has yet to give its checksums.
+    /// A header that [`seal_entries`] has yet to give its checksums. An encrypted entry never gets them.
     #[inline]
     #[expect(clippy::cast_possible_truncation, reason = "a schema has fewer entities")]
     pub fn unsealed(action: Action, entity: usize, id: u64, body_bytes: usize) -> EntryHeader {
@@ -133,6 +138,11 @@ impl EntryHeader {
     #[inline]
     pub fn entity(&self) -> usize {
         self.entity.into()
+    }
+
+    #[inline]
+    pub fn puts(&self, entity: usize, id: u64) -> bool {
+        (self.id, self.entity(), self.action()) == (id, entity, Some(Action::Put))
     }
 
     /// The whole entry, with its padding. A length that no body has is cut, so that sums of it fit in 32 bits.

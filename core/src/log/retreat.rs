@@ -24,6 +24,7 @@ impl Appender {
                 self.fuse.guard(self.remove_segments_after(end))?;
                 self.move_to(segment, file, end);
                 segments.drop_after(number);
+                self.link = segments.link_before(end).unwrap_or_default();
                 break;
             }
         }
@@ -61,6 +62,7 @@ impl Appender {
         let segment = Arc::new(segment);
         segments.replace_last(segment.clone());
         self.move_to(segment, file, end);
+        self.link = segments.link_before(end).unwrap_or_default();
         Ok(())
     }
 

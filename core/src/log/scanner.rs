@@ -1,5 +1,6 @@
 //! Reads the log forward, commit by commit, and tells a torn tail from damage.
 
+use super::envelope::{ENVELOPE_BYTES, Scratch, TRAILER_BYTES, Trailer};
 use super::frame::{Action, FRAME_HEADER_BYTES, FrameHeader};
 use super::{HEADER_BYTES, Location, Position, Segment, Segments};
 use crate::error::Result;
@@ -13,13 +14,22 @@ pub(crate) struct Entry<'a> {
     pub location: Location,
 }
 
+/// A frame that has passed its checksum.
+#[derive(Clone)]
+struct Part {
+    at: Position,
+    bytes: usize,
+    /// If it is encrypted.
+    trailer: Option<Trailer>,
+}
+
 /// A place in the log, and the parts read before it that still wait for their commit.
 #[derive(Clone)]
 pub(crate) struct Scanner {
     at: Position,
     /// Where the transaction of `parts` began.
     start: Position,
-    parts: Vec<(Position, usize)>,
+    parts: Vec<Part>,
     /// The furthest that the log is known to have been durable.
     synced: Position,
     /// The end of the last commit, or where the scan began.
@@ -70,17 +80,22 @@ impl Scanner {
                 }
                 return if is_torn(segment, offset) { Ok(()) } else { Err(self.loss(segments, segment)) };
             };
+            let trailer = segment.key_id().map(|_| linked_trailer(segments, segment, offset, &frame)).transpose()?;
             self.expect_synced(frame.synced());
             if frame.start() != self.start {
                 self.start = frame.start();
                 self.parts.clear();
             }
-            self.parts.push((self.at, frame.frame_bytes()));
+            self.parts.push(Part { at: self.at, bytes: frame.frame_bytes(), trailer });
             self.at = self.at.after(frame.frame_bytes());
             if frame.commits() {
                 self.committed = self.at;
-                for (at, bytes) in self.parts.drain(..) {
-                    visit_entries(segments.get(at.segment())?, at.offset(), bytes, visit)?;
+                for Part { at, bytes, trailer } in self.parts.drain(..) {
+                    let segment = segments.get(at.segment())?;
+                    match trailer.filter(|_| segments.is_encrypted()) {
+                        None => visit_entries(segment, at.offset(), bytes, visit)?,
+                        Some(trailer) => visit_encrypted_entries(segment, at.offset(), bytes, &trailer, visit)?,
+                    }
                 }
             }
         }
@@ -103,6 +118,17 @@ impl Scanner {
 
 fn whole_frame(segment: &Segment, offset: usize) -> Option<FrameHeader> {
     segment.frame(offset).filter(|frame| segment.is_whole_frame(offset, frame))
+}
+
+/// A frame with a sound checksum was written whole, so a fault in its trailer is never a torn tail.
+fn linked_trailer(segments: &Segments, segment: &Segment, offset: usize, frame: &FrameHeader) -> Result<Trailer> {
+    let Some(trailer) = segment.trailer(offset, frame) else {
+        return Err(segment.damaged(offset, "a frame fails its authentication"));
+    };
+    if segments.link_before(segment.position(offset)).is_some_and(|link| link != trailer.link) {
+        return Err(segment.damaged(offset, "a frame does not follow from the one before it"));
+    }
+    Ok(trailer)
 }
 
 /// Whether the unreadable frame at `offset` can be an unfinished write. Unsynced writes land in any order, so a later
@@ -132,6 +158,30 @@ fn visit_entries(
             return Err(segment.damaged(offset, "an entry is malformed"));
         };
         let location = Location::new(segment.position(offset), header.entry_bytes());
+        visit(Entry { action, entity: header.entity(), id: header.id, body, location })?;
+        offset += header.entry_bytes();
+    }
+    Ok(())
+}
+
+fn visit_encrypted_entries(
+    segment: &Segment,
+    frame: usize,
+    frame_bytes: usize,
+    trailer: &Trailer,
+    visit: &mut dyn FnMut(Entry<'_>) -> Result<()>,
+) -> Result<()> {
+    let mut scratch = Scratch::new();
+    let mut offset = frame + FRAME_HEADER_BYTES;
+    while offset < frame + frame_bytes - TRAILER_BYTES {
+        offset += ENVELOPE_BYTES;
+        let belongs = segment.envelope(offset).is_some_and(|envelope| envelope.belongs_to(trailer));
+        let entry = belongs.then(|| segment.decrypt(offset, &mut scratch)).flatten();
+        let Some((header, action, body)) = entry.and_then(|(header, body)| Some((header, header.action()?, body)))
+        else {
+            return Err(segment.damaged(offset, "an entry fails its authentication"));
+        };
+        let location = Location::new(segment.position(offset), ENVELOPE_BYTES + header.entry_bytes());
         visit(Entry { action, entity: header.entity(), id: header.id, body, location })?;
         offset += header.entry_bytes();
     }

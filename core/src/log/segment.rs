@@ -1,79 +1,44 @@
 //! The files of the log, mapped, and the checked way to a record inside them.
 
-use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
-use bytemuck::{Pod, Zeroable, bytes_of};
+use bytemuck::{Zeroable, bytes_of};
 use nearbox_vector::prefetch;
 
-use super::frame::{Action, ENTRY_HEADER_BYTES, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
-use super::{Location, Position, StoreId, checksum};
-use crate::disk::{Access, File, Folder, Identity, Mapping, numbered_name};
+use super::envelope::{ENVELOPE_BYTES, Envelope, Scratch, TRAILER_BYTES, Trailer};
+use super::frame::{ENTRY_HEADER_BYTES, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
+use super::header::{FORMAT_VERSION, HEADER_BYTES, Header, MAGIC};
+use super::{Location, Position, StoreId};
+use crate::crypto::{Aead, DataKey, ENABLED};
+use crate::disk::{Access, File, Folder, Identity, Mapping, Ticket, numbered_name};
 use crate::error::{Error, Result, error};
 use crate::model::Features;
 use crate::model::record::{self, Stored, StoredRecord};
 use crate::narrow::{bounded, index};
 
 pub(crate) const SUFFIX: &str = ".log";
-pub(crate) const FORMAT_VERSION: u32 = 1;
-pub(crate) const HEADER_BYTES: usize = size_of::<Header>();
-const MAGIC: [u8; 8] = *b"NEARBOX\n";
 /// A location has 31 bits for the offset.
 const MAX_CAPACITY: u32 = 1 << 31;
 
-/// Every later format keeps the places of `magic`, `version`, `features` and `check`.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct Header {
-    magic: [u8; 8],
-    version: u32,
-    /// The [`Features`] that a reader must understand.
-    features: u32,
-    store: StoreId,
-    number: u32,
-    capacity: u32,
-    /// Where the log leaves the previous segment.
-    previous_end: u64,
-    reserved: u64,
-    check: u64,
-}
-
-impl Header {
-    fn checksum(&self) -> u64 {
-        checksum(&bytes_of(self)[..HEADER_BYTES - 8])
-    }
-
-    fn check_in(&self, path: &Path) -> Result<()> {
-        let sound = self.magic == MAGIC && self.check == self.checksum();
-        if sound { Ok(()) } else { Err(Error::damaged(path, 0, "the segment header fails its checksum")) }
-    }
-
-    fn check_understood(&self, path: &Path) -> Result<()> {
-        let Header { version, features, .. } = *self;
-        let lack = if version > FORMAT_VERSION || !Features::KNOWN.includes(Features(features)) {
-            let features = if features == 0 { String::new() } else { format!(" with features {features:#x}") };
-            format!(
-                "has format version {version}{features}, and this release reads version {FORMAT_VERSION}; open it with a \
-                 newer Nearbox"
-            )
-        } else if Features(features).includes(Features::FULL_TEXT) && !cfg!(feature = "full_text") {
-            "has a full-text index; build this program with nearbox's cargo feature `full_text`".to_owned()
-        } else {
-            return Ok(());
-        };
-        Err(error!(NewerFormat, "{} {lack}", path.display()).in_file(path))
-    }
+/// What it takes to read and write an encrypted segment.
+pub(super) struct Encryption {
+    key_id: u64,
+    pub key: Aead,
+    pub ticket: Arc<Ticket>,
 }
 
 pub(crate) struct Segment {
     mapping: Mapping,
-    /// One bit for each word at which a record starts that has passed its checks.
+    /// In a plain segment, one bit for each word at which a record starts that has passed its checks.
     checked: OnceLock<Box<[AtomicU64]>>,
+    encryption: Option<Encryption>,
     pub number: u32,
     pub capacity: usize,
     pub previous_end: usize,
     pub store: StoreId,
+    /// Those of the schema.
     pub features: Features,
     pub identity: Identity,
     pub path: PathBuf,
@@ -88,7 +53,7 @@ impl Segment {
     pub fn create(
         folder: &Folder,
         store: StoreId,
-        features: Features,
+        mut features: Features,
         after: Position,
         capacity: usize,
     ) -> Result<(Segment, File)> {
@@ -96,6 +61,8 @@ impl Segment {
         if number > Location::LAST_SEGMENT {
             return Err(error!(Limit, "the store has used all its segment numbers; salvage copies it to a new one"));
         }
+        let key_id = folder.vault.keys_for_writing().map(|keys| keys.current.id);
+        features.add_if(key_id.is_some(), Features::ENCRYPTED);
         let mut header = Header {
             magic: MAGIC,
             version: FORMAT_VERSION,
@@ -104,7 +71,8 @@ impl Segment {
             number,
             capacity: bounded(capacity),
             previous_end: after.offset() as u64,
-            ..Header::zeroed()
+            key_id: key_id.unwrap_or(0),
+            check: 0,
         };
         header.check = header.checksum();
         let name = Segment::name(number);
@@ -126,7 +94,7 @@ impl Segment {
             [] => Ok(()),
             frames => file.write_at(frames, HEADER_BYTES),
         });
-        let mapped = written.and_then(|()| Segment::map(&file, header));
+        let mapped = written.and_then(|()| Segment::map(folder, &file, header));
         // After a failure the file is closed first, which lets Windows delete it.
         mapped.and_then(|segment| file.sync().map(|()| (segment, file))).inspect_err(|_| folder.discard(name))
     }
@@ -148,14 +116,20 @@ impl Segment {
         {
             return Err(Error::damaged(&file.path, 0, "the header belongs to another file"));
         }
-        Segment::map(&file, &header)
+        Segment::map(folder, &file, &header)
     }
 
     /// Maps a segment whose header is lost, taking it to belong to `store`.
     pub fn open_headless(folder: &Folder, number: u32, store: StoreId) -> Result<Segment> {
         let file = folder.open(&Segment::name(number), Access::Read)?;
         let capacity = bounded(file.size()?.min(MAX_CAPACITY as usize));
-        Segment::map(&file, &Header { store, number, capacity, ..Header::zeroed() })
+        let mut claimed = Header::zeroed();
+        let _ = file.read_at(bytemuck::bytes_of_mut(&mut claimed), 0);
+        let key = folder.vault.keys().and_then(|keys| match keys.find(claimed.key_id) {
+            None if keys.admits(None) && claimed.named_key().is_none() => None,
+            found => Some(found.unwrap_or(&keys.current).clone()),
+        });
+        Segment::map_with(folder, &file, &Header { store, number, capacity, ..Header::zeroed() }, key)
     }
 
     /// The store that a header names, whether or not it passes its checksum.
@@ -179,18 +153,53 @@ impl Segment {
             .in_file(&self.path))
     }
 
-    fn map(file: &File, header: &Header) -> Result<Segment> {
+    fn map(folder: &Folder, file: &File, header: &Header) -> Result<Segment> {
+        Segment::map_with(folder, file, header, folder.vault.key_of(&file.path, header.named_key())?)
+    }
+
+    fn map_with(folder: &Folder, file: &File, header: &Header, key: Option<DataKey>) -> Result<Segment> {
+        let encryption = match key.filter(|_| ENABLED) {
+            Some(key) => {
+                let ticket = folder.vault.cache.ticket(header.capacity as usize);
+                Some(Encryption { key_id: key.id, key: key.for_segment(header.number)?, ticket })
+            }
+            None => None,
+        };
         Ok(Segment {
+            encryption,
             mapping: Mapping::of(file, header.capacity as usize)?,
             checked: OnceLock::new(),
             number: header.number,
             capacity: header.capacity as usize,
             previous_end: index(header.previous_end),
             store: header.store,
-            features: Features(header.features),
+            features: Features(header.features).without(Features::ENCRYPTED),
             identity: file.identity()?,
             path: file.path.clone(),
         })
+    }
+
+    #[inline]
+    pub(super) fn encryption(&self) -> Option<&Encryption> {
+        self.encryption.as_ref().filter(|_| ENABLED)
+    }
+
+    /// The id of its data key; `None` if it is plain.
+    #[inline]
+    pub fn key_id(&self) -> Option<u64> {
+        self.encryption().map(|encryption| encryption.key_id)
+    }
+
+    /// What stands before each of its entries.
+    #[inline]
+    pub fn envelope_bytes(&self) -> usize {
+        self.encryption().map_or(0, |_| ENVELOPE_BYTES)
+    }
+
+    /// What stands after the entries of each of its frames.
+    #[inline]
+    pub fn trailer_bytes(&self) -> usize {
+        self.encryption().map_or(0, |_| TRAILER_BYTES)
     }
 
     /// Catches up with the length of `file`, which must be this segment's own.
@@ -275,6 +284,29 @@ impl Segment {
         payload.is_some_and(|payload| header.vouches_for(payload))
     }
 
+    /// The trailer of the encrypted frame at `offset`, if it vouches for that header there.
+    pub fn trailer(&self, offset: usize, header: &FrameHeader) -> Option<Trailer> {
+        let start = header.frame_bytes().checked_sub(TRAILER_BYTES).filter(|&start| start >= FRAME_HEADER_BYTES)?;
+        let trailer: Trailer = bytemuck::pod_read_unaligned(self.bytes(offset + start, TRAILER_BYTES)?);
+        trailer.is_authentic(&self.encryption()?.key, self.position(offset), *header).then_some(trailer)
+    }
+
+    /// The envelope of the encrypted entry at `offset`, if there is a sound one.
+    #[inline]
+    pub fn envelope(&self, offset: usize) -> Option<Envelope> {
+        let envelope: Envelope =
+            bytemuck::pod_read_unaligned(self.bytes(offset.checked_sub(ENVELOPE_BYTES)?, ENVELOPE_BYTES)?);
+        envelope.is_sound(self.store, self.position(offset)).then_some(envelope)
+    }
+
+    /// The header and the body of the encrypted entry at `offset`, if it is authentic. `scratch` then holds all of it.
+    pub fn decrypt<'a>(&self, offset: usize, scratch: &'a mut Scratch) -> Option<(EntryHeader, &'a [u8])> {
+        let key = &self.encryption()?.key;
+        let envelope = self.envelope(offset)?;
+        let header = envelope.open(key, self.position(offset), self.scan(offset, envelope.entry_bytes())?, scratch)?;
+        Some((header, &scratch[ENTRY_HEADER_BYTES..ENTRY_HEADER_BYTES + header.body_bytes()]))
+    }
+
     /// Whether the segment holds only zeros from `offset` on.
     pub fn is_blank(&self, offset: usize) -> bool {
         let rest = self.scan(offset, self.size().saturating_sub(offset)).unwrap_or_default();
@@ -327,25 +359,26 @@ impl Segment {
         }
     }
 
-    /// The cells of the object's record at `offset`. Checksums and validation run at the first touch.
+    /// The cells of the object's record at `offset`, if it is plain and has passed its checks before.
     #[inline(always)]
     #[allow(unsafe_code)]
-    pub fn record(&self, offset: usize, entity: usize, id: u64) -> Result<&[Stored]> {
-        let word = self.checked.get().and_then(|checked| checked.get(offset / 512));
-        if let Some(header) = self.entry_header(offset)
-            && word.is_some_and(|word| word.load(Ordering::Relaxed) >> (offset / 8 % 64) & 1 == 1)
+    pub fn known_record(&self, offset: usize, entity: usize, id: u64) -> Option<&[Stored]> {
+        let word = self.checked.get()?.get(offset / 512)?;
+        let header = self.entry_header(offset)?;
+        if word.load(Ordering::Relaxed) >> (offset / 8 % 64) & 1 == 1
             && (header.id, header.entity(), offset % 8) == (id, entity, 0)
             && let Some(body) = self.entry_body(offset, &header)
         {
             // SAFETY: the bit says that these very bytes passed rkyv's validation, and they never change.
-            return Ok(unsafe { rkyv::access_unchecked::<StoredRecord>(body) });
+            return Some(unsafe { rkyv::access_unchecked::<StoredRecord>(body) });
         }
-        self.first_touch(offset, entity, id)
+        None
     }
 
-    #[inline(never)]
-    fn first_touch(&self, offset: usize, entity: usize, id: u64) -> Result<&[Stored]> {
-        let cells = self.checked_record(offset, entity, id)?;
+    /// Checks a plain record, and remembers that.
+    #[inline]
+    pub fn first_touch(&self, offset: usize, entity: usize, id: u64) -> Result<&[Stored]> {
+        let cells = self.validate(offset, id, self.plain_body(offset, entity, id)?)?;
         let checked = self.checked.get_or_init(|| bytemuck::zeroed_slice_box(self.capacity / 512 + 1));
         if offset.is_multiple_of(8) {
             // A race can lose another thread's bit, which only repeats a check.
@@ -355,20 +388,46 @@ impl Segment {
         Ok(cells)
     }
 
-    /// Like [`Segment::record`], but always checks.
+    /// The cells of the object's record at `offset`, checked afresh. An encrypted one is decrypted into `scratch`.
     #[inline]
-    pub fn checked_record(&self, offset: usize, entity: usize, id: u64) -> Result<&[Stored]> {
-        let cells = record::validate(self.checked_body(offset, entity, id)?);
+    pub fn checked_record<'a>(
+        &'a self,
+        offset: usize,
+        entity: usize,
+        id: u64,
+        scratch: &'a mut Scratch,
+    ) -> Result<&'a [Stored]> {
+        self.validate(offset, id, self.checked_body(offset, entity, id, scratch)?)
+    }
+
+    #[inline]
+    fn validate<'a>(&self, offset: usize, id: u64, body: &'a [u8]) -> Result<&'a [Stored]> {
+        let cells = record::validate(body);
         Ok(cells.ok_or_else(|| self.damaged(offset, &format!("the record of object {id} is malformed")))?)
     }
 
-    /// The bytes of the object's record at `offset`, if they pass their checksums.
+    /// The bytes of the object's record at `offset`, if they pass their checksums or their tag.
     #[inline]
-    pub fn checked_body(&self, offset: usize, entity: usize, id: u64) -> Result<&[u8]> {
-        let header = self.entry_header(offset).filter(|header| {
-            self.is_sound_entry(offset, header)
-                && (header.id, header.entity(), header.action()) == (id, entity, Some(Action::Put))
-        });
+    pub fn checked_body<'a>(
+        &'a self,
+        offset: usize,
+        entity: usize,
+        id: u64,
+        scratch: &'a mut Scratch,
+    ) -> Result<&'a [u8]> {
+        if self.encryption().is_none() {
+            return self.plain_body(offset, entity, id);
+        }
+        match self.decrypt(offset, scratch) {
+            Some((header, body)) if header.puts(entity, id) => Ok(body),
+            _ => Err(self.damaged(offset, &format!("the record of object {id} fails its authentication"))),
+        }
+    }
+
+    #[inline]
+    fn plain_body(&self, offset: usize, entity: usize, id: u64) -> Result<&[u8]> {
+        let header =
+            self.entry_header(offset).filter(|header| self.is_sound_entry(offset, header) && header.puts(entity, id));
         let body = header.and_then(|header| {
             self.scan(offset + ENTRY_HEADER_BYTES, header.body_bytes()).filter(|body| header.vouches_for(body))
         });

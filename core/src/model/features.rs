@@ -12,8 +12,10 @@ impl Features {
     pub const FULL_TEXT: Features = Features(2);
     /// References that own their targets.
     pub const OWNERS: Features = Features(4);
+    /// Of one segment, and not of the schema.
+    pub const ENCRYPTED: Features = Features(8);
     /// Those that this release knows, whichever cargo features it was built with.
-    pub const KNOWN: Features = Features(7);
+    pub const KNOWN: Features = Features(15);
 
     pub fn of(schema: &Schema) -> Features {
         let mut features = Features::default();
@@ -30,7 +32,11 @@ impl Features {
         self.0 & other.0 == other.0
     }
 
-    fn add_if(&mut self, is_used: bool, feature: Features) {
+    pub fn without(self, other: Features) -> Features {
+        Features(self.0 & !other.0)
+    }
+
+    pub fn add_if(&mut self, is_used: bool, feature: Features) {
         if is_used {
             self.0 |= feature.0;
         }

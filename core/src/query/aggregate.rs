@@ -13,14 +13,14 @@ use crate::model::filter::Path;
 use crate::model::{Kind, Value};
 use crate::state::State;
 
-fn each_value<'s>(state: &'s State, spec: &Spec, place: &Place<'_>, visit: &mut dyn FnMut(Value<'s>)) -> Result<()> {
-    for row in Matches::new(state, spec)? {
-        let value = place.value(&row?);
+fn each_value(state: &State, spec: &Spec, place: &Place<'_>, visit: &mut dyn FnMut(u64, Value<'_>)) -> Result<()> {
+    Matches::new(state, spec)?.visit(|row| {
+        let value = place.value(&row);
         if value.compare(&value).is_some() {
-            visit(value);
+            visit(row.id, value);
         }
-    }
-    Ok(())
+        Ok(())
+    })
 }
 
 /// The value that compares as `wanted` with all others, and its type.
@@ -34,15 +34,16 @@ pub(crate) fn extreme<'s>(
     let mut best = None;
     let mut key = Vec::new();
     let mut best_key = Vec::new();
-    each_value(state, spec, &by.place, &mut |value| {
+    each_value(state, spec, &by.place, &mut |id, value| {
         key.clear();
         by.push(&mut key, &value);
         if best.is_none() || key.cmp(&best_key) == wanted {
-            best = Some(value);
+            best = Some(id);
             std::mem::swap(&mut key, &mut best_key);
         }
     })?;
-    Ok((best, by.place.kind))
+    let row = best.map_or(Ok(None), |id| state.row(spec.entity, id))?;
+    Ok((row.map(|row| by.place.value(&row)), by.place.kind))
 }
 
 /// The values in order, and their type.
@@ -50,11 +51,11 @@ pub(crate) fn distinct<'s>(state: &'s State, spec: &Spec, by: &Sort) -> Result<(
     let by = sort_key(state.schema.live(spec.entity)?, by)?;
     let mut values = BTreeMap::new();
     let mut key = Vec::new();
-    each_value(state, spec, &by.place, &mut |value| {
+    each_value(state, spec, &by.place, &mut |_, value| {
         key.clear();
         by.push(&mut key, &value);
         if !values.contains_key(&key) {
-            values.insert(key.clone(), value);
+            values.insert(key.clone(), value.into_owned());
         }
     })?;
     Ok((values.into_values().collect(), by.place.kind))
@@ -78,7 +79,7 @@ pub(crate) fn total(state: &State, spec: &Spec, path: &Path) -> Result<Total> {
         return Err(path.error(&format!("`{path}` is {}, not a number", place.kind)));
     }
     let mut total = Total { is_float: place.kind.required().is_float(), ..Total::default() };
-    each_value(state, spec, &place, &mut |value| total.add(&value))?;
+    each_value(state, spec, &place, &mut |_, value| total.add(&value))?;
     Ok(total)
 }
 

@@ -304,7 +304,7 @@ impl Link<'_> {
                     let found = matching.found.get_or_init(|| (matching.find)(state, self.entity, &self.inner));
                     found.as_ref().map_err(Clone::clone)?.binary_search(&id).is_ok().into()
                 }
-                None => state.row(self.entity, id)?.map_or(Ok(Truth::No), |row| self.inner.truth(state, &row))?,
+                None => state.visit(self.entity, id, |row| self.inner.truth(state, &row))?.unwrap_or(Truth::No),
             };
             if truth == Truth::Yes || self.transparent {
                 outcome = truth;

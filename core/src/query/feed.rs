@@ -70,32 +70,70 @@ impl<'s> Feed<'s> {
         Ok(Feed::new(state, entity, source, reads))
     }
 
-    /// The next candidate that meets the condition, with its row if that had to be read.
-    #[inline]
-    pub(super) fn next(
-        &mut self,
-        condition: Option<&Condition<'_>>,
-    ) -> Result<Option<(u64, Location, Option<Row<'s>>)>> {
+    #[inline(always)]
+    fn next_candidate(&mut self) -> Result<Option<(u64, Location)>> {
         loop {
-            let Some(&(id, location)) = self.batch.get(self.next) else {
+            let Some(&candidate) = self.batch.get(self.next) else {
                 if self.refill()? { continue } else { return Ok(None) }
             };
             self.next += 1;
             if let Some(ahead) = self.batch.get(self.next + LOOKAHEAD - 1).filter(|_| self.reads) {
                 self.state.segments.prefetch(ahead.1);
             }
+            return Ok(Some(candidate));
+        }
+    }
+
+    /// The next candidate that meets the condition, with its row if that had to be read and cost nothing to keep.
+    #[inline]
+    pub(super) fn next(
+        &mut self,
+        condition: Option<&Condition<'_>>,
+    ) -> Result<Option<(u64, Location, Option<Row<'s>>)>> {
+        let state = self.state;
+        while let Some((id, location)) = self.next_candidate()? {
             let Some(condition) = condition else { return Ok(Some((id, location, None))) };
-            let row = self.state.row_at(self.entity, id, location)?;
-            if condition.holds(self.state, &row)? {
+            if state.segments.is_encrypted() {
+                if state.visit_at(self.entity, id, location, |row| condition.holds(state, &row))? {
+                    return Ok(Some((id, location, None)));
+                }
+                continue;
+            }
+            let row = state.row_at(self.entity, id, location)?;
+            if condition.holds(state, &row)? {
                 return Ok(Some((id, location, Some(row))));
             }
         }
+        Ok(None)
     }
 
     #[inline]
     pub(super) fn next_row(&mut self, condition: Option<&Condition<'_>>) -> Result<Option<Row<'s>>> {
         let Some((id, location, row)) = self.next(condition)? else { return Ok(None) };
         row.map_or_else(|| self.state.row_at(self.entity, id, location), Ok).map(Some)
+    }
+
+    /// Shows the first `limit` rows that meet the condition to a reader that keeps nothing of them.
+    #[inline]
+    pub(super) fn visit_rows(
+        mut self,
+        condition: Option<&Condition<'_>>,
+        mut limit: usize,
+        mut visit: impl FnMut(Row<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let state = self.state;
+        while limit > 0
+            && let Some((id, location)) = self.next_candidate()?
+        {
+            state.visit_at(self.entity, id, location, |row| {
+                if condition.map_or(Ok(true), |condition| condition.holds(state, &row))? {
+                    limit -= 1;
+                    visit(row)?;
+                }
+                Ok(())
+            })?;
+        }
+        Ok(())
     }
 
     fn refill(&mut self) -> Result<bool> {
@@ -162,15 +200,16 @@ fn walk(
 }
 
 pub(super) fn sorted(
-    mut feed: Feed<'_>,
+    feed: Feed<'_>,
     condition: Option<&Condition<'_>>,
     keys: &[SortKey<'_>],
     wanted: usize,
 ) -> Result<Vec<u64>> {
     let mut sorter = Sorter::new(keys, wanted);
-    while let Some(row) = feed.next_row(condition)? {
+    feed.visit_rows(condition, usize::MAX, |row| {
         sorter.push(&row);
-    }
+        Ok(())
+    })?;
     Ok(sorter.finish())
 }
 

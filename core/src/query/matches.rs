@@ -134,6 +134,20 @@ impl<'s> Matches<'s> {
         Ok(Matches { feed, condition, left: spec.limit })
     }
 
+    /// Shows each row to a reader that keeps nothing of it. Unlike iterating, this needs no memory for decrypted rows.
+    #[inline]
+    pub fn visit(self, visit: impl FnMut(Row<'_>) -> Result<()>) -> Result<()> {
+        self.feed.visit_rows(self.condition.as_ref(), self.left, visit)
+    }
+
+    /// What `read` makes of each row.
+    #[inline]
+    pub fn read_all<R>(self, mut read: impl FnMut(Row<'_>) -> Result<R>) -> Result<Vec<R>> {
+        let mut all = Vec::new();
+        self.visit(|row| read(row).map(|one| all.push(one)))?;
+        Ok(all)
+    }
+
     fn next_id(&mut self) -> Result<Option<u64>> {
         let Some(left) = self.left.checked_sub(1) else { return Ok(None) };
         self.left = left;

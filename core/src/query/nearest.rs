@@ -228,7 +228,7 @@ impl<'s> Search<'s> {
 
     fn passes(&self, id: u64) -> Result<bool> {
         let Some(Filter { condition, .. }) = &self.filter else { return Ok(true) };
-        self.state.row(self.spec.entity, id)?.map_or(Ok(false), |row| condition.holds(self.state, &row))
+        Ok(self.state.visit(self.spec.entity, id, |row| condition.holds(self.state, &row))? == Some(true))
     }
 
     fn search_graph(&self, query: Vector<'_>, k: usize) -> Result<Vec<Hit>> {

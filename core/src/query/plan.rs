@@ -211,12 +211,10 @@ impl<'s> Planner<'s> {
         if link.backwards {
             let mut ids = Vec::new();
             for owner in related {
-                ids.extend(
-                    self.state
-                        .row(link.entity, owner)?
-                        .iter()
-                        .flat_map(|row| row.value(link.position).references().collect::<Vec<_>>()),
-                );
+                self.state.visit(link.entity, owner, |row| {
+                    ids.extend(row.value(link.position).references());
+                    Ok(())
+                })?;
             }
             sort_ids(&mut ids);
             return Ok(Some(Plan { estimate: ids.len() as u64, access: Access::Ids(ids), exact: true }));

@@ -104,7 +104,7 @@ fn by_words(state: &State, spec: &Spec, settings: &Settings, k: usize, after: Op
         _ if after.is_some_and(|last| candidate <= last) => Ok(false),
         (Some(ids), _) => Ok(ids.binary_search(&candidate.id).is_ok()),
         (None, Some(condition)) => {
-            state.row(spec.entity, candidate.id)?.map_or(Ok(false), |row| condition.holds(state, &row))
+            Ok(state.visit(spec.entity, candidate.id, |row| condition.holds(state, &row))? == Some(true))
         }
         (None, None) => Ok(true),
     };

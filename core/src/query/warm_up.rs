@@ -64,7 +64,7 @@ impl WarmUp {
         let segments = records.segments.all().iter();
         let cached: Vec<u32> = segments.filter(|segment| segment.is_cached()).map(|segment| segment.number).collect();
         records.ids.for_each(&mut |id, location| {
-            if self.searcher.strong_count() == 0 {
+            if self.searcher.strong_count() == 0 || !records.segments.has_room() {
                 return Err(cancelled());
             }
             let is_cheap = location.bytes() <= self.most_bytes as u64

@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering;
 
 use super::recover::{Recovered, recover};
 use super::survey::open_next;
+use super::unlock::unlock;
 use crate::disk::{Access, Folder, file_numbers};
 use crate::error::{ErrorKind, Result};
 use crate::index::OnProgress;
@@ -18,7 +19,7 @@ use crate::tuning::Tuning;
 const TRIES: usize = 20;
 
 pub(crate) struct Follower {
-    folder: Folder,
+    pub folder: Folder,
     pub tuning: Tuning,
     pub alarm: Alarm,
     /// `None` after a failure, which leaves it half moved.
@@ -46,7 +47,8 @@ impl Follower {
         let mut tries = 1;
         loop {
             let names = self.folder.list()?;
-            match recover(&self.folder, &self.tuning, &self.alarm, None, progress) {
+            let unlocked = unlock(&self.folder, &names);
+            match unlocked.and_then(|()| recover(&self.folder, &self.tuning, &self.alarm, None, progress)) {
                 Err(failure)
                     if failure.kind() != ErrorKind::Cancelled && tries < TRIES && self.folder.list()? != names =>
                 {

@@ -119,6 +119,8 @@ impl Recovered {
         let before = self.state.clone();
         self.scanner.expect_synced(synced);
         replay(&mut self.state, &mut self.scanner, until)?;
-        reindex(&before, &mut self.state, tuning, progress)
+        reindex(&before, &mut self.state, tuning, progress)?;
+        self.state.segments.let_go();
+        Ok(())
     }
 }

@@ -6,7 +6,7 @@ use crate::disk::{Folder, UNFINISHED, file_numbers};
 use crate::error::{Error, Result, error};
 use crate::index::file;
 use crate::log::head::{self, Head};
-use crate::log::{self, Position, Segment, Segments};
+use crate::log::{self, Position, Segment, Segments, key_file};
 
 /// These files are in a folder until a copy into it is complete, so that a part never passes for the whole.
 pub(crate) const UNFINISHED_SALVAGE: &str = ".unfinished-salvage";
@@ -34,7 +34,12 @@ pub(crate) fn holds_store(names: &[String]) -> bool {
 
 /// Whether this is the name of a store's file that is still being written.
 pub(crate) fn is_draft(name: &str) -> bool {
-    name.strip_suffix(UNFINISHED).is_some_and(|name| holds_store(&[name.to_owned()]))
+    name.strip_suffix(UNFINISHED).is_some_and(|name| holds_store(&[name.to_owned()]) || is_key_file(name))
+}
+
+/// A key file alone is no store: it is what is left if the making of an encrypted one is cut short.
+pub(crate) fn is_key_file(name: &str) -> bool {
+    !file_numbers(&[name.to_owned()], key_file::SUFFIX).is_empty()
 }
 
 /// Refuses a folder into which a backup's files were copied over those of a later state. It would open as that state,

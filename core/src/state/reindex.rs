@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::snapshot::State;
 use crate::error::Result;
 use crate::index::{Change, Editor, Finishing, Occasion, OnProgress, Version, add_all, empty_indexes};
+use crate::model::row::Row;
 use crate::tuning::Tuning;
 
 /// Gives `state` the indexes of its schema. Those that `before` has are updated, and others are built.
@@ -40,9 +41,19 @@ pub(crate) fn reindex(before: &State, state: &mut State, tuning: &Tuning, progre
 fn apply_changes(editor: &mut dyn Editor, before: &State, state: &State, entity: usize) -> Result<()> {
     let schema = &state.schema.entities[entity];
     state.changes(Some(before), entity, &mut |change| {
-        let old = change.old.map(|old| before.row_at(entity, change.id, old)).transpose()?;
-        let new = change.new.map(|new| state.row_at(entity, change.id, new)).transpose()?;
-        editor.stage(&Change { schema, old, new: new.map(Version::stored) });
-        editor.apply(change.id)
+        let mut apply = |old: Option<Row<'_>>| {
+            let mut stage = |new: Option<Row<'_>>| {
+                editor.stage(&Change { schema, old, new: new.map(Version::stored) });
+                editor.apply(change.id)
+            };
+            match change.new {
+                Some(new) => state.visit_at(entity, change.id, new, |row| stage(Some(row))),
+                None => stage(None),
+            }
+        };
+        match change.old {
+            Some(old) => before.visit_at(entity, change.id, old, |row| apply(Some(row))),
+            None => apply(None),
+        }
     })
 }

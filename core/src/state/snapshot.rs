@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::index::Records;
 use crate::index::file::IndexFile;
 use crate::index::ids::{Difference, IdTable};
-use crate::log::{Location, Position, Segments};
+use crate::log::{Location, Position, Scratch, Segments};
 use crate::model::binding::Bindings;
 use crate::model::catalog::Catalog;
 use crate::model::row::Row;
@@ -42,26 +42,67 @@ impl State {
         }
     }
 
+    /// A reader of an encrypted state gets a copy, so that what it has decrypted can go when it does.
+    #[inline]
+    pub fn for_reader(self: Arc<State>) -> Arc<State> {
+        if self.segments.is_encrypted() { Arc::new(State::clone(&self)) } else { self }
+    }
+
     #[inline]
     pub fn row_at(&self, entity: usize, id: u64, location: Location) -> Result<Row<'_>> {
-        let at = location.position();
-        let cells = self.segments.get(at.segment())?.record(at.offset(), entity, id)?;
-        Ok(Row { id, cells, entity: &self.schema.entities[entity] })
+        Ok(Row { id, cells: self.segments.record(location, entity, id)?, entity: &self.schema.entities[entity] })
     }
 
     #[inline(always)]
     pub fn row(&self, entity: usize, id: u64) -> Result<Option<Row<'_>>> {
-        let Some(location) = self.tables[entity].ids.get(id)? else { return Ok(None) };
-        let segment = self.segments.get(location.position().segment())?;
-        let offset = location.position().offset();
-        segment.prefetch_rest(location);
-        Ok(Some(Row { id, cells: segment.record(offset, entity, id)?, entity: &self.schema.entities[entity] }))
+        let Some(location) = self.locate(entity, id)? else { return Ok(None) };
+        Ok(Some(Row { id, cells: self.segments.record(location, entity, id)?, entity: &self.schema.entities[entity] }))
     }
 
-    /// The bytes of a record, to tell whether two states hold the same one.
-    pub fn body_at(&self, entity: usize, id: u64, location: Location) -> Result<&[u8]> {
+    /// Shows a row to a reader that keeps nothing of it. See [`Segments::visit`].
+    #[inline(always)]
+    pub fn visit_at<R>(
+        &self,
+        entity: usize,
+        id: u64,
+        location: Location,
+        visit: impl FnOnce(Row<'_>) -> Result<R>,
+    ) -> Result<R> {
+        self.segments
+            .visit(location, entity, id, |cells| visit(Row { id, cells, entity: &self.schema.entities[entity] }))
+    }
+
+    /// The same by id; `None` if there is no such object.
+    #[inline(always)]
+    pub fn visit<R>(&self, entity: usize, id: u64, visit: impl FnOnce(Row<'_>) -> Result<R>) -> Result<Option<R>> {
+        let Some(location) = self.locate(entity, id)? else { return Ok(None) };
+        self.visit_at(entity, id, location, visit).map(Some)
+    }
+
+    /// Finds a record that is about to be read.
+    #[inline(always)]
+    fn locate(&self, entity: usize, id: u64) -> Result<Option<Location>> {
+        let Some(location) = self.tables[entity].ids.get(id)? else { return Ok(None) };
+        self.segments.get(location.position().segment())?.prefetch_rest(location);
+        Ok(Some(location))
+    }
+
+    /// The bytes of a record, checked afresh. An encrypted one is decrypted into `scratch`.
+    pub fn body_at<'a>(
+        &'a self,
+        entity: usize,
+        id: u64,
+        location: Location,
+        scratch: &'a mut Scratch,
+    ) -> Result<&'a [u8]> {
         let at = location.position();
-        self.segments.get(at.segment())?.checked_body(at.offset(), entity, id)
+        self.segments.get(at.segment())?.checked_body(at.offset(), entity, id, scratch)
+    }
+
+    /// The id of each file's data key; `None` for a plain one.
+    pub fn key_ids(&self) -> impl Iterator<Item = Option<u64>> {
+        let segments = self.segments.all().iter().map(|segment| segment.key_id());
+        segments.chain(self.index_files.iter().map(|file| file.key_id()))
     }
 
     #[inline]

@@ -1,13 +1,18 @@
 //! Looking after a store: catching up, compaction, backup, restore, verification and salvage.
 
 use std::path::Path;
+#[cfg(feature = "testing")]
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::Store;
-use crate::admin::{Salvaged, Verified, backup, is_empty, restore, salvage, verify};
+use crate::admin::{Salvaged, Source, Verified, backup, is_empty, restore, salvage, verify};
+use crate::crypto::Secret;
+#[cfg(feature = "testing")]
+use crate::disk::{Disk, Folder};
 use crate::disk::{open_folder, open_folder_for_copy};
-use crate::error::{ErrorKind, Result};
-use crate::recovery::holds_store;
+use crate::error::{ErrorKind, Result, error};
+use crate::recovery::{holds_store, unlock};
 use crate::tuning::Tuning;
 
 impl Store {
@@ -65,10 +70,20 @@ impl Store {
     /// Copies the store as it is now into a new or empty folder, while reading and writing go on.
     ///
     /// The copy is a store of its own. Checksums are checked on the way, so damage is reported and not copied.
-    /// It is no more open to other users than the store. [`Store::restore`] puts it back.
+    /// It is no more open to other users than the store, and has its password or key. [`Store::restore`] puts it back.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         self.engine().check_open()?;
-        backup(&self.engine().state(), &open_folder_for_copy(path.as_ref(), self.path(), is_empty)?)
+        backup(&self.source_of_copy()?, &open_folder_for_copy(path.as_ref(), self.path(), is_empty)?)
+    }
+
+    fn source_of_copy(&self) -> Result<Source> {
+        const TRIES: usize = 4;
+        let engine = self.engine();
+        let mut sources =
+            std::iter::repeat_with(|| Source { keys: engine.vault.keys(), state: engine.state() }).take(TRIES);
+        sources
+            .find(Source::is_consistent)
+            .ok_or_else(|| error!(NeedsReopen, "the keys of {} have changed; open it again", engine.path.display()))
     }
 
     /// Replaces the store at `path` with a copy of `backup`, or creates it. The store must not be open for writing.
@@ -76,26 +91,36 @@ impl Store {
     /// The backup is only read, and is checked first. Until its copy is complete the old store stays whole, which takes
     /// free space for both. Do not copy a backup's files over a store's by hand: the mixture is refused at open.
     pub fn restore(backup: impl AsRef<Path>, path: impl AsRef<Path>) -> Result<()> {
-        let backup = backup.as_ref();
+        Store::restore_with(backup.as_ref(), path.as_ref(), None)
+    }
+
+    pub(super) fn restore_with(backup: &Path, path: &Path, secret: Option<Secret>) -> Result<()> {
         let may_be_used = |names: &[String]| is_empty(names) || holds_store(names);
-        restore(&open_folder(backup, false)?, &|| open_folder_for_copy(path.as_ref(), Some(backup), may_be_used))
+        let open_target =
+            || Ok(open_folder_for_copy(path, Some(backup), may_be_used)?.with_secret(secret.clone(), None));
+        restore(&open_folder(backup, false)?.with_secret(secret.clone(), None), &open_target)
     }
 
     /// Restores between simulated disks. Not part of the stable API.
     #[cfg(feature = "testing")]
     #[doc(hidden)]
-    pub fn restore_on(
-        from: std::sync::Arc<dyn crate::disk::Disk>,
-        to: std::sync::Arc<dyn crate::disk::Disk>,
-    ) -> Result<()> {
-        restore(&crate::disk::Folder(from), &|| Ok(crate::disk::Folder(to.clone())))
+    pub fn restore_on(from: Arc<dyn Disk>, to: Arc<dyn Disk>) -> Result<()> {
+        Store::restore_on_with(from, to, None)
+    }
+
+    /// The same with a secret. Not part of the stable API.
+    #[cfg(feature = "testing")]
+    #[doc(hidden)]
+    pub fn restore_on_with(from: Arc<dyn Disk>, to: Arc<dyn Disk>, secret: Option<Secret>) -> Result<()> {
+        let folder = |disk: &Arc<dyn Disk>| Folder::new(disk.clone()).with_secret(secret.clone(), None);
+        restore(&folder(&from), &|| Ok(folder(&to)))
     }
 
     /// Backs up onto a simulated disk. Not part of the stable API.
     #[cfg(feature = "testing")]
     #[doc(hidden)]
-    pub fn backup_on(&self, disk: std::sync::Arc<dyn crate::disk::Disk>) -> Result<()> {
-        backup(&self.engine().state(), &crate::disk::Folder(disk))
+    pub fn backup_on(&self, disk: Arc<dyn Disk>) -> Result<()> {
+        backup(&self.source_of_copy()?, &Folder::new(disk))
     }
 
     /// Checks every checksum, every reference, and every index against the log. The error names the first fault.
@@ -113,17 +138,28 @@ impl Store {
     ///
     /// `from` is only read. Objects keep their ids, and references to lost objects are cleared.
     pub fn salvage(from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<Salvaged> {
-        let source = open_folder(from.as_ref(), false)?;
-        salvage(&source, &open_folder_for_copy(to.as_ref(), Some(from.as_ref()), is_empty)?, Tuning::default())
+        Store::salvage_with(from.as_ref(), to.as_ref(), None)
+    }
+
+    pub(super) fn salvage_with(from: &Path, to: &Path, secret: Option<Secret>) -> Result<Salvaged> {
+        let source = open_folder(from, false)?.with_secret(secret.clone(), None);
+        // A wrong password is found before a folder is made.
+        unlock(&source, &source.list()?)?;
+        salvage(&source, &open_folder_for_copy(to, Some(from), is_empty)?.with_secret(secret, None), Tuning::default())
     }
 
     /// Salvages between simulated disks. Not part of the stable API.
     #[cfg(feature = "testing")]
     #[doc(hidden)]
-    pub fn salvage_on(
-        from: std::sync::Arc<dyn crate::disk::Disk>,
-        to: std::sync::Arc<dyn crate::disk::Disk>,
-    ) -> Result<Salvaged> {
-        salvage(&crate::disk::Folder(from), &crate::disk::Folder(to), Tuning::default())
+    pub fn salvage_on(from: Arc<dyn Disk>, to: Arc<dyn Disk>) -> Result<Salvaged> {
+        Store::salvage_on_with(from, to, None)
+    }
+
+    /// The same with a secret. Not part of the stable API.
+    #[cfg(feature = "testing")]
+    #[doc(hidden)]
+    pub fn salvage_on_with(from: Arc<dyn Disk>, to: Arc<dyn Disk>, secret: Option<Secret>) -> Result<Salvaged> {
+        let folder = |disk| Folder::new(disk).with_secret(secret.clone(), None);
+        salvage(&folder(from), &folder(to), Tuning::default())
     }
 }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::engine::{Engine, Observer, Role, Setup};
 use super::trial::Trial;
 use super::{Store, Transaction};
+use crate::crypto::Secret;
 use crate::disk::{Folder, MemoryDisk, open_folder};
 use crate::error::{Result, error};
 use crate::index::Progress;
@@ -41,6 +42,8 @@ pub struct Builder {
     relaxed: bool,
     must_exist: bool,
     pace: Option<Pace>,
+    secret: Option<Secret>,
+    decryption_budget: Option<usize>,
 }
 
 impl fmt::Debug for Builder {
@@ -71,6 +74,8 @@ impl Builder {
             relaxed: false,
             must_exist: false,
             pace: None,
+            secret: None,
+            decryption_budget: None,
         }
     }
 
@@ -143,6 +148,35 @@ impl Builder {
         Builder { must_exist: true, ..self }
     }
 
+    /// Opens an encrypted store with its password, or makes a new store an encrypted one.
+    ///
+    /// A plain store is refused: open it without a password, and call [`Store::encrypt`]. A lost password cannot be
+    /// recovered, and neither can the data.
+    #[cfg(feature = "encryption")]
+    pub fn password(self, password: impl AsRef<str>) -> Builder {
+        self.secret(Secret::password(password.as_ref()))
+    }
+
+    /// Like [`password`](Self::password), with 32 random bytes. Opening is then as quick as that of a plain store.
+    #[cfg(feature = "encryption")]
+    pub fn key(self, key: [u8; 32]) -> Builder {
+        self.secret(Secret::key(key))
+    }
+
+    /// Takes a [`password`](Self::password) or a [`key`](Self::key), whichever this is.
+    #[cfg(feature = "encryption")]
+    pub fn secret(self, secret: impl Into<Secret>) -> Builder {
+        Builder { secret: Some(secret.into()), ..self }
+    }
+
+    /// Sets how many bytes an encrypted store keeps decrypted in memory: by default 1 GiB, or 128 MiB in a 32-bit program.
+    ///
+    /// What a [`Snapshot`](crate::Snapshot) has lent stays for as long as it lives, whatever the budget.
+    #[cfg(feature = "encryption")]
+    pub fn decryption_budget(self, bytes: usize) -> Builder {
+        Builder { decryption_budget: Some(bytes), ..self }
+    }
+
     /// Opens the store in the folder `path`, creating it if need be, and recovers it if it was not closed.
     pub fn open(self, path: impl AsRef<Path>) -> Result<Store> {
         self.open_path(path.as_ref())
@@ -157,7 +191,7 @@ impl Builder {
     /// Makes an empty store that lives in memory until it is dropped.
     pub fn in_memory(mut self) -> Result<Store> {
         self.check()?;
-        self.start(Folder(Arc::new(MemoryDisk::default())), Tuning::in_memory())
+        self.start(Folder::new(Arc::new(MemoryDisk::default())), Tuning::in_memory())
     }
 
     /// Chooses who does upkeep. Not part of the stable API.
@@ -173,7 +207,7 @@ impl Builder {
     pub fn open_on(mut self, disk: Arc<dyn crate::disk::Disk>, tuning: Tuning) -> Result<Store> {
         self.check()?;
         self.pace.get_or_insert(Pace::Stepwise);
-        self.start(Folder(disk), tuning)
+        self.start(Folder::new(disk), tuning)
     }
 
     /// Opens a folder with other thresholds, by default with stepwise upkeep. Not part of the stable API.
@@ -181,11 +215,12 @@ impl Builder {
     #[doc(hidden)]
     pub fn open_tuned(self, path: impl AsRef<Path>, tuning: Tuning) -> Result<Store> {
         let disk = open_folder(path.as_ref(), !self.read_only && !self.must_exist)?;
-        self.open_on(disk.0, tuning)
+        self.open_on(disk.disk, tuning)
     }
 
     /// Finds what is wrong with the model itself, before any folder is made.
     fn check(&mut self) -> Result<()> {
+        self.secret.as_ref().map_or(Ok(()), Secret::check)?;
         for (_, entity) in &mut self.entities {
             validate_entity(entity.as_mut().map_err(|invalid| invalid.clone())?)?;
         }
@@ -201,11 +236,12 @@ impl Builder {
     }
 
     fn start(mut self, folder: Folder, tuning: Tuning) -> Result<Store> {
+        let folder = folder.with_secret(self.secret.take(), self.decryption_budget);
         let setup = Setup {
             path: folder.path(""),
             observer: self.observer.take(),
             pace: self.pace.unwrap_or(Pace::Background),
-            on_network: folder.0.is_on_network(),
+            on_network: folder.disk.is_on_network(),
         };
         if setup.on_network {
             ::log::warn!(
@@ -233,6 +269,10 @@ impl Builder {
         let mut guard = engine.lock_writer()?;
         let (writer, upkeep) = guard.writer()?;
         upkeep.start(writer, origin);
+        #[cfg(feature = "encryption")]
+        crate::admin::Conversion { writer, upkeep }.finish().map_err(|failure| {
+            failure.noting(format_args!("while finishing a change of the encryption; the store still opens read-only"))
+        })?;
         drop(guard);
         Ok(Store::new(engine))
     }

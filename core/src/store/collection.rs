@@ -48,9 +48,15 @@ impl<T: Record, S: Source> Collection<T, S> {
         self.source.with_state(|StateRef(state)| {
             state.schema.live(self.entity)?;
             let mapper = RowMapper::of::<T>(state);
-            let mut rows = Matches::of_ids(state, self.entity, ids.clone()).peekable();
-            let mut next = |id: u64| rows.next_if(|row| row.as_ref().map_or(true, |row| row.id == id));
-            ids.iter().map(|&id| next(id).map(|row| mapper.object(row?)).transpose()).collect()
+            let mut objects = Vec::with_capacity(ids.len());
+            Matches::of_ids(state, self.entity, ids.clone()).visit(|row| {
+                while ids[objects.len()] != row.id {
+                    objects.push(None);
+                }
+                mapper.object(row).map(|object| objects.push(Some(object)))
+            })?;
+            objects.resize_with(ids.len(), || None);
+            Ok(objects)
         })
     }
 
@@ -98,8 +104,7 @@ impl<'s, T: Record> Collection<T, &'s Snapshot> {
     pub fn pin(&self, id: Id<T>) -> Result<Box<dyn Send + Sync>> {
         let state = self.source.state();
         let location = state.tables[self.entity].ids.get(id.get())?;
-        let segment = location.and_then(|at| state.segments.find(at.position().segment())).cloned();
-        Ok(Box::new((segment, state.schema.clone())))
+        Ok(Box::new((location.map(|location| state.segments.pin(location)), state.schema.clone())))
     }
 }
 

@@ -5,6 +5,8 @@ mod admin;
 mod builder;
 mod collection;
 mod collection_mut;
+#[cfg(feature = "encryption")]
+mod encryption;
 mod engine;
 mod handle;
 mod holder;

@@ -4,7 +4,6 @@ use std::borrow::Borrow;
 
 use crate::error::{Result, error};
 use crate::model::filter::Path;
-use crate::model::row::Row;
 use crate::model::{Id, Value};
 use crate::query::{self, Matches};
 use crate::state::State;
@@ -17,12 +16,12 @@ pub(super) fn numbers<T>(ids: impl IntoIterator<Item: Borrow<Id<T>>>) -> Vec<u64
 #[inline]
 pub(super) fn get<T: Record>(state: &State, entity: usize, id: Id<T>) -> Result<Option<T>> {
     state.schema.live(entity)?;
-    state.row(entity, id.get())?.map(|row| RowMapper::of::<T>(state).object(row)).transpose()
+    state.visit(entity, id.get(), |row| RowMapper::of::<T>(state).object(row))
 }
 
-pub(super) fn objects<'s, T: Record>(state: &State, rows: impl Iterator<Item = Result<Row<'s>>>) -> Result<Vec<T>> {
+pub(super) fn objects<T: Record>(state: &State, matches: Matches<'_>) -> Result<Vec<T>> {
     let mapper = RowMapper::of::<T>(state);
-    rows.map(|row| mapper.object(row?)).collect()
+    matches.read_all(|row| mapper.object(row))
 }
 
 pub(super) fn load<R: Reference>(state: &State, ids: &Value<'_>) -> Result<R::Loaded> {

@@ -8,7 +8,8 @@ use super::objects::{backlinks, load, objects};
 use super::source::StateRef;
 use super::watch::fingerprint;
 use super::{Snapshot, Source, Store, Task, Watch};
-use crate::error::{Result, error};
+use crate::cancel::cancelled;
+use crate::error::{Error, Result, error};
 use crate::model::filter::Path;
 use crate::model::{Id, Kind, Value};
 use crate::query::{self, Matches, Sort, Spec, aggregate};
@@ -146,8 +147,7 @@ impl<T: Record, S: Source> Query<T, S> {
             let mapper = RowMapper::of::<T>(state);
             let (position, _) = query::reference(&state.schema, spec.entity, &field.path)?;
             Matches::new(state, spec)?
-                .map(|row| row.and_then(|row| Ok((mapper.object(row)?, load::<R>(state, &row.value(position))?))))
-                .collect()
+                .read_all(|row| Ok((mapper.object(row)?, load::<R>(state, &row.value(position))?)))
         })
     }
 
@@ -158,9 +158,7 @@ impl<T: Record, S: Source> Query<T, S> {
     ) -> Result<Vec<(T, Vec<E>)>> {
         self.run(|state, spec| {
             let mapper = RowMapper::of::<T>(state);
-            Matches::new(state, spec)?
-                .map(|row| row.and_then(|row| Ok((mapper.object(row)?, backlinks(state, &field.path, row.id)?))))
-                .collect()
+            Matches::new(state, spec)?.read_all(|row| Ok((mapper.object(row)?, backlinks(state, &field.path, row.id)?)))
         })
     }
 }
@@ -182,6 +180,23 @@ impl<'s, T: Record> Query<T, &'s Snapshot> {
     pub fn views(&self) -> Result<Views<'s, T>> {
         let state = self.source.state();
         Ok(Views { matches: Matches::new(state, &self.spec)?, mapper: RowMapper::of::<T>(state), record: PhantomData })
+    }
+
+    /// Shows `visit` each object in place, and stops at its first error.
+    ///
+    /// A view from [`views`](Self::views) is good for as long as the snapshot, so an encrypted store must keep it decrypted.
+    /// These are good for one call, and a scan of any size stays within the store's budget.
+    pub fn for_each<E: From<Error>>(&self, mut visit: impl FnMut(T::View<'_>) -> Result<(), E>) -> Result<(), E> {
+        let state = self.source.state();
+        let mapper = RowMapper::of::<T>(state);
+        let mut failure = None;
+        let visited = Matches::new(state, &self.spec)?.visit(|row| {
+            visit(mapper.view::<T>(row)).map_err(|own| {
+                failure = Some(own);
+                cancelled()
+            })
+        });
+        failure.map_or_else(|| Ok(visited?), Err)
     }
 }
 

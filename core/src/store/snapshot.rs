@@ -12,9 +12,16 @@ use crate::typed::{Entity, Field, Reference};
 /// The whole store at one moment: objects, indexes and vector search, unchanged by later commits.
 ///
 /// A snapshot is cheap to take and to clone, and stays readable after the store compacts or closes. While it lives,
-/// the files and index slots that it uses are not freed, so do not keep one for ever.
-#[derive(Clone)]
+/// the files and index slots that it uses are not freed, so do not keep one for ever. In an encrypted store, each
+/// clone also keeps what it has itself decrypted.
 pub struct Snapshot(Arc<State>);
+
+impl Clone for Snapshot {
+    #[inline]
+    fn clone(&self) -> Snapshot {
+        Snapshot(self.0.clone().for_reader())
+    }
+}
 
 impl Snapshot {
     #[inline]

@@ -26,6 +26,10 @@ pub struct Stats {
     pub upkeep_failure: Option<Error>,
     /// Whether the folder is on a network file system, where locks and syncs may not hold.
     pub on_network_file_system: bool,
+    /// Whether the store needs a password or a key.
+    pub is_encrypted: bool,
+    /// The memory that decrypted records and pages of index files take.
+    pub decrypted_bytes: u64,
 }
 
 /// The sizes of one collection.
@@ -95,6 +99,8 @@ impl Store {
             collections: state.entities().map(describe).collect(),
             upkeep_failure: lock(&self.engine().upkeep_failure).clone(),
             on_network_file_system: self.engine().on_network,
+            is_encrypted: self.engine().vault.keys().is_some(),
+            decrypted_bytes: self.engine().vault.cache.used_bytes() as u64,
         }
     }
 }

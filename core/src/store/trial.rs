@@ -112,7 +112,7 @@ impl Trial {
     fn try_variants(&self, state: &State, entity: usize) -> Result<bool> {
         let mut all_read = true;
         let walked = state.tables[entity].ids.for_each(&mut |id, location| {
-            match state.row_at(entity, id, location).and_then(|row| (self.read)(state, row)) {
+            match state.visit_at(entity, id, location, |row| (self.read)(state, row)) {
                 Err(failure) if failure.downcast_ref() == Some(&Outdated::Variant) => {
                     return Err(refusal(&failure, ""));
                 }

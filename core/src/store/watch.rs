@@ -16,7 +16,7 @@ use super::watchers::Inbox;
 use super::{Changes, Task};
 use crate::error::Result;
 use crate::lock::{lock, wait};
-use crate::log::checksum;
+use crate::log::{Scratch, checksum};
 use crate::state::State;
 
 /// Looks at what is new; `None` if nothing that matters is.
@@ -35,9 +35,13 @@ pub struct Watch<T> {
 /// A hash of some objects' ids, records and one more number each.
 pub(super) fn fingerprint(state: &State, entity: usize, objects: impl IntoIterator<Item = (u64, u64)>) -> Result<u64> {
     let fields = state.schema.live(entity)?.fields().count() as u64;
+    let mut scratch = Scratch::new();
     objects.into_iter().try_fold(0, |hash, (id, extra)| {
-        let body = state.tables[entity].ids.get(id)?.map(|location| state.body_at(entity, id, location)).transpose()?;
-        Ok(checksum(bytemuck::bytes_of(&[hash, id, extra, fields, body.map_or(0, checksum)])))
+        let body = match state.tables[entity].ids.get(id)? {
+            Some(location) => checksum(state.body_at(entity, id, location, &mut scratch)?),
+            None => 0,
+        };
+        Ok(checksum(bytemuck::bytes_of(&[hash, id, extra, fields, body])))
     })
 }
 

@@ -7,6 +7,7 @@ use std::task::Waker;
 
 use crate::error::Result;
 use crate::lock::lock;
+use crate::log::Scratch;
 use crate::model::Id;
 use crate::state::State;
 
@@ -120,10 +121,15 @@ impl Watchers {
 /// A record that has only moved, in a compaction that a read-only store catches up with, has not changed.
 fn changed_ids(before: &State, state: &State, entity: usize) -> Result<ChangedIds> {
     let mut ids = Vec::new();
+    let mut old_scratch = Scratch::new();
+    let mut new_scratch = Scratch::new();
     state.schema.live(entity)?;
     state.changes(Some(before), entity, &mut |change| {
         let same = match change.old.zip(change.new) {
-            Some((old, new)) => before.body_at(entity, change.id, old)? == state.body_at(entity, change.id, new)?,
+            Some((old, new)) => {
+                before.body_at(entity, change.id, old, &mut old_scratch)?
+                    == state.body_at(entity, change.id, new, &mut new_scratch)?
+            }
             None => false,
         };
         ids.extend((!same).then_some((change.id, change.new.is_some())));

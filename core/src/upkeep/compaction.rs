@@ -10,7 +10,7 @@ use std::sync::Arc;
 use crate::cancel::Cancel;
 use crate::error::{Result, error};
 use crate::log::frame::Action;
-use crate::log::{Location, Purpose};
+use crate::log::{Location, Purpose, Scratch};
 use crate::model::FieldSchema;
 use crate::model::record::{self, Archiver};
 use crate::state::State;
@@ -96,6 +96,7 @@ impl Slice {
         let snapshot = self.snapshot.clone();
         let mut archiver = Archiver::default();
         let mut entries = Vec::new();
+        let mut scratch = Scratch::new();
         while let Some(table) = snapshot.tables.get(self.round.entity) {
             let entity = self.round.entity;
             let fields = &snapshot.schema.entities[entity].fields;
@@ -111,11 +112,19 @@ impl Slice {
                     if self.bodies.len() >= self.most_bytes {
                         return Ok(());
                     }
-                    let mut body = snapshot.body_at(entity, id, from)?;
-                    if strips_fields {
-                        let cells = record::copy_fields(snapshot.row_at(entity, id, from)?.cells, fields);
-                        body = archiver.archive(&cells).ok_or_else(|| error!(Limit, "object {id} is too large"))?;
-                    }
+                    let body = if strips_fields {
+                        let at = from.position();
+                        let cells = snapshot.segments.get(at.segment())?.checked_record(
+                            at.offset(),
+                            entity,
+                            id,
+                            &mut scratch,
+                        )?;
+                        let cells = record::copy_fields(cells, fields);
+                        archiver.archive(&cells).ok_or_else(|| error!(Limit, "object {id} is too large"))?
+                    } else {
+                        snapshot.body_at(entity, id, from, &mut scratch)?
+                    };
                     self.records.push(Copied {
                         entity,
                         id,

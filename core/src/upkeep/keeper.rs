@@ -112,6 +112,13 @@ impl Upkeep {
         self.install(writer, false).unwrap_or(Ok(()))
     }
 
+    /// Finishes the job that is under way, and starts no other.
+    #[cfg(feature = "encryption")]
+    pub fn pause(&mut self, writer: &mut Writer) {
+        self.finish_job(writer);
+        self.runner.rest();
+    }
+
     fn finish_job(&mut self, writer: &mut Writer) {
         self.runner.build_here();
         self.install(writer, false);

@@ -10,7 +10,7 @@ use super::writer::Writer;
 use crate::error::{Error, Result, error};
 use crate::index::ordered::OrderedEditor;
 use crate::index::{Editor, Finishing, Occasion, OnProgress, add_all, empty_indexes};
-use crate::log::{Location, Purpose, Segment};
+use crate::log::{Location, Purpose, Segments};
 use crate::model::catalog::{Catalog, schema_bytes};
 use crate::model::evolve::{Model, evolve};
 use crate::model::record::Archiver;
@@ -86,6 +86,10 @@ impl Draft {
         if let Some(fault) = &self.fault {
             return Err(fault.clone());
         }
+        // A long transaction must not hold on to all that it has decrypted.
+        if self.state.segments.is_encrypted() {
+            self.state.segments.let_go();
+        }
         operation(self).inspect_err(|failure| self.fault = failure.is_storage_fault().then(|| failure.clone()))
     }
 
@@ -117,10 +121,10 @@ impl Draft {
         self.defers_new_constraints && committed.is_none_or(|committed| position >= committed.fields.len())
     }
 
-    /// The segment through which a record can be read, even one that this transaction has only just put.
-    pub(super) fn segment_of(&mut self, location: Location) -> Result<Arc<Segment>> {
+    /// The segments through which a record can be read, even one that this transaction has only just put.
+    pub(super) fn segments_with(&mut self, location: Location) -> Result<Segments> {
         self.expose(location)?;
-        self.state.segments.get(location.position().segment()).cloned()
+        Ok(self.state.segments.clone())
     }
 
     fn expose(&mut self, location: Location) -> Result<()> {

@@ -129,7 +129,7 @@ impl Migration {
             let schema = &state.schema.entities[entity];
             let Some(field) = schema.fields.get(position).filter(|field| !field.dropped) else { continue };
             state.tables[entity].ids.for_each(&mut |id, location| {
-                if !state.row_at(entity, id, location)?.lacks(position) {
+                if !state.visit_at(entity, id, location, |row| Ok(row.lacks(position)))? {
                     return Ok(());
                 }
                 Err(error!(

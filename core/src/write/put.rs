@@ -59,10 +59,11 @@ impl Draft {
                 None => !field.dropped,
             };
         }
-        let holder =
-            location.filter(|_| needs_old).map(|at| self.segment_of(at).map(|segment| (segment, at))).transpose()?;
-        let cells =
-            holder.as_ref().map(|(segment, at)| segment.record(at.position().offset(), entity, id)).transpose()?;
+        let holder = location
+            .filter(|_| needs_old)
+            .map(|at| self.segments_with(at).map(|segments| (segments, at)))
+            .transpose()?;
+        let cells = holder.as_ref().map(|(segments, at)| segments.record(*at, entity, id)).transpose()?;
         let old = cells.map(|cells| Row { id, cells, entity: schema });
 
         if is_indexed {

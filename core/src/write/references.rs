@@ -18,7 +18,7 @@ impl Draft {
             for (position, field) in schema.live_fields().filter(|(at, field)| *at >= known && self.is_required(field))
             {
                 self.state.tables[entity].ids.for_each(&mut |id, location| {
-                    if !self.state.row_at(entity, id, location)?.lacks(position) {
+                    if !self.state.visit_at(entity, id, location, |row| Ok(row.lacks(position)))? {
                         return Ok(());
                     }
                     Err(error!(

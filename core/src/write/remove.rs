@@ -193,10 +193,10 @@ impl Draft {
     fn erase(&mut self, (entity, id): Object) -> Result<bool> {
         let Some(location) = self.state.tables[entity].ids.get(id)? else { return Ok(false) };
         if !self.state.tables[entity].indexes.is_empty() {
-            let segment = self.segment_of(location)?;
+            let segments = self.segments_with(location)?;
             let whole_schema = self.state.schema.clone();
             let schema = &whole_schema.entities[entity];
-            let row = Row { id, cells: segment.record(location.position().offset(), entity, id)?, entity: schema };
+            let row = Row { id, cells: segments.record(location, entity, id)?, entity: schema };
             for editor in self.editors(entity) {
                 editor.stage(&Change { schema, old: Some(row), new: None });
                 editor.apply(id)?;

@@ -57,7 +57,7 @@ pub(super) fn check_fields(
     search.compare(&old.fields, &now.fields, &declared.fields, &declared.name);
     for suspect in search.suspects {
         state.tables[entity].ids.for_each(&mut |id, location| {
-            if suspect.shows_in(state.row_at(entity, id, location)?.cells, &suspect.path) {
+            if state.visit_at(entity, id, location, |row| Ok(suspect.shows_in(row.cells, &suspect.path)))? {
                 return Err(error!(Schema, "{}", suspect.advice));
             }
             Ok(())
@@ -76,7 +76,7 @@ pub(super) fn check_missed_field(state: &State, entity: usize, missed: &str) -> 
     for (position, field) in schema.live_fields().filter(|(at, _)| !placement.fields.contains(at)) {
         let left_out = Member { position, field: field.clone() };
         state.tables[entity].ids.for_each(&mut |id, location| {
-            if left_out.is_empty_in(state.row_at(entity, id, location)?.cells) {
+            if state.visit_at(entity, id, location, |row| Ok(left_out.is_empty_in(row.cells)))? {
                 return Ok(());
             }
             Err(error!(

@@ -3,14 +3,15 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use crate::disk::Folder;
+use crate::crypto::{DataKey, Former, Keys};
+use crate::disk::{Folder, Keyring};
 use crate::error::{Result, error};
 use crate::index::OnProgress;
 use crate::index::file::Alarm;
 use crate::log::frame::Action;
-use crate::log::{Appender, Purpose};
+use crate::log::{Appender, Purpose, key_file};
 use crate::model::{Features, MAX_RECORD_BYTES};
-use crate::recovery::{Origin, holds_store, is_draft, recover};
+use crate::recovery::{Origin, holds_store, is_draft, is_key_file, recover, unlock};
 use crate::state::State;
 use crate::tuning::Tuning;
 
@@ -46,7 +47,8 @@ pub(crate) fn lock_folder(folder: &Folder) -> Result<Box<dyn Send + Sync>> {
 
 /// Refuses to make a store of a folder that holds other things.
 pub(crate) fn check_vacant(folder: &Folder, names: &[String]) -> Result<()> {
-    let is_harmless = |name: &&String| name.starts_with('.') || *name == "lost+found" || is_draft(name);
+    let is_harmless =
+        |name: &&String| name.starts_with('.') || *name == "lost+found" || is_draft(name) || is_key_file(name);
     let Some(name) = names.iter().find(|name| !is_harmless(name)) else { return Ok(()) };
     let path = folder.path("");
     Err(error!(
@@ -67,8 +69,17 @@ impl Writer {
     ) -> Result<(Box<Writer>, Origin)> {
         let lock = lock_folder(&folder)?;
         let names = folder.list()?;
+        unlock(&folder, &names)?;
+        if folder.vault.keys().is_some() {
+            key_file::settle(&folder)?;
+        }
         if create && !holds_store(&names) {
             check_vacant(&folder, &names)?;
+            if let Keyring::Locked(secret) = folder.vault.keyring() {
+                let keys = Keys::new(&secret, DataKey::random()?, Former::Nothing)?;
+                key_file::write(&folder, keys.record)?;
+                folder.vault.set(Keyring::Open(Arc::new(keys)));
+            }
             Appender::create_log(&folder, &tuning)?;
         }
         folder.clear_away();

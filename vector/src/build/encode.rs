@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::codes::Point;
 use crate::error::Result;
-use crate::exact::fetch;
+use crate::exact::fetch_each;
 use crate::graph::Graph;
 use crate::narrow::to_u32;
 use crate::source::Source;
@@ -15,19 +15,18 @@ pub(super) fn encode(graph: &Graph, slots: Range<u32>, source: &dyn Source, job:
     job.run(slots.len(), 0.0, &|share| {
         let mut point = Point::default();
         let mut ids = Vec::new();
-        let mut vectors = Vec::new();
         for range in share {
             let slots = slots.start + to_u32(range.start)..slots.start + to_u32(range.end);
             ids.clear();
             ids.extend(slots.clone().map(|slot| graph.ledger.record(slot).id));
-            fetch(source, &ids, graph.codec.dims(), &mut vectors)?;
-            for (slot, &vector) in slots.zip(&vectors) {
+            fetch_each(source, &ids, graph.codec.dims(), |at, vector| {
+                let slot = slots.start + to_u32(at);
                 point.place(&graph.codec, vector);
                 for &kind in graph.codec.code_kinds() {
                     // SAFETY: nothing names the slot yet, and it is in this worker's share alone.
                     unsafe { graph.set_code(kind, slot, point.encode(&graph.codec, kind)) };
                 }
-            }
+            })?;
         }
         Ok(())
     })

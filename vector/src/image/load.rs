@@ -1,6 +1,6 @@
 //! Copies a saved image into memory.
 
-use super::saved::{Saved, read};
+use super::saved::{Saved, read_once};
 use crate::error::{Error, Result, ensure};
 use crate::graph::{Graph, Horizon, Part, Record, Room};
 use crate::workers::STRIDE;
@@ -38,8 +38,7 @@ impl Saved {
                     tick()?;
                     let len = per_piece.min(items.end - first) * section.item;
                     let at = start + (first - items.start) * section.item;
-                    put(first, read(&**image, at, len)?)?;
-                    image.release(at..at + len);
+                    read_once(&**image, at, len, &mut |bytes| put(first, bytes))?;
                 }
             }
             for (i, &index) in section.replaced.iter().enumerate() {

@@ -43,6 +43,21 @@ pub(super) fn read(image: &dyn Image, start: usize, len: usize) -> Result<&[u8]>
     ensure(bytes.len() == len, "the image is cut short").map(|()| bytes)
 }
 
+/// Like [`read`], for bytes that `copy` copies.
+pub(super) fn read_once(
+    image: &dyn Image,
+    start: usize,
+    len: usize,
+    copy: &mut dyn FnMut(&[u8]) -> Result<()>,
+) -> Result<()> {
+    let end = start.checked_add(len).filter(|&end| end <= image.size());
+    let mut copied = None;
+    image.read_once(start..end.ok_or_else(|| malformed("the image is cut short"))?, &mut |bytes| {
+        copied = (bytes.len() == len).then(|| copy(bytes));
+    })?;
+    copied.unwrap_or_else(|| Err(malformed("the image is cut short")))
+}
+
 /// Moves `at` past a section of `count` items, and returns where that starts.
 fn skip(image: &dyn Image, at: &mut usize, count: usize, item: usize) -> Result<usize> {
     let bytes = count.checked_mul(item).filter(|&bytes| bytes <= image.size().saturating_sub(*at));

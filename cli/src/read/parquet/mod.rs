@@ -5,7 +5,6 @@ mod leaf;
 mod tree;
 
 use std::collections::HashSet;
-use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -15,12 +14,13 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use super::pandas::RangeIndex;
 use super::{MAX_COLUMNS, Records};
 use crate::cells::{Cell, Shape};
+use crate::read::source::Source;
 use crate::write::free_form::PARQUET_KEY;
 use leaf::Leaf;
 use tree::Node;
 
 pub struct Rows {
-    file: SerializedFileReader<File>,
+    file: SerializedFileReader<Source>,
     columns: Vec<String>,
     nodes: Vec<Node>,
     leaves: Vec<Leaf>,
@@ -33,7 +33,7 @@ pub struct Rows {
 }
 
 impl Rows {
-    pub fn new(file: File) -> Result<Rows> {
+    pub fn new(file: Source) -> Result<Rows> {
         let file = contained(|| Ok(SerializedFileReader::new(file)?)).context("this is not a whole Parquet file")?;
         let metadata = file.metadata().file_metadata();
         let fields = metadata.schema().get_fields();

@@ -13,7 +13,7 @@ use super::backup::{claim_empty, discard};
 use crate::disk::Folder;
 use crate::error::Result;
 use crate::index::quietly;
-use crate::log::Position;
+use crate::log::{Position, Scratch};
 use crate::model::row::Row;
 use crate::model::{Kind, Value};
 use crate::recovery::UNFINISHED_SALVAGE;
@@ -92,7 +92,9 @@ impl Copy<'_> {
             return Ok(());
         }
         let segment = self.findings.segments.get(&at.segment());
-        let Some(cells) = segment.and_then(|segment| segment.checked_record(at.offset(), entity, id).ok()) else {
+        let scratch = &mut Scratch::new();
+        let Some(cells) = segment.and_then(|segment| segment.checked_record(at.offset(), entity, id, scratch).ok())
+        else {
             self.lose(entity, id, at, "its record is unreadable".to_owned());
             return Ok(());
         };

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::log::frame::{Action, EntryHeader, FRAME_HEADER_BYTES, FrameHeader};
-use crate::log::{HEADER_BYTES, Position, Segment, is_torn};
+use crate::log::{ENVELOPE_BYTES, HEADER_BYTES, Position, Scratch, Segment, is_torn};
 use crate::model::catalog::Catalog;
 use crate::recovery::Checkpoint;
 
@@ -74,7 +74,11 @@ impl Sieve {
                 continue;
             };
             self.enter(frame.start());
-            self.read_entries(segment, offset + FRAME_HEADER_BYTES..end.min(offset + frame.frame_bytes()));
+            let entries_end = offset + frame.frame_bytes() - segment.trailer_bytes().min(frame.frame_bytes());
+            self.read_entries(segment, offset + FRAME_HEADER_BYTES..end.min(entries_end));
+            if segment.key_id().is_some() && segment.trailer(offset, &frame).is_none() {
+                self.note_gap(segment.position(entries_end)..segment.position(offset + frame.frame_bytes()));
+            }
             if frame.commits() {
                 self.commit();
             }
@@ -111,6 +115,9 @@ impl Sieve {
     }
 
     fn read_entries(&mut self, segment: &Segment, range: Range<usize>) {
+        if segment.key_id().is_some() {
+            return self.read_encrypted_entries(segment, range);
+        }
         let mut offset = range.start;
         while offset < range.end {
             let at = segment.position(offset);
@@ -131,6 +138,26 @@ impl Sieve {
                 _ => self.pending.push((at, header, body.is_some())),
             }
             offset += header.entry_bytes();
+        }
+    }
+
+    /// An encrypted entry is readable whole or not at all, so only a checkpoint can tell whose a damaged one was.
+    fn read_encrypted_entries(&mut self, segment: &Segment, range: Range<usize>) {
+        let mut scratch = Scratch::new();
+        let mut offset = range.start;
+        while offset < range.end {
+            let at = segment.position(offset + ENVELOPE_BYTES);
+            let Some((header, body)) = segment.decrypt(at.offset(), &mut scratch) else {
+                self.note_gap(segment.position(offset)..segment.position(offset + 8));
+                offset += 8;
+                continue;
+            };
+            if header.action() == Some(Action::Catalog) {
+                self.pending_catalog = Catalog::from_bytes(body).map(|catalog| (at, catalog));
+            } else {
+                self.pending.push((at, header, true));
+            }
+            offset = at.offset() + header.entry_bytes();
         }
     }
 

@@ -12,7 +12,7 @@ use crate::index::file::{self, Alarm, IndexFile};
 use crate::log::head::Head;
 use crate::log::{self, Position, Segment, StoreId};
 use crate::model::catalog::Catalog;
-use crate::recovery::Checkpoint;
+use crate::recovery::{Checkpoint, unlock};
 
 pub(super) struct Findings {
     pub segments: BTreeMap<u32, Segment>,
@@ -29,6 +29,7 @@ pub(super) fn loss(folder: &Folder, at: Position, reason: String) -> Loss {
 pub(super) fn sift(folder: &Folder) -> Result<Findings> {
     let head = Head::read(folder);
     let names = folder.list()?;
+    unlock(folder, &names)?;
     let (segments, store) = open_segments(folder, &names, head)?;
     let index_files = file_numbers(&names, file::SUFFIX);
     let checkpoint = index_files
@@ -129,7 +130,7 @@ fn is_readable(folder: &Folder, name: &str) -> bool {
 fn copy_good_sectors(folder: &Folder, name: &str) -> Result<Folder> {
     const SECTOR: usize = 512;
     let file = folder.open(name, Access::Read)?;
-    let memory = Folder(Arc::new(MemoryDisk::default()));
+    let memory = Folder { disk: Arc::new(MemoryDisk::default()), vault: folder.vault.clone() };
     let size = file.size()?;
     let copy = memory.open(name, Access::Create)?;
     for at in (0..size).step_by(SECTOR) {

@@ -66,7 +66,10 @@ impl Index for WordIndex {
             let mut rebuilt = ShardBuilder::new(self.tokenizer);
             for &id in left.shard.ids.all()? {
                 let Some(location) = records.ids.get(id)? else { continue };
-                rebuilt.add(id, records.row_at(id, location)?.value(self.position).as_str().unwrap_or_default());
+                records.visit_at(id, location, |row| {
+                    rebuilt.add(id, row.value(self.position).as_str().unwrap_or_default());
+                    Ok(())
+                })?;
                 ids.push(id);
             }
             agrees &= left.shard.has_same_contents(&rebuilt.finish())?

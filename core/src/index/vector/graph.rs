@@ -10,7 +10,8 @@ use super::source::{LogVectors, own_error};
 use crate::cancel::Cancel;
 use crate::error::{Result, error};
 use crate::index::column::{Loader, Saver, Usage};
-use crate::index::file::{Blob, IndexFileWriter};
+use crate::index::file::Blob;
+use crate::index::file_writer::IndexFileWriter;
 use crate::model::VectorIndex;
 
 /// Codes are aligned to cache lines.

@@ -41,8 +41,12 @@ impl<'a> LogVectors<'a> {
     #[inline]
     fn expected(&self, id: u64, location: Option<Location>) -> Result<Vector<'a>> {
         let vector = location.map_or(Ok(None), |location| self.at(id, location))?;
-        vector.ok_or_else(|| error!(DamagedIndex, "a vector index lists object {id}, which has no vector"))
+        vector.ok_or_else(|| lacks_vector(id))
     }
+}
+
+fn lacks_vector(id: u64) -> Error {
+    error!(DamagedIndex, "a vector index lists object {id}, which has no vector")
 }
 
 impl Source for LogVectors<'_> {
@@ -59,10 +63,7 @@ impl Source for LogVectors<'_> {
             for (&id, location) in ids.iter().zip(&mut locations) {
                 *location = self.records.ids.get(id)?.inspect(|&location| self.records.segments.prefetch(location));
             }
-            for location in locations.iter().flatten() {
-                let at = location.position();
-                self.records.segments.find(at.segment()).inspect(|segment| segment.prefetch_cells(at.offset()));
-            }
+            locations.iter().flatten().for_each(|&location| self.records.segments.prefetch_cells(location));
             // The first read of a record checks all of it, while the next one arrives.
             let prefetch_body = |at: usize| {
                 if let Some(&Some(location)) = locations.get(at) {
@@ -79,21 +80,39 @@ impl Source for LogVectors<'_> {
         Ok(())
     }
 
+    fn visit(&self, ids: &[u64], visit: &mut dyn FnMut(Vector<'_>)) -> Result<(), Fault> {
+        if !self.records.segments.is_encrypted() {
+            let mut vectors = Vec::with_capacity(ids.len());
+            self.vectors(ids, &mut vectors)?;
+            vectors.into_iter().for_each(visit);
+            return Ok(());
+        }
+        for &id in ids {
+            let location = self.records.ids.get(id)?.ok_or_else(|| lacks_vector(id))?;
+            self.records.visit_at(id, location, |row| {
+                row.vector(self.position).map(&mut *visit).ok_or_else(|| lacks_vector(id))
+            })?;
+        }
+        Ok(())
+    }
+
     /// The position of the values, which have passed their checksum. The lowest bit says that they are integers.
     /// Only a committed record gets one, so the position holds in every state that reaches past it.
     fn bookmark(&self, id: u64) -> u64 {
         let find = || {
             let location = self.records.ids.get(id).ok()?.filter(|location| location.position() < self.records.end)?;
-            let segment = self.records.segments.find(location.position().segment())?;
             let vector = self.at(id, location).ok()??;
-            Some(segment.position_of(bits(vector)).0 | u64::from(matches!(vector, Vector::I32(_))))
+            Some(
+                self.records.segments.position_of(location, bits(vector))?.0
+                    | u64::from(matches!(vector, Vector::I32(_))),
+            )
         };
         find().unwrap_or(0)
     }
 
     fn at_bookmark(&self, bookmark: u64, dims: usize) -> Option<Vector<'_>> {
         let at = Some(Position(bookmark & !1)).filter(|&at| at < self.records.end)?;
-        let bytes = self.records.segments.find(at.segment())?.bytes(at.offset(), 4 * dims)?;
+        let bytes = self.records.segments.checked_bytes(at, 4 * dims)?;
         Some(if bookmark & 1 == 0 { Vector::F32(cast_slice(bytes)) } else { Vector::I32(cast_slice(bytes)) })
     }
 }
@@ -107,8 +126,8 @@ impl Image for Blob {
         Ok(Blob::read(self, range)?)
     }
 
-    fn release(&self, range: Range<usize>) {
-        Blob::release(self, range);
+    fn read_once(&self, range: Range<usize>, visit: &mut dyn FnMut(&[u8])) -> Result<(), Fault> {
+        Ok(Blob::read_once(self, range, visit)?)
     }
 }
 

@@ -50,8 +50,9 @@ impl<'s> Source<'s> {
         for text in texts_with_all(part, lists)? {
             let id = part.shard.id(text)?;
             let Some(location) = self.records.ids.get(id)? else { continue };
-            let value = self.records.row_at(id, location)?.value(self.position);
-            let count = wanted.count_phrase(value.as_str().unwrap_or_default(), &mut scratch);
+            let count = self.records.visit_at(id, location, |row| {
+                Ok(wanted.count_phrase(row.value(self.position).as_str().unwrap_or_default(), &mut scratch))
+            })?;
             postings.extend((count > 0).then(|| Posting::new(text, count)));
         }
         Ok(List { postings: postings.into(), ..List::default() })

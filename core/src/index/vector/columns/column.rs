@@ -118,20 +118,26 @@ impl Column {
                 *location = records.ids.get(id)?.inspect(|&location| records.segments.prefetch(location));
             }
         }
-        for at in locations.iter().flatten().map(|location| location.position()) {
-            records.segments.find(at.segment()).inspect(|segment| segment.prefetch_cells(at.offset()));
-        }
+        locations.iter().flatten().for_each(|&location| records.segments.prefetch_cells(location));
         let mut dictionary = lock(&self.dictionary);
         for (at, entry) in batch.iter_mut().enumerate() {
-            let value = match (ids[at], self.subject.position, locations[at]) {
-                (Some(id), None, _) => id.into(),
-                (Some(id), Some(position), Some(location)) => records.row_at(id, location)?.value(position),
-                _ => Value::Null,
+            let mut enter = |value: Value<'_>| {
+                if !value.is_null() {
+                    let Some(ordinal) = self.subject.domain.ordinal(&value, &mut dictionary) else { return false };
+                    self.bounds.include(ordinal);
+                    entry.ordinal = Some(ordinal);
+                }
+                true
             };
-            if !value.is_null() {
-                let Some(ordinal) = self.subject.domain.ordinal(&value, &mut dictionary) else { return Ok(false) };
-                self.bounds.include(ordinal);
-                entry.ordinal = Some(ordinal);
+            let is_entered = match (ids[at], self.subject.position, locations[at]) {
+                (Some(id), None, _) => enter(id.into()),
+                (Some(id), Some(position), Some(location)) => {
+                    records.visit_at(id, location, |row| Ok(enter(row.value(position))))?
+                }
+                _ => true,
+            };
+            if !is_entered {
+                return Ok(false);
             }
         }
         Ok(true)
