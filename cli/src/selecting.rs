@@ -51,6 +51,13 @@ pub fn open_with(mut builder: Builder, path: &Path, secret: Option<&Secret>) -> 
         let advice = "where locks and syncs may not hold; keep the store on a local disk";
         crate::terminal::tell("warning", &format!("{} is on a network file system, {advice}", path.display()));
     }
+    if store.stats().is_converting {
+        let advice = "so some files may be plain; `nearbox encrypt` finishes that";
+        crate::terminal::tell(
+            "warning",
+            &format!("a change of {}'s encryption has not ended, {advice}", path.display()),
+        );
+    }
     Ok(store)
 }
 

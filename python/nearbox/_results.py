@@ -60,6 +60,7 @@ class Stats:
 
     `upkeep_failure` says why a checkpoint, a compaction or other upkeep last failed, until the same work succeeds.
     `on_network_file_system` means that locks and syncs may not hold.
+    `is_converting` means that a change of the encryption is under way, or has failed midway.
     `decrypted_bytes` is the memory that an encrypted store's decrypted records and indexes take.
     """
 
@@ -69,6 +70,7 @@ class Stats:
     upkeep_failure: str | None
     on_network_file_system: bool = False
     is_encrypted: bool = False
+    is_converting: bool = False
     decrypted_bytes: int = 0
 
 

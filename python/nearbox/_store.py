@@ -235,7 +235,7 @@ def in_memory(entities: Iterable[type] = ()) -> Store:
 
 
 def is_encrypted(path: StrPath) -> bool:
-    """Whether the store at `path` needs a password or a key. That is false where there is no store."""
+    """Whether the store at `path` needs a password or a key. That is false for an empty or missing folder."""
     _check_named(path)
     return engine.is_encrypted(path)
 

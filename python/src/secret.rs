@@ -20,7 +20,8 @@ impl<'a, 'py> FromPyObject<'a, 'py> for GivenSecret {
         }
         let key = given.cast::<PyBytes>()?;
         let length = key.as_bytes().len();
-        let wrong = |_| InvalidValueError::new_err(format!("a key has 32 bytes, not {length}; os.urandom(32) makes one"));
+        let wrong =
+            |_| InvalidValueError::new_err(format!("a key has 32 bytes, not {length}; os.urandom(32) makes one"));
         Ok(GivenSecret(Secret::key(key.as_bytes().try_into().map_err(wrong)?)))
     }
 }

@@ -54,6 +54,7 @@ struct Stats {
     upkeep_failure: Option<String>,
     on_network_file_system: bool,
     is_encrypted: bool,
+    is_converting: bool,
     decrypted_bytes: u64,
 }
 
@@ -69,7 +70,11 @@ impl Store {
     }
 
     /// Runs a call of the engine that waits for the writer.
-    fn run_as_writer(&self, py: Python<'_>, work: impl FnOnce(&nearbox::Store) -> nearbox::Result<()> + Send) -> Result<()> {
+    fn run_as_writer(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&nearbox::Store) -> nearbox::Result<()> + Send,
+    ) -> Result<()> {
         let engine = self.0.get()?.engine_for_writing()?;
         Ok(py.detach(|| work(engine))?)
     }
@@ -110,7 +115,8 @@ impl Store {
         let migrations = migrations.into_iter().map(|(version, step)| (version, hook(step))).collect();
         let Modes { read_only, must_exist, relaxed, decryption_budget } = modes;
         let secret = secret.map(|given| given.0);
-        let options = OpenOptions { path, model, migrations, read_only, must_exist, relaxed, secret, decryption_budget };
+        let options =
+            OpenOptions { path, model, migrations, read_only, must_exist, relaxed, secret, decryption_budget };
         Ok(Store(ProcessBound::new(py.detach(|| nearbox_binding::Store::open(options))?)))
     }
 
@@ -174,6 +180,7 @@ impl Store {
             upkeep_failure: stats.upkeep_failure.map(|why| why.to_string()),
             on_network_file_system: stats.on_network_file_system,
             is_encrypted: stats.is_encrypted,
+            is_converting: stats.is_converting,
             decrypted_bytes: stats.decrypted_bytes,
         })
     }
@@ -197,7 +204,12 @@ pub fn restore(py: Python<'_>, backup: PathBuf, path: PathBuf, secret: Option<Gi
 type Loss = (PathBuf, u64, Option<(String, u64)>, String);
 
 #[pyfunction]
-pub fn salvage(py: Python<'_>, source: PathBuf, target: PathBuf, secret: Option<GivenSecret>) -> Result<(u64, Vec<Loss>)> {
+pub fn salvage(
+    py: Python<'_>,
+    source: PathBuf,
+    target: PathBuf,
+    secret: Option<GivenSecret>,
+) -> Result<(u64, Vec<Loss>)> {
     let salvaged = py.detach(|| nearbox_binding::salvage(&source, &target, secret.as_ref().map(|given| &given.0)))?;
     let losses = salvaged.losses.into_iter().map(|loss| (loss.path, loss.offset, loss.object, loss.reason));
     Ok((salvaged.objects, losses.collect()))

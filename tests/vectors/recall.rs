@@ -3,7 +3,6 @@
 use fastrand::Rng;
 use nearbox::dynamic::{Metric, Object, VectorIndex};
 use nearbox::{Collection, ErrorKind, Id};
-use nearbox_tests::secrecy;
 
 use crate::{builder, judge, point, random_vector};
 
@@ -115,8 +114,8 @@ fn write_calibration_fixture() {
 fn a_stored_calibration_is_still_understood() {
     let folder = tempfile::tempdir().unwrap();
     let copy = folder.path().join("copy");
-    nearbox::secrecy::restore(FIXTURE, &copy).unwrap();
-    let points = nearbox::secrecy::builder().read_only().open(&copy).unwrap().dynamic("Point").unwrap();
+    nearbox::Store::restore(FIXTURE, &copy).unwrap();
+    let points = nearbox::Store::builder().read_only().open(&copy).unwrap().dynamic("Point").unwrap();
     assert_eq!(stated_recall(&points), Some(0.999));
     let rows = fixture_rows();
     let rows: Vec<(u64, &[f32])> = rows.iter().map(|(id, vector)| (*id, &vector[..])).collect();

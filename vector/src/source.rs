@@ -35,6 +35,11 @@ pub trait Source: Sync {
         Ok(())
     }
 
+    /// Whether lending a vector would take memory that the source cannot spare, so that [`Source::visit`] is better.
+    fn is_short_of_room(&self) -> bool {
+        false
+    }
+
     /// A number that leads straight to the vector now stored under `id`, or 0. The index keeps it in memory until that
     /// vector is removed, and may show it to the source of any other snapshot.
     fn bookmark(&self, _id: u64) -> u64 {

@@ -22,7 +22,12 @@ pub struct NewSecret {
 pub fn encrypt(path: &Path, out: &mut impl Write) -> Result<()> {
     if Store::is_encrypted(path)? {
         // Opening finishes an encryption that was cut short.
-        open_to_write(path)?.close()?;
+        let store = open_to_write(path)?;
+        let stats = store.stats();
+        if let Some(failure) = stats.upkeep_failure.filter(|_| stats.is_converting) {
+            return Err(failure.into());
+        }
+        store.close()?;
         return Ok(writeln!(out, "{} is encrypted already", path.display())?);
     }
     let store = open_with(Store::builder().must_exist(), path, None)?;

@@ -54,12 +54,19 @@ pub fn backup(options: &Copying, out: &mut impl Write) -> Result<()> {
 
 pub fn restore(options: &Restoring, out: &mut impl Write) -> Result<()> {
     let secret = secrets::for_store(&options.backup)?;
+    let was_encrypted = Store::is_encrypted(&options.store).unwrap_or(false);
     let spinner = progress::spinner("Restoring");
     nearbox_binding::restore(&options.backup, &options.store, secret).map_err(|failure| {
         let is_plain_backup = failure.kind() == nearbox::ErrorKind::NotEncrypted;
         explain(failure, if is_plain_backup { &options.backup } else { &options.store })
     })?;
     drop(spinner);
+    if was_encrypted && secret.is_none() {
+        crate::terminal::tell(
+            "warning",
+            "the backup is plain, and so the store now is; `nearbox encrypt` encrypts it again",
+        );
+    }
     let store = open_to_read(&options.store)?;
     Ok(writeln!(out, "Restored {} to {}", counted_objects(&store), options.store.display())?)
 }

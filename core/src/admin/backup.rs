@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::crypto::Keys;
-use crate::disk::{Access, Folder};
+use crate::disk::{Access, Folder, file_numbers};
 use crate::error::{Result, error};
 use crate::index::file::IndexFile;
 use crate::log::head::{self, Head};
@@ -37,10 +37,38 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    /// Whether the keys are those of the state's files. A conversion may have come between taking the one and the other.
-    pub fn is_consistent(&self) -> bool {
-        self.state.key_ids().all(|id| self.keys.as_ref().map_or(id.is_none(), |keys| keys.admits(id)))
+    /// The latest state of an open store, with the keys of its files.
+    pub fn of(folder: &Folder, state: impl Fn() -> Arc<State>) -> Result<Source> {
+        // A conversion may come between taking the one and the other.
+        const TRIES: usize = 4;
+        let path = folder.path("");
+        for _ in 0..TRIES {
+            let source = Source { keys: folder.vault.keys(), state: state() };
+            let is_consistent = match &source.keys {
+                None => source.state.key_ids().all(|id| id.is_none()),
+                Some(keys) if keys.admits(None) => {
+                    return Err(error!(
+                        Locked,
+                        "{} is only partly encrypted, and so would its backup be; let the conversion end, or open the store \
+                         for writing to finish it",
+                        path.display()
+                    ));
+                }
+                // A reader must not make a backup that a password opens which the writer has since given up.
+                Some(keys) => source.state.key_ids().all(|id| keys.admits(id)) && is_in_force(folder, keys)?,
+            };
+            if is_consistent {
+                return Ok(source);
+            }
+        }
+        Err(error!(NeedsReopen, "the password or the keys of {} have changed; open it again", path.display()))
     }
+}
+
+fn is_in_force(folder: &Folder, keys: &Keys) -> Result<bool> {
+    // A key file that is lost or damaged is the best of reasons for a backup.
+    let Some(&newest) = file_numbers(&folder.list()?, key_file::SUFFIX).last() else { return Ok(true) };
+    Ok(key_file::read(folder, newest).ok().is_none_or(|record| record == keys.record))
 }
 
 pub(crate) fn backup(source: &Source, folder: &Folder) -> Result<()> {

@@ -59,15 +59,16 @@ impl Conversion<'_> {
         let folder = self.writer.folder.clone();
         folder.vault.set(Keyring::Leaving(keys.clone()));
         self.rewrite(None).inspect_err(|_| folder.vault.set(Keyring::Open(keys)))?;
-        // Even a removal that fails may have taken the key file, so nothing more may be encrypted.
+        let remove = |names: Vec<String>| key_file::remove(&folder, &file_numbers(&names, key_file::SUFFIX));
+        self.writer.appender.guard(folder.list().and_then(remove))?;
         folder.vault.set(Keyring::Empty);
-        key_file::remove(&folder, &file_numbers(&folder.list()?, key_file::SUFFIX))
+        Ok(())
     }
 
     /// Brings all files under the current key, if a conversion has begun.
     pub fn finish(&mut self) -> Result<()> {
         let Some(keys) = self.writer.folder.vault.keys() else { return Ok(()) };
-        if matches!(keys.former, Former::Nothing) {
+        if !keys.is_converting() {
             return Ok(());
         }
         self.rewrite(Some(keys.current.id))?;
@@ -85,7 +86,9 @@ impl Conversion<'_> {
         self.upkeep.pause(self.writer);
         self.writer.appender.check()?;
         self.writer.appender.check_in_place()?;
-        key_file::write(&self.writer.folder, keys.record)?;
+        let name = key_file::draft(&self.writer.folder, keys.record)?;
+        // After a failure only a new open can tell which key file is in force.
+        self.writer.appender.guard(key_file::publish(&self.writer.folder, &name))?;
         self.writer.folder.vault.set(Keyring::Open(Arc::new(keys)));
         Ok(())
     }

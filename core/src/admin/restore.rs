@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::backup::{Contents, Source, checked_files};
 use crate::disk::{Access, Folder};
-use crate::error::{Result, error};
+use crate::error::{ErrorKind, Result, error};
 use crate::index::quietly;
 use crate::log::Segment;
 use crate::log::head::{self, Head};
@@ -63,7 +63,11 @@ fn check_direction(state: &State, backup: &Folder, target: &Folder) -> Result<()
     }
     let is_backup = |folder: &Folder| Head::read(folder).is_some_and(|head| head.is_sealed(folder));
     // A folder that a backup was copied over has a backup's head too, and does not open.
-    let opens = || Follower::new(target.clone(), Tuning::default()).catch_up(&mut quietly).is_ok();
+    let opens = || match Follower::new(target.clone(), Tuning::default()).catch_up(&mut quietly) {
+        Ok(_) => true,
+        // It may be from before a change of the secret.
+        Err(failure) => matches!(failure.kind(), ErrorKind::MissingKey | ErrorKind::WrongKey | ErrorKind::NotEncrypted),
+    };
     if is_backup(target) && !is_backup(backup) && opens() {
         return Err(error!(
             AlreadyExists,

@@ -203,6 +203,10 @@ impl Keys {
         Ok(Some(Keys { current, former, record, master }))
     }
 
+    pub fn is_converting(&self) -> bool {
+        !matches!(self.former, Former::Nothing)
+    }
+
     pub fn find(&self, id: u64) -> Option<&DataKey> {
         match &self.former {
             _ if self.current.id == id => Some(&self.current),

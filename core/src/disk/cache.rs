@@ -16,7 +16,29 @@ const USUAL_BUDGET: usize = if usize::BITS < 64 { 128 << 20 } else { 1 << 30 };
 const SPARE_SHARE: usize = 8;
 
 /// The arenas of a row of files; `None` for a plain file.
-pub(crate) type Arenas = Arc<[Option<Arc<Arena>>]>;
+type ArenaRow = Arc<[Option<Arc<Arena>>]>;
+
+/// One reader's hold on a generation.
+pub(crate) struct Arenas {
+    row: ArenaRow,
+    cache: Arc<Cache>,
+}
+
+impl Arenas {
+    #[inline]
+    pub fn get(&self, at: usize) -> Option<&Arc<Arena>> {
+        self.row.get(at)?.as_ref()
+    }
+}
+
+/// What a reader has been lent beyond the budget goes with it, and does not wait for the next reader.
+impl Drop for Arenas {
+    fn drop(&mut self) {
+        if self.cache.in_arenas.load(Ordering::Relaxed) > self.cache.budget {
+            let _retired = self.cache.retire_if_full(&mut lock(&self.cache.current));
+        }
+    }
+}
 
 pub(crate) struct Cache {
     budget: usize,
@@ -34,7 +56,7 @@ pub(crate) struct Cache {
 struct Generation {
     by_ticket: BTreeMap<u64, Arc<Arena>>,
     /// The last answer, which nearly every reader asks for again.
-    last: Option<(Weak<TicketRow>, Arenas)>,
+    last: Option<(Weak<TicketRow>, ArenaRow)>,
 }
 
 /// One index file's part of the budget.
@@ -78,22 +100,19 @@ impl TicketRow {
         // Unmapping takes time, so the old generation is dropped after the lock.
         let _retired;
         let mut current = lock(&cache.current);
-        let used_bytes = || current.by_ticket.values().map(|arena| arena.used_bytes()).sum::<usize>();
-        if !cache.has_room() && used_bytes() >= cache.budget / SPARE_SHARE {
-            _retired = std::mem::take(&mut *current);
-        }
+        _retired = cache.retire_if_full(&mut current);
         if let Some((row, arenas)) = &current.last
             && row.as_ptr() == Arc::as_ptr(self)
         {
-            return arenas.clone();
+            return Arenas { row: arenas.clone(), cache: cache.clone() };
         }
         let mut arena_for = |ticket: &Arc<Ticket>| {
             let new = || Arc::new(Arena::new(ticket.capacity, Charge::new(cache.in_arenas.clone())));
             current.by_ticket.entry(ticket.number).or_insert_with(new).clone()
         };
-        let arenas: Arenas = self.tickets.iter().map(|ticket| ticket.as_ref().map(&mut arena_for)).collect();
+        let arenas: ArenaRow = self.tickets.iter().map(|ticket| ticket.as_ref().map(&mut arena_for)).collect();
         current.last = Some((Arc::downgrade(self), arenas.clone()));
-        arenas
+        Arenas { row: arenas, cache: cache.clone() }
     }
 }
 
@@ -107,6 +126,12 @@ impl Cache {
             tickets: AtomicU64::new(0),
             current: Mutex::default(),
         })
+    }
+
+    fn retire_if_full(&self, current: &mut Generation) -> Option<Generation> {
+        let used_bytes = || current.by_ticket.values().map(|arena| arena.used_bytes()).sum::<usize>();
+        let is_full = !self.has_room() && used_bytes() >= self.budget / SPARE_SHARE;
+        is_full.then(|| std::mem::take(current))
     }
 
     pub fn ticket(self: &Arc<Self>, capacity: usize) -> Arc<Ticket> {

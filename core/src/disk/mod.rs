@@ -28,6 +28,6 @@ pub use interface::{Disk, DiskFile};
 pub(crate) use mapping::Mapping;
 pub use memory::MemoryDisk;
 pub(crate) use paths::{open_folder, open_folder_for_copy};
-pub(crate) use vault::{Keyring, Vault, needs_key};
+pub(crate) use vault::{Keyring, needs_key};
 #[cfg(feature = "testing")]
 pub use view::View;

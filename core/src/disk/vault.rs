@@ -1,6 +1,7 @@
 //! The keys that a folder's files are read and written with.
 
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use super::cache::Cache;
@@ -22,13 +23,19 @@ pub(crate) enum Keyring {
 
 pub(crate) struct Vault {
     keyring: Mutex<Keyring>,
+    /// Whether another process has changed the secret, or removed the key file.
+    pub is_outdated: AtomicBool,
     pub cache: Arc<Cache>,
 }
 
 impl Vault {
     /// `budget` is the memory for decrypted bytes.
     pub fn new(secret: Option<Secret>, budget: Option<usize>) -> Vault {
-        Vault { keyring: Mutex::new(secret.map_or(Keyring::Empty, Keyring::Locked)), cache: Cache::new(budget) }
+        Vault {
+            keyring: Mutex::new(secret.map_or(Keyring::Empty, Keyring::Locked)),
+            is_outdated: AtomicBool::new(false),
+            cache: Cache::new(budget),
+        }
     }
 
     #[inline]
@@ -64,10 +71,15 @@ impl Vault {
             None if id.is_none() => Ok(None),
             None => Err(needs_key(path.parent().unwrap_or(path))),
             Some(keys) if keys.admits(id) => Ok(id.and_then(|id| keys.find(id)).cloned()),
+            Some(_) if self.is_outdated.load(Ordering::Relaxed) => Err(error!(
+                NeedsReopen,
+                "another process has decrypted {} or changed its keys; open it again",
+                path.parent().unwrap_or(path).display()
+            )),
             Some(_) => Err(error!(
                 Damaged,
-                "{} is not encrypted with this store's key; if another process has decrypted the store or changed its \
-                 keys, open it again, and otherwise restore a backup",
+                "{} is not encrypted with this store's key; if files of two copies have been mixed, such as their key files, \
+                 take out those that do not belong, and otherwise restore a backup",
                 path.display()
             )
             .in_file(path)),

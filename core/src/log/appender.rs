@@ -464,6 +464,12 @@ impl Appender {
         let _ = Head::write(&self.head, self.segment.store, self.synced);
     }
 
+    /// Passes on the outcome of a step after whose failure nothing more may be written.
+    #[cfg(feature = "encryption")]
+    pub fn guard(&self, outcome: Result<()>) -> Result<()> {
+        self.fuse.guard(outcome)
+    }
+
     pub fn check(&self) -> Result<()> {
         self.fuse.check()
     }

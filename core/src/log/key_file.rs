@@ -55,31 +55,41 @@ pub(crate) fn lost(folder: &Folder, number: u32, what: &str) -> Error {
     let path = folder.path(&name(number));
     error!(
         Damaged,
-        "{} is damaged at offset 0: {what}; nothing can be read without it, so put a backup's {SUFFIX} file in its place, \
-         or restore the backup",
+        "{} is damaged at offset 0: {what}; nothing can be read without it, so restore a backup, or remove it and copy in \
+         a backup's {SUFFIX} file, which works with that backup's secret unless the data key has changed since",
         path.display()
     )
     .in_file(&path)
     .at(0)
 }
 
-/// Puts a record in force, durably. After a failure either it or the one before is.
-pub(crate) fn write(folder: &Folder, record: KeyRecord) -> Result<()> {
+/// Writes the next key file under a name that does not count yet, and returns the name that it is to get.
+pub(crate) fn draft(folder: &Folder, record: KeyRecord) -> Result<String> {
     let number = file_numbers(&folder.list()?, SUFFIX).last().map_or(1, |last| last.saturating_add(1));
     let name = name(number);
-    let draft = || {
+    let write = || {
         let file = folder.draft(&name)?;
         file.write_at(&contents(record), 0)?;
         file.sync()
     };
-    draft().inspect_err(|_| folder.discard(&name))?;
-    folder.publish(&name)?;
-    settle(folder)
+    write().inspect_err(|_| folder.discard(&name))?;
+    Ok(name)
 }
 
-/// Makes sure that the newest key file is durable, and the only one. Whoever wrote it may have stopped short of that.
-pub(crate) fn settle(folder: &Folder) -> Result<()> {
-    folder.sync()?;
+/// Puts a draft in force, durably. After a failure either it or the one before is.
+pub(crate) fn publish(folder: &Folder, name: &str) -> Result<()> {
+    folder.publish(name)?;
+    secure(folder)?;
+    remove_older(folder)
+}
+
+/// Makes the newest key file durable. Whoever wrote it may have stopped short of that.
+pub(crate) fn secure(folder: &Folder) -> Result<()> {
+    folder.sync()
+}
+
+/// Only once the newest is durable, and known to fit the log.
+pub(crate) fn remove_older(folder: &Folder) -> Result<()> {
     let numbers = file_numbers(&folder.list()?, SUFFIX);
     remove(folder, numbers.split_last().map_or(&[], |(_, older)| older))
 }

@@ -54,15 +54,18 @@ impl Segments {
     }
 
     /// Gives up the decrypted records that have been lent.
+    #[inline]
     pub fn let_go(&mut self) {
-        self.arenas.take();
+        if self.is_encrypted() {
+            self.arenas.take();
+        }
     }
 
     /// `None` for a plain segment.
     #[inline]
     fn arena(&self, number: u32) -> Option<&Arc<Arena>> {
         let tickets = self.tickets()?;
-        self.arenas.get_or_init(|| tickets.arenas()).get(number.wrapping_sub(self.first) as usize)?.as_ref()
+        self.arenas.get_or_init(|| tickets.arenas()).get(number.wrapping_sub(self.first) as usize)
     }
 
     pub fn all(&self) -> &[Arc<Segment>] {

@@ -23,6 +23,7 @@ use crate::index::vector::searcher::{Memory, Searcher};
 use crate::index::vector::{GraphIndex, LogVectors, Unlinked, own_error};
 use crate::model::VectorIndex;
 use crate::model::filter::{Expr, Path};
+use crate::model::row::Row;
 use crate::sort::sort_by;
 use crate::state::State;
 
@@ -210,9 +211,12 @@ impl<'s> Search<'s> {
         let metric = self.index.settings().metric;
         let farthest = hits.get(k - 1).map_or(f64::INFINITY, |hit| hit.distance);
         for &id in &self.unlinked.added {
-            // Inside a migration, an object may not fit a new index yet.
-            let Some(vector) = self.source.of(id)?.filter(|&vector| self.index.check(vector).is_ok()) else { continue };
-            let distance = nearbox_vector::distance(metric, query, vector);
+            let measure = |row: Row<'_>| {
+                // Inside a migration, an object may not fit a new index yet.
+                let vector = row.vector(self.source.position).filter(|&vector| self.index.check(vector).is_ok());
+                Ok(vector.map(|vector| nearbox_vector::distance(metric, query, vector)))
+            };
+            let Some(distance) = self.state.visit(self.spec.entity, id, measure)?.flatten() else { continue };
             if distance <= farthest && self.passes(id)? {
                 hits.push(Hit { id, distance });
             }

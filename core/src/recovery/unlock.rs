@@ -1,6 +1,7 @@
 //! Opens a store's key file with the secret that the program has given.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use crate::crypto::Keys;
 use crate::disk::{Folder, Keyring, file_numbers, needs_key};
@@ -22,6 +23,7 @@ pub(crate) fn unlock(folder: &Folder, names: &[String]) -> Result<()> {
             keys.unwrap_later(key_file::read(folder, number)?, &path)?
         }
     };
+    folder.vault.is_outdated.store(keys.is_none(), Ordering::Relaxed);
     if let Some(keys) = keys {
         folder.vault.set(Keyring::Open(Arc::new(keys)));
     }

@@ -11,7 +11,7 @@ use crate::crypto::Secret;
 #[cfg(feature = "testing")]
 use crate::disk::{Disk, Folder};
 use crate::disk::{open_folder, open_folder_for_copy};
-use crate::error::{ErrorKind, Result, error};
+use crate::error::{ErrorKind, Result};
 use crate::recovery::{holds_store, unlock};
 use crate::tuning::Tuning;
 
@@ -77,13 +77,7 @@ impl Store {
     }
 
     fn source_of_copy(&self) -> Result<Source> {
-        const TRIES: usize = 4;
-        let engine = self.engine();
-        let mut sources =
-            std::iter::repeat_with(|| Source { keys: engine.vault.keys(), state: engine.state() }).take(TRIES);
-        sources
-            .find(Source::is_consistent)
-            .ok_or_else(|| error!(NeedsReopen, "the keys of {} have changed; open it again", engine.path.display()))
+        Source::of(&self.engine().folder, || self.engine().state())
     }
 
     /// Replaces the store at `path` with a copy of `backup`, or creates it. The store must not be open for writing.

@@ -270,9 +270,12 @@ impl Builder {
         let (writer, upkeep) = guard.writer()?;
         upkeep.start(writer, origin);
         #[cfg(feature = "encryption")]
-        crate::admin::Conversion { writer, upkeep }.finish().map_err(|failure| {
-            failure.noting(format_args!("while finishing a change of the encryption; the store still opens read-only"))
-        })?;
+        // The store must open even so: removing a damaged object, or making room, may be what it takes.
+        if let Err(failure) = (crate::admin::Conversion { writer, upkeep }).finish() {
+            let failure = failure.noting(format_args!("while finishing a change of the encryption"));
+            ::log::warn!(target: "nearbox", "{failure}");
+            *crate::lock::lock(&engine.upkeep_failure) = Some(failure);
+        }
         drop(guard);
         Ok(Store::new(engine))
     }

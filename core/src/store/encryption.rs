@@ -10,7 +10,7 @@ use crate::error::{ErrorKind, Result};
 use crate::recovery::is_key_file;
 
 impl Store {
-    /// Whether the store at `path` needs a password or a key. That is false where there is no store.
+    /// Whether the store at `path` needs a password or a key. That is false for an empty or missing folder.
     pub fn is_encrypted(path: impl AsRef<Path>) -> Result<bool> {
         match open_folder(path.as_ref(), false) {
             Err(failure) if failure.kind() == ErrorKind::NotAStore => Ok(false),

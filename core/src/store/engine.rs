@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 
 use super::watchers::Watchers;
 use super::write_lock::WriteLock;
-use crate::disk::Vault;
+use crate::disk::Folder;
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::index::Progress;
 use crate::index::file::Alarm;
@@ -40,7 +40,7 @@ pub(super) struct Engine {
     observer: Option<Observer>,
     pub watchers: Watchers,
     pub alarm: Alarm,
-    pub vault: Arc<Vault>,
+    pub folder: Folder,
     pub path: PathBuf,
     pub read_only: bool,
     pub on_network: bool,
@@ -104,9 +104,9 @@ fn install_job(engine: &Weak<Engine>) {
 
 impl Engine {
     pub fn new(role: Role, state: Arc<State>, setup: Setup) -> Arc<Engine> {
-        let (alarm, vault, read_only) = match &role {
-            Role::Writer(writer) => (writer.alarm.clone(), writer.folder.vault.clone(), false),
-            Role::Follower(follower) => (follower.alarm.clone(), follower.folder.vault.clone(), true),
+        let (alarm, folder, read_only) = match &role {
+            Role::Writer(writer) => (writer.alarm.clone(), writer.folder.clone(), false),
+            Role::Follower(follower) => (follower.alarm.clone(), follower.folder.clone(), true),
         };
         let published = Arc::new(Published::new(state));
         let jobs = Arc::new(Mailbox::default());
@@ -124,7 +124,7 @@ impl Engine {
                 observer: setup.observer,
                 watchers: Watchers::default(),
                 alarm,
-                vault,
+                folder,
                 path: setup.path,
                 read_only,
                 on_network: setup.on_network,

@@ -10,7 +10,6 @@ use super::{Query, Snapshot, Source, Store, Task, Watch};
 use crate::error::{Result, error};
 use crate::lock::lock;
 use crate::model::filter::Path;
-use crate::model::row::Row;
 use crate::model::{Id, Value};
 use crate::query::nearest::{self, Effort, Search, Settings};
 use crate::state::State;
@@ -169,25 +168,18 @@ impl<T: Record, S: Source> Query<T, S> {
     }
 }
 
-/// Gives each hit its object, read by `read`.
-fn complete<'s, T, O>(
-    state: &'s State,
-    entity: usize,
-    found: Found,
-    read: impl Fn(Row<'s>) -> Result<O>,
-) -> Result<Vec<Hit<T, O>>> {
+/// Gives each hit its object, which `read` finds by its id.
+fn complete<T, O>(found: Found, read: impl Fn(u64) -> Result<Option<O>>) -> Result<Vec<Hit<T, O>>> {
     let hit = |nearest::Hit { id, distance }| {
-        let row = state
-            .row(entity, id)?
-            .ok_or_else(|| error!(DamagedIndex, "a vector index lists the missing object {id}"))?;
-        Ok(Hit { id: Id::new(id), distance, object: read(row)? })
+        let object = read(id)?.ok_or_else(|| error!(DamagedIndex, "a vector index lists the missing object {id}"))?;
+        Ok(Hit { id: Id::new(id), distance, object })
     };
     found.0.into_iter().map(hit).collect()
 }
 
 fn objects<T: Record>(state: &State, entity: usize, found: Found) -> Result<Vec<Hit<T>>> {
     let mapper = RowMapper::of::<T>(state);
-    complete(state, entity, found, |row| mapper.object(row))
+    complete(found, |id| state.visit(entity, id, |row| mapper.object(row)))
 }
 
 impl<T: Record, S: Source, Q: Targets> Nearest<T, S, Q> {
@@ -274,7 +266,8 @@ impl<'s, T: Record, Q: Targets> Nearest<T, &'s Snapshot, Q> {
     pub fn views(&self) -> Result<Q::Each<Vec<Hit<T, T::View<'s>>>>> {
         let state = self.query.source.state();
         let mapper = RowMapper::of::<T>(state);
-        self.run(state, |found| complete(state, self.query.spec.entity, found, |row| Ok(mapper.view::<T>(row))))
+        let view = |id| Ok(state.row(self.query.spec.entity, id)?.map(|row| mapper.view::<T>(row)));
+        self.run(state, |found| complete(found, view))
     }
 }
 

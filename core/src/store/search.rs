@@ -6,7 +6,6 @@ use super::source::StateRef;
 use super::watch::fingerprint;
 use super::{Query, Snapshot, Source, Store, Task, Watch};
 use crate::error::{Result, error};
-use crate::model::row::Row;
 use crate::model::{Id, Words};
 use crate::query::nearest::{Effort, effort_for};
 use crate::query::ranking::{Found, Ranked, Settings, search};
@@ -102,23 +101,18 @@ impl<T: Record, S: Source> Query<T, S> {
     }
 }
 
-/// Gives each hit its object, read by `read`.
-fn complete<'s, T, O>(
-    state: &'s State,
-    entity: usize,
-    found: Vec<Found>,
-    read: impl Fn(Row<'s>) -> Result<O>,
-) -> Result<Vec<Scored<T, O>>> {
+/// Gives each hit its object, which `read` finds by its id.
+fn complete<T, O>(found: Vec<Found>, read: impl Fn(u64) -> Result<Option<O>>) -> Result<Vec<Scored<T, O>>> {
     let hit = |found: Found| {
         let missing = || error!(DamagedIndex, "an index lists the missing object {}", found.id);
-        Ok(Scored::new(found, read(state.row(entity, found.id)?.ok_or_else(missing)?)?))
+        Ok(Scored::new(found, read(found.id)?.ok_or_else(missing)?))
     };
     found.into_iter().map(hit).collect()
 }
 
 fn objects<T: Record>(state: &State, entity: usize, found: Vec<Found>) -> Result<Vec<Scored<T>>> {
     let mapper = RowMapper::of::<T>(state);
-    complete(state, entity, found, |row| mapper.object(row))
+    complete(found, |id| state.visit(entity, id, |row| mapper.object(row)))
 }
 
 impl<T: Record, S: Source> Search<T, S> {
@@ -183,7 +177,7 @@ impl<'s, T: Record> Search<T, &'s Snapshot> {
         let state = self.query.source.state();
         let mapper = RowMapper::of::<T>(state);
         let found = search(state, &self.query.spec, &self.settings)?;
-        complete(state, self.query.spec.entity, found, |row| Ok(mapper.view::<T>(row)))
+        complete(found, |id| Ok(state.row(self.query.spec.entity, id)?.map(|row| mapper.view::<T>(row))))
     }
 }
 

@@ -28,6 +28,8 @@ pub struct Stats {
     pub on_network_file_system: bool,
     /// Whether the store needs a password or a key.
     pub is_encrypted: bool,
+    /// Whether a change of its encryption is under way, or has failed midway. Some files may then be plain.
+    pub is_converting: bool,
     /// The memory that decrypted records and pages of index files take.
     pub decrypted_bytes: u64,
 }
@@ -99,8 +101,9 @@ impl Store {
             collections: state.entities().map(describe).collect(),
             upkeep_failure: lock(&self.engine().upkeep_failure).clone(),
             on_network_file_system: self.engine().on_network,
-            is_encrypted: self.engine().vault.keys().is_some(),
-            decrypted_bytes: self.engine().vault.cache.used_bytes() as u64,
+            is_encrypted: self.engine().folder.vault.keys().is_some(),
+            is_converting: self.engine().folder.vault.keys().is_some_and(|keys| keys.is_converting()),
+            decrypted_bytes: self.engine().folder.vault.cache.used_bytes() as u64,
         }
     }
 }

@@ -305,6 +305,7 @@ impl Upkeep {
             self.work_through(writer, Agenda { checkpoints: Urgency::Usual, others: Some(Urgency::AtRest) }, deadline);
         }
         self.work_through(writer, Agenda { checkpoints: Urgency::AtRest, others: None }, None);
+        writer.folder.clear_away();
         Ok(())
     }
 

@@ -87,9 +87,7 @@ impl Draft {
             return Err(fault.clone());
         }
         // A long transaction must not hold on to all that it has decrypted.
-        if self.state.segments.is_encrypted() {
-            self.state.segments.let_go();
-        }
+        self.state.segments.let_go();
         operation(self).inspect_err(|failure| self.fault = failure.is_storage_fault().then(|| failure.clone()))
     }
 
@@ -134,6 +132,7 @@ impl Draft {
     /// The state, with this object readable in it.
     pub fn state_with(&mut self, entity: usize, id: u64) -> Result<&State> {
         self.state.schema.live(entity)?;
+        self.state.segments.let_go();
         self.state.tables[entity].ids.get(id)?.map_or(Ok(()), |location| self.expose(location))?;
         Ok(&self.state)
     }

@@ -71,13 +71,13 @@ impl Writer {
         let names = folder.list()?;
         unlock(&folder, &names)?;
         if folder.vault.keys().is_some() {
-            key_file::settle(&folder)?;
+            key_file::secure(&folder)?;
         }
         if create && !holds_store(&names) {
             check_vacant(&folder, &names)?;
             if let Keyring::Locked(secret) = folder.vault.keyring() {
                 let keys = Keys::new(&secret, DataKey::random()?, Former::Nothing)?;
-                key_file::write(&folder, keys.record)?;
+                key_file::publish(&folder, &key_file::draft(&folder, keys.record)?)?;
                 folder.vault.set(Keyring::Open(Arc::new(keys)));
             }
             Appender::create_log(&folder, &tuning)?;
@@ -85,6 +85,9 @@ impl Writer {
         folder.clear_away();
         let alarm = Alarm::default();
         let mut recovered = recover(&folder, &tuning, &alarm, None, progress)?;
+        if folder.vault.keys().is_some() {
+            key_file::remove_older(&folder)?;
+        }
         let segments = &mut recovered.state.segments;
         let mut appender = Appender::resume(&folder, tuning, segments, &recovered.scanner)?;
         // A checkpoint that was passed over may end further on than the last commit.

@@ -54,6 +54,30 @@ fn scans_of_a_large_store_stay_within_the_budget() -> Result<()> {
 }
 
 #[test]
+fn loading_searching_and_verifying_stay_near_the_budget() -> Result<()> {
+    let store = Store::builder().entity::<Page>().key(KEY).decryption_budget(BUDGET).in_memory()?;
+    let pages = store.collection::<Page>()?;
+    let work = || -> Result<()> {
+        pages.put_many((1..=COUNT).map(page))?;
+        pages.put_many((1..=COUNT).map(|number| Page { at: vec![0.0, number as f32], ..page(number) }))?;
+        assert_eq!(pages.query().nearest(Page::AT, &[0.0, 0.0], 3000).find()?.len(), 3000);
+        store.verify().and(store.compact())
+    };
+    let mut most = 0;
+    std::thread::scope(|scope| {
+        let worker = scope.spawn(work);
+        while !worker.is_finished() {
+            most = most.max(store.stats().decrypted_bytes);
+            std::thread::yield_now();
+        }
+        worker.join().unwrap()
+    })?;
+    // The index holds on to the vectors that it calibrates itself with.
+    assert!(0 < most && most < 3 * BUDGET as u64, "{most}");
+    Ok(())
+}
+
+#[test]
 fn views_stay_for_their_snapshot_and_their_memory_goes_with_it() -> Result<()> {
     let store = book();
     let snapshot = store.read();

@@ -38,8 +38,9 @@ fn all_writes(secret: Option<Secret>) -> Vec<Vec<u8>> {
 #[test]
 fn no_planted_secret_is_in_any_byte_that_the_disk_was_ever_handed() {
     let plain = all_writes(None).concat();
-    for secret in ["Confidences", "slepmuR", "combination"] {
-        assert!(plain.windows(secret.len()).any(|window| window == secret.as_bytes()), "a plain store shows {secret}");
+    let [key_head, key_tail] = super::index_key_parts();
+    for secret in [&b"Confidences"[..], b"combination", &key_head, &key_tail] {
+        assert!(plain.windows(secret.len()).any(|window| window == secret), "a plain store shows {secret:?}");
     }
     let encrypted = all_writes(Some(KEY.into())).concat();
     assert_eq!(find_leak(&encrypted), None);

@@ -56,12 +56,18 @@ fn assert_holds(store: &Store, count: u64) {
     assert_eq!(store.verify().unwrap().objects, count);
 }
 
+/// Parts of the head and the tail of a correspondent's key as an ordered index keeps it: each byte is raised by two,
+/// and the first eight are a number, and so stand backwards.
+fn index_key_parts() -> [Vec<u8>; 2] {
+    ["slepmuR", "iltskin"].map(|part| part.bytes().map(|byte| byte + 2).collect())
+}
+
 /// The first of the notes' names, values, index keys, words and vectors that stands readable in `bytes`.
 fn find_leak(bytes: &[u8]) -> Option<String> {
     let floats = [1.234_567_9_f32, 9.876_543].map(f32::to_le_bytes).concat();
-    // An ordered index keeps the first eight bytes of a key as a number, and so backwards.
-    let texts = ["Confidences", "correspondent", "Rumpelst", "slepmuR", "iltskin", "Combination", "combination"];
-    let mut planted = texts.iter().map(|text| text.as_bytes()).chain([&floats[..]]);
+    let texts = ["Confidences", "correspondent", "Rumpelst", "iltskin", "Combination", "combination"];
+    let [head, tail] = index_key_parts();
+    let mut planted = texts.iter().map(|text| text.as_bytes()).chain([&floats[..], &head, &tail]);
     let found = planted.find(|secret| bytes.windows(secret.len()).any(|window| window == *secret));
     found.map(|secret| String::from_utf8_lossy(secret).into_owned())
 }

@@ -103,8 +103,9 @@ fn a_reader_follows_new_data_keys_and_is_never_handed_a_plain_store() {
     assert_holds(&reader, 20);
     writer.change_password(OTHER_KEY).and(fill(&writer, 30)).and(writer.compact()).and(reader.refresh()).unwrap();
     assert_holds(&reader, 30);
+    assert_fails(reader.backup(tempfile::tempdir().unwrap()), ErrorKind::NeedsReopen, &["password"]);
     writer.decrypt().unwrap();
-    assert_fails(reader.refresh(), ErrorKind::Damaged, &["has decrypted the store"]);
+    assert_fails(reader.refresh(), ErrorKind::NeedsReopen, &["has decrypted"]);
     assert_eq!(old_snapshot.collection::<Note>().unwrap().get(note(10).id).unwrap(), Some(note(10)));
 }
 
@@ -126,4 +127,57 @@ fn one_sound_copy_of_the_keys_is_enough_and_a_backups_will_do() {
         }
         assert_holds(&notes().key(KEY).open(&folder).unwrap(), 10);
     }
+}
+
+#[test]
+fn a_stale_key_file_with_a_higher_number_does_not_cost_the_right_one() {
+    let [own, other] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    [&own, &other].into_iter().for_each(|folder| fill(&notes().key(KEY).open(folder).unwrap(), 10).unwrap());
+    let stale = own.path().join("0000000003.key");
+    std::fs::copy(other.path().join("0000000001.key"), &stale).unwrap();
+    assert_fails(notes().key(KEY).open(&own), ErrorKind::Damaged, &["their key files"]);
+    std::fs::remove_file(stale).unwrap();
+    assert_holds(&notes().key(KEY).open(&own).unwrap(), 10);
+}
+
+#[test]
+fn a_backup_with_another_secret_is_not_replaced_by_a_slip_of_the_arguments() {
+    let [live, backup] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let store = notes().key(KEY).open(&live).unwrap();
+    fill(&store, 10).and(store.backup(&backup)).and(store.change_password(OTHER_KEY)).unwrap();
+    assert_fails(Store::restore_encrypted(&live, &backup, OTHER_KEY), ErrorKind::AlreadyExists, &["is a backup"]);
+    store.decrypt().unwrap();
+    assert_fails(Store::restore(&live, &backup), ErrorKind::AlreadyExists, &["is a backup"]);
+}
+
+#[test]
+fn a_damaged_record_holds_up_an_encryption_only_until_it_is_removed() {
+    #[derive(nearbox::Entity)]
+    struct Line {
+        id: nearbox::Id<Line>,
+        text: String,
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let lines = || Store::builder().entity::<Line>();
+    let texts = ["to be damaged".to_owned(), "Rumpelstiltskin".repeat(10_000)];
+    let store = lines().open(&folder).unwrap();
+    let ids =
+        store.collection::<Line>().unwrap().put_many(texts.map(|text| Line { id: nearbox::Id::NEW, text })).unwrap();
+    store.compact().unwrap();
+    drop(store);
+    let mut files = read_files(folder.path());
+    let place = |bytes: &[u8]| bytes.windows(7).position(|window| window == b"damaged");
+    let (at, log) = files.values_mut().find_map(|bytes| Some((place(bytes)?, bytes))).unwrap();
+    log[at] ^= 1;
+    write_files(folder.path(), &files);
+
+    assert_fails(lines().open(&folder).unwrap().encrypt(KEY), ErrorKind::Damaged, &[]);
+    let store = lines().key(KEY).open(&folder).unwrap();
+    assert!(store.stats().is_converting && store.stats().upkeep_failure.is_some());
+    assert_fails(store.backup(tempfile::tempdir().unwrap()), ErrorKind::Locked, &["only partly encrypted"]);
+    store.collection::<Line>().unwrap().remove(ids[0]).unwrap();
+    store.encrypt(KEY).and(store.close()).unwrap();
+    assert!(!store.stats().is_converting);
+    drop(store);
+    assert_eq!(read_files(folder.path()).values().find_map(|bytes| find_leak(bytes)), None);
 }

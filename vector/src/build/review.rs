@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::codes::{Codec, Normalization, Point, Precision};
 use crate::error::Result;
-use crate::exact::fetch;
+use crate::exact::fetch_each;
 use crate::kernel::{Bits, sum_pairs, widest};
 use crate::narrow::{WholePart, to_f32};
 use crate::random::shuffle_front;
@@ -85,10 +85,8 @@ fn load(metric: Metric, vector: Vector<'_>, row: &mut [f64]) {
 }
 
 fn rows(settings: Settings, ids: &[u64], source: &dyn Source) -> Result<Vec<Vec<f64>>> {
-    let mut vectors = Vec::new();
-    fetch(source, ids, settings.dims, &mut vectors)?;
     let mut rows = vec![vec![0.0; settings.dims]; ids.len()];
-    vectors.into_iter().zip(&mut rows).for_each(|(vector, row)| load(settings.metric, vector, row));
+    fetch_each(source, ids, settings.dims, |at, vector| load(settings.metric, vector, &mut rows[at]))?;
     Ok(rows)
 }
 
@@ -199,7 +197,7 @@ pub(super) fn lie_far_out(codec: &Codec, ids: &[u64], source: &dyn Source) -> Re
     let mut point = Point::default();
     let mut balance = 0;
     for &id in ids.iter().rev().step_by(ids.len() / FAR_SAMPLE + 1).filter(|_| codec.walk.bits != Bits::Float) {
-        point.place(codec, source.vector(id)?.of_length(codec.dims())?);
+        fetch_each(source, &[id], codec.dims(), |_, vector| point.place(codec, vector))?;
         balance += if point.square > FAR_OUT * FAR_OUT { 1 } else { -1 };
     }
     Ok(balance > 0)

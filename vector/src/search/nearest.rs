@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crate::error::Result;
-use crate::exact::{ExactDistances, fetch};
+use crate::exact::{ExactDistances, fetch, fetch_each};
 use crate::kernel::prefetch;
 use crate::settings::Metric;
 use crate::source::{Source, Vector};
@@ -75,6 +75,10 @@ impl<'a> Nearest<'a> {
             let marked = |&slot: &u32| source.at_bookmark(view.bookmark(slot)?.load(Acquire), dims);
             self.vectors.extend(slots.iter().map_while(marked));
             if self.vectors.len() < slots.len() {
+                if source.is_short_of_room() {
+                    self.measure_in_passing(ids)?;
+                    continue;
+                }
                 fetch(source, ids, dims, &mut self.vectors)?;
                 for (&slot, &id) in slots.iter().zip(ids) {
                     view.bookmark(slot).inspect(|bookmark| bookmark.store(source.bookmark(id), Release));
@@ -89,13 +93,32 @@ impl<'a> Nearest<'a> {
     fn weigh(&mut self, ids: &[u64]) {
         // The first line of each starts its address translation.
         self.vectors.iter().for_each(|vector| prefetch(vector.bytes()));
-        for (i, (&id, &vector)) in ids.iter().zip(&self.vectors).enumerate() {
-            let distance = self.exact.distance(vector, *self.vectors.get(i + 1).unwrap_or(&vector));
-            if distance <= self.radius || self.hits.len() < self.k {
-                self.hits.push(Hit { id, distance });
-            }
+        for (i, &id) in ids.iter().enumerate() {
+            let vector = self.vectors[i];
+            self.weigh_one(id, vector, *self.vectors.get(i + 1).unwrap_or(&vector));
         }
-        // Sorting only after a sixteenth more keeps the work in proportion when `k` is large.
+        self.sort_if_due();
+    }
+
+    #[cold]
+    fn measure_in_passing(&mut self, ids: &[u64]) -> Result<()> {
+        fetch_each(self.source, ids, self.query.len(), |at, vector| self.weigh_one(ids[at], vector, vector))?;
+        self.sort_if_due();
+        Ok(())
+    }
+
+    /// `next` is fetched into the cache meanwhile.
+    #[inline(always)]
+    fn weigh_one(&mut self, id: u64, vector: Vector<'_>, next: Vector<'_>) {
+        let distance = self.exact.distance(vector, next);
+        if distance <= self.radius || self.hits.len() < self.k {
+            self.hits.push(Hit { id, distance });
+        }
+    }
+
+    /// Sorting only after a sixteenth more keeps the work in proportion when `k` is large.
+    #[inline]
+    fn sort_if_due(&mut self) {
         if self.hits.len() > self.k + self.k / 16 || (self.hits.len() >= self.k && self.radius == f64::INFINITY) {
             self.sort();
         }

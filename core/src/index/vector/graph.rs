@@ -13,6 +13,7 @@ use crate::index::column::{Loader, Saver, Usage};
 use crate::index::file::Blob;
 use crate::index::file_writer::IndexFileWriter;
 use crate::model::VectorIndex;
+use crate::model::row::Row;
 
 /// Codes are aligned to cache lines.
 const IMAGE_ALIGNMENT: usize = 64;
@@ -92,9 +93,11 @@ impl WritableGraph {
         let unlinked = backlog.after(self.linked).unlinked();
         let mut added = Vec::with_capacity(unlinked.added.len());
         for id in unlinked.added {
-            let Some(vector) = source.of(id)? else { continue };
+            let Some(location) = source.records.ids.get(id)? else { continue };
             // A put checks its own vector, but these may be older than the index.
-            self.settings.check(vector).map_err(|reason| {
+            let check = |row: Row<'_>| Ok(row.vector(source.position).map(|vector| self.settings.check(vector)));
+            let Some(checked) = source.records.visit_at(id, location, check)? else { continue };
+            checked.map_err(|reason| {
                 let entity = source.records.schema;
                 error!(
                     InvalidValue,

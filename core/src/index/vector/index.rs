@@ -74,7 +74,8 @@ impl Index for GraphIndex {
         indexed.sort_unstable();
         let mut stored = Vec::new();
         records.ids.for_each(&mut |id, location| {
-            if source.at(id, location)?.is_some() && unlinked.added.binary_search(&id).is_err() {
+            let has_vector = records.visit_at(id, location, |row| Ok(row.vector(self.position).is_some()))?;
+            if has_vector && unlinked.added.binary_search(&id).is_err() {
                 stored.push(id);
             }
             Ok(())

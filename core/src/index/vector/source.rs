@@ -28,14 +28,8 @@ pub(super) fn bits(vector: Vector<'_>) -> &[u8] {
 impl<'a> LogVectors<'a> {
     /// The vector in the record at `location`, if it has one.
     #[inline]
-    pub fn at(&self, id: u64, location: Location) -> Result<Option<Vector<'a>>> {
+    fn at(&self, id: u64, location: Location) -> Result<Option<Vector<'a>>> {
         Ok(self.records.row_at(id, location)?.vector(self.position))
-    }
-
-    /// The object's vector, if it exists and has one.
-    #[inline]
-    pub fn of(&self, id: u64) -> Result<Option<Vector<'a>>> {
-        self.records.ids.get(id)?.map_or(Ok(None), |location| self.at(id, location))
     }
 
     #[inline]
@@ -94,6 +88,10 @@ impl Source for LogVectors<'_> {
             })?;
         }
         Ok(())
+    }
+
+    fn is_short_of_room(&self) -> bool {
+        !self.records.segments.has_room()
     }
 
     /// The position of the values, which have passed their checksum. The lowest bit says that they are integers.
