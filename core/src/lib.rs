@@ -37,6 +37,7 @@
 //! | `full_text` | full-text indexes, word search and hybrid search |
 //! | `serde` | `Serialize` and `Deserialize` for [`Id`], [`Timestamp`], hits, and dynamic values and objects |
 //! | `serde_json` | free-form fields of type `serde_json::Value` |
+//! | `sync` | synced entities; the crate `nearbox-sync` turns it on |
 //! | `uuid` | fields of type `uuid::Uuid` |
 //! | `jiff` | fields of type `jiff::Timestamp` |
 //! | `chrono` | fields of type `chrono::DateTime<Utc>` |
@@ -139,6 +140,17 @@ pub mod __derive {
     pub const HAS_FULL_TEXT: bool = cfg!(feature = "full_text");
 }
 
+/// What the crate `nearbox-sync` builds on. Not part of the stable API.
+#[cfg(feature = "sync")]
+#[doc(hidden)]
+pub mod __sync {
+    pub use crate::model::ledger::Ledger;
+    pub use crate::model::wire::{
+        Action, Edit, Merge, Op, OpWriter, Part, decode_value, encode_value, is_value, merge_of,
+    };
+    pub use crate::store::replica::{Applied, Claim, Records, Replica, SyncedEntity, may_be_writing, remove_entries};
+}
+
 /// The I/O trait and the engine's thresholds, for the project's own tests. Not part of the stable API.
 #[cfg(feature = "testing")]
 #[doc(hidden)]
@@ -148,4 +160,6 @@ pub mod testing {
     pub use crate::disk::{Access, Disk, DiskFile, Identity, MemoryDisk, View};
     pub use crate::tuning::Tuning;
     pub use crate::upkeep::Pace;
+    #[cfg(feature = "sync")]
+    pub use crate::write::session::simulate_device;
 }

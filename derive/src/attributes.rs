@@ -30,6 +30,8 @@ pub struct Attributes {
     pub owns: Option<Span>,
     pub transparent: Option<Span>,
     pub view: Option<Ident>,
+    /// With the field that is the identity, if one is.
+    pub sync: Option<Option<Ident>>,
     pub count: usize,
 }
 
@@ -64,7 +66,7 @@ impl Parse for Column {
     }
 }
 
-pub const ON_ENTITY: &[&str] = &["name", "renamed_from", "index", "unique", "view"];
+pub const ON_ENTITY: &[&str] = &["name", "renamed_from", "index", "unique", "view", "sync"];
 pub const ON_ENTITY_FIELD: &[&str] = &[
     "index",
     "unique",
@@ -104,6 +106,7 @@ impl Attributes {
             "owns" => once(meta, &mut self.owns, span),
             "transparent" => once(meta, &mut self.transparent, span),
             "view" => once(meta, &mut self.view, type_name(meta)?),
+            "sync" => once(meta, &mut self.sync, identity(meta)?),
             "full_text" => once(meta, &mut self.full_text, (span, full_text(meta)?)),
             "with" => once(meta, &mut self.with, meta.value()?.parse()?),
             "vector" => once(meta, &mut self.vector, (span, vector(meta)?)),
@@ -151,10 +154,21 @@ fn name(meta: &ParseNestedMeta<'_>) -> Result<LitStr> {
     Ok(name)
 }
 
-/// The name of a type, with or without quotes.
+/// The name of a type or a field, with or without quotes.
 fn type_name(meta: &ParseNestedMeta<'_>) -> Result<Ident> {
     let value = meta.value()?;
     if value.peek(LitStr) { value.parse::<LitStr>()?.parse() } else { value.parse() }
+}
+
+/// The field of `sync(identity = name)`.
+fn identity(meta: &ParseNestedMeta<'_>) -> Result<Option<Ident>> {
+    let mut field = None;
+    if meta.input.peek(syn::token::Paren) {
+        meta.parse_nested_meta(|meta| {
+            key(&meta, &["identity"]).and_then(|_| once(&meta, &mut field, type_name(&meta)?))
+        })?;
+    }
+    Ok(field)
 }
 
 /// The language is checked when the store is opened.

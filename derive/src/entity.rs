@@ -34,6 +34,7 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
     let former = &attributes.renamed_from;
     let schemas = stored.iter().map(Field::schema);
     let (indexes, index_checks) = indexes(&attributes, &stored)?;
+    let sync = sync(&attributes, &stored)?;
     let checks = stored.iter().map(checks);
     let surveys = stored.iter().map(Field::survey);
     let constants = stored.iter().map(|field| field.constant(&field.name)).chain([id.constant("id")]);
@@ -97,7 +98,7 @@ pub fn expand(input: &DeriveInput) -> Result<TokenStream> {
 
             fn entity_schema() -> ::nearbox::Result<::nearbox::dynamic::EntitySchema> {
                 ::core::result::Result::Ok(
-                    ::nearbox::dynamic::EntitySchema::new(#name) #(.renamed_from(#former))* #(.with_field(#schemas))* #indexes
+                    ::nearbox::dynamic::EntitySchema::new(#name) #(.renamed_from(#former))* #(.with_field(#schemas))* #indexes #sync
                 )
             }
 
@@ -135,6 +136,19 @@ fn take_id(input: &DeriveInput, fields: &mut Vec<Field>) -> Result<Field> {
     }
 }
 
+/// The call that declares the entity synced, if it is.
+fn sync(entity: &Attributes, fields: &[Field]) -> Result<TokenStream> {
+    let Some(identity) = &entity.sync else { return Ok(TokenStream::new()) };
+    let Some(name) = identity else { return Ok(quote!(.synced())) };
+    let name = &stored_field(fields, name)?.name;
+    Ok(quote!(.synced_by(#name)))
+}
+
+fn stored_field<'f>(fields: &'f [Field], name: &Ident) -> Result<&'f Field> {
+    let field = fields.iter().find(|field| matches!(&field.member, Member::Named(ident) if ident == name));
+    field.ok_or_else(|| Error::new(name.span(), "the struct stores no such field"))
+}
+
 /// The calls that declare the indexes, and the checks of the composite ones.
 fn indexes(entity: &Attributes, fields: &[Field]) -> Result<(TokenStream, TokenStream)> {
     let mut calls = TokenStream::new();
@@ -148,8 +162,7 @@ fn indexes(entity: &Attributes, fields: &[Field]) -> Result<(TokenStream, TokenS
     for (unique, _, columns) in &entity.indexes {
         let mut names = Vec::new();
         for Column { field: name, steps } in columns {
-            let field = fields.iter().find(|field| matches!(&field.member, Member::Named(ident) if ident == name));
-            let field = field.ok_or_else(|| Error::new(name.span(), "the struct stores no such field"))?;
+            let field = stored_field(fields, name)?;
             if steps.is_empty() {
                 checks.extend(field.require(
                     name.span(),

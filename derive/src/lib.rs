@@ -35,6 +35,7 @@ use syn::{DeriveInput, parse_macro_input};
 /// |---|---|
 /// | `index(a, b)`, `unique(a, b)` | A composite index. |
 /// | `index(meta.page)`, `unique(meta."page no")` | An index over a path into a map or a free-form value. It can be part of a composite one. |
+/// | `sync`, `sync(identity = name)` | Syncs the objects with other devices, through the crate `nearbox-sync`. Objects that devices create with the same value in the field `name`, which is then unique, become one. |
 /// | `view = PhotoRef` | The name of the view's type, if the program has a `PhotoView` of its own. |
 /// | `name = "photos"` | The name of the collection, if not that of the struct. |
 /// | `renamed_from = "Old"` | Takes over the objects of an earlier name. |

@@ -49,8 +49,10 @@ pub(crate) fn verify(state: &State) -> Result<Verified> {
         for index in &table.indexes {
             index.verify(state.records(entity), &Tuning::default())?;
         }
-        verified.objects += table.ids.count();
-        verified.indexes += table.indexes.len();
+        if !schema.is_internal() {
+            verified.objects += table.ids.count();
+            verified.indexes += table.indexes.len();
+        }
     }
     Ok(verified)
 }

@@ -55,6 +55,8 @@ impl Header {
             )
         } else if Features(features).includes(Features::FULL_TEXT) && !cfg!(feature = "full_text") {
             "has a full-text index; build this program with nearbox's cargo feature `full_text`".to_owned()
+        } else if Features(features).includes(Features::SYNC) && !cfg!(feature = "sync") {
+            "is synced with other devices; add the crate nearbox-sync to this program".to_owned()
         } else {
             return Ok(());
         };

@@ -6,6 +6,7 @@ use rkyv::util::AlignedVec;
 
 use super::codec::{Decoder, Encoder};
 use super::record::{self, Archiver, Cell};
+use super::role::Role;
 use super::validate::{validate_entity, validate_schema};
 use super::{
     EntitySchema, FieldPath, FieldSchema, IndexSchema, Kind, MAX_NESTING, Metric, OnRemove, Schema, SearchEngine,
@@ -32,6 +33,10 @@ const METRICS: [Metric; 3] = [Metric::L2, Metric::Cosine, Metric::Dot];
 const ENGINES: [SearchEngine; 2] = [SearchEngine::Tuned, SearchEngine::HnswRs];
 
 // Bits that a feature has added to a number, which is the same as before in a store without that feature.
+const DROPPED: usize = 1;
+const SYNCED: usize = 2;
+const HAS_IDENTITY: usize = 4;
+const INTERNAL: usize = 8;
 const HAS_PATHS: usize = 4;
 const OWNS: usize = 4;
 const HAS_VECTOR_INDEX: usize = 1;
@@ -82,7 +87,13 @@ fn write_names(out: &mut Encoder, names: &[String]) {
 
 fn write_entity(out: &mut Encoder, entity: &EntitySchema) {
     write_names(out.text(&entity.name), &entity.former_names);
-    out.flag(entity.dropped).list(&entity.fields, write_field).list(&entity.indexes, |out, index| {
+    match &entity.role {
+        Role::Local => out.size(bit(DROPPED, entity.dropped)),
+        Role::Synced { identity: None } => out.size(SYNCED),
+        Role::Synced { identity: Some(field) } => out.size(SYNCED | HAS_IDENTITY).text(field),
+        Role::Internal => out.size(INTERNAL),
+    };
+    out.list(&entity.fields, write_field).list(&entity.indexes, |out, index| {
         let uniqueness = usize::from(index.unique) + usize::from(index.unique_since_upgrade);
         let has_paths = index.columns.iter().any(|column| !column.steps.is_empty());
         out.number(index.number.into()).size(uniqueness | bit(HAS_PATHS, has_paths));
@@ -98,9 +109,16 @@ fn write_entity(out: &mut Encoder, entity: &EntitySchema) {
 fn read_entity(input: &mut Decoder<'_>) -> Option<EntitySchema> {
     let name = input.text()?;
     let former_names = input.list(Decoder::text)?;
-    let dropped = input.flag()?;
+    let marks: usize = input.number()?;
+    let role = match marks {
+        0 | DROPPED => Role::Local,
+        SYNCED => Role::Synced { identity: None },
+        INTERNAL => Role::Internal,
+        _ if marks == SYNCED | HAS_IDENTITY => Role::Synced { identity: Some(input.text()?) },
+        _ => return None,
+    };
     let fields = input.list(|input| read_field(input, 0))?;
-    let mut entity = EntitySchema { name, former_names, dropped, fields, indexes: Vec::new(), shows_aliases: false };
+    let mut entity = EntitySchema { former_names, dropped: marks == DROPPED, role, fields, ..EntitySchema::new(name) };
     entity.indexes = input.list(|input| read_index(input, &entity))?;
     validate_entity(&mut entity).ok()?;
     Some(entity)

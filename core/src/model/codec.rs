@@ -63,6 +63,11 @@ impl<'a> Decoder<'a> {
         self.0.split_off(..len)
     }
 
+    #[cfg(feature = "sync")]
+    pub fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
+        self.0.split_off(..N)?.try_into().ok()
+    }
+
     pub fn text(&mut self) -> Option<String> {
         str::from_utf8(self.bytes()?).ok().map(str::to_owned)
     }

@@ -14,8 +14,10 @@ impl Features {
     pub const OWNERS: Features = Features(4);
     /// Of one segment, and not of the schema.
     pub const ENCRYPTED: Features = Features(8);
+    /// Synced entities. A writer without the feature would leave its edits out of the outbox.
+    pub const SYNC: Features = Features(16);
     /// Those that this release knows, whichever cargo features it was built with.
-    pub const KNOWN: Features = Features(15);
+    pub const KNOWN: Features = Features(31);
 
     pub fn of(schema: &Schema) -> Features {
         let mut features = Features::default();
@@ -25,6 +27,8 @@ impl Features {
             features.add_if(entity.fields().any(|field| field.text.is_some()), Features::FULL_TEXT);
             features.add_if(entity.fields().any(|field| field.owns), Features::OWNERS);
         }
+        features
+            .add_if(schema.entities.iter().any(|entity| entity.is_synced() || entity.is_internal()), Features::SYNC);
         features
     }
 

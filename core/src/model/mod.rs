@@ -15,10 +15,13 @@ mod id;
 pub(crate) mod infer;
 pub(crate) mod inherit;
 pub(crate) mod key;
+#[cfg(feature = "sync")]
+pub(crate) mod ledger;
 pub(crate) mod misfit;
 pub(crate) mod names;
 pub(crate) mod path;
 pub(crate) mod record;
+mod role;
 pub(crate) mod row;
 mod schema;
 mod text_index;
@@ -26,6 +29,8 @@ mod time;
 pub(crate) mod validate;
 mod value;
 mod vector_index;
+#[cfg(feature = "sync")]
+pub(crate) mod wire;
 
 pub(crate) use features::Features;
 pub use field::{FieldSchema, Kind, OnRemove};

@@ -3,6 +3,7 @@
 //! In a stored schema an entity's or field's position is its stable id. Dropped ones keep their place.
 
 use super::names::{self, Named};
+use super::role::Role;
 use super::{FieldSchema, Kind};
 use crate::error::{Result, error};
 
@@ -18,7 +19,7 @@ pub struct Schema {
 impl Schema {
     /// The entities, oldest first.
     pub fn entities(&self) -> impl Iterator<Item = &EntitySchema> {
-        self.entities.iter().filter(|entity| !entity.dropped)
+        self.entities.iter().filter(|entity| !entity.is_dropped())
     }
 
     /// The entity of this name.
@@ -63,6 +64,7 @@ pub struct EntitySchema {
     pub(crate) name: String,
     pub(crate) former_names: Vec<String>,
     pub(crate) dropped: bool,
+    pub(crate) role: Role,
     pub(crate) fields: Vec<FieldSchema>,
     pub(crate) indexes: Vec<IndexSchema>,
     /// Whether embedded structs show their fields under former names too, as they do to migration hooks. Not stored.
@@ -76,6 +78,7 @@ impl EntitySchema {
             name: name.into(),
             former_names: Vec::new(),
             dropped: false,
+            role: Role::Local,
             fields: Vec::new(),
             indexes: Vec::new(),
             shows_aliases: false,
@@ -177,8 +180,9 @@ impl Named for EntitySchema {
         &self.former_names
     }
 
+    /// To anything that goes by names, an internal collection is not there either.
     fn is_dropped(&self) -> bool {
-        self.dropped
+        self.dropped || self.role == Role::Internal
     }
 
     fn set_names(&mut self, name: &str, former_names: Vec<String>) {

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::conform::conform;
+use super::role::validate_roles;
 use super::{EntitySchema, FieldPath, FieldSchema, Kind, MAX_NESTING, OnRemove, Schema};
 use crate::error::{Result, error};
 
@@ -54,7 +55,7 @@ pub(crate) fn validate_schema(schema: &Schema) -> Result<()> {
             }
         }
     }
-    Ok(())
+    validate_roles(schema)
 }
 
 pub(crate) fn check_name(name: &str) -> Result<(), String> {

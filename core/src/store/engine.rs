@@ -35,6 +35,9 @@ pub(super) struct Engine {
     pub write_lock: WriteLock<Guarded>,
     jobs: Arc<Mailbox>,
     closed: AtomicBool,
+    /// Whether a sync client has the store.
+    #[cfg(feature = "sync")]
+    pub is_claimed: AtomicBool,
     /// The process that opened the store.
     process: u32,
     observer: Option<Observer>,
@@ -120,6 +123,8 @@ impl Engine {
                 write_lock: WriteLock::new(Guarded { upkeep: Box::new(upkeep), role: Some(role) }),
                 jobs,
                 closed: AtomicBool::new(false),
+                #[cfg(feature = "sync")]
+                is_claimed: AtomicBool::new(false),
                 process: std::process::id(),
                 observer: setup.observer,
                 watchers: Watchers::default(),

@@ -15,6 +15,8 @@ mod objects;
 mod pool;
 mod query;
 mod queue;
+#[cfg(feature = "sync")]
+pub(crate) mod replica;
 #[cfg(feature = "full_text")]
 mod search;
 mod snapshot;

@@ -98,7 +98,7 @@ impl Store {
             format_version: FORMAT_VERSION,
             log_bytes: state.log_bytes(),
             index_file_bytes: state.index_files.iter().map(|file| file.size() as u64).sum(),
-            collections: state.entities().map(describe).collect(),
+            collections: state.entities().filter(|(_, entity)| !entity.is_internal()).map(describe).collect(),
             upkeep_failure: lock(&self.engine().upkeep_failure).clone(),
             on_network_file_system: self.engine().on_network,
             is_encrypted: self.engine().folder.vault.keys().is_some(),

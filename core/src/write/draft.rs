@@ -40,6 +40,8 @@ pub(crate) struct Draft {
     pub strict_references: bool,
     /// A salvage keeps an object even if a reference that it must have is lost.
     pub salvaging: bool,
+    /// Whether it takes on what a hub has sent. Its changes are not sent back, and its unique keys are checked at its end.
+    pub is_replica: bool,
     /// Whether migration hooks run in it.
     pub(super) migrating: bool,
     /// Whether the constraints that this transaction adds wait for its commit, so that a later hook can meet them.
@@ -64,6 +66,7 @@ impl Draft {
                 forward_references: Vec::new(),
                 strict_references: false,
                 salvaging: false,
+                is_replica: false,
                 migrating: false,
                 defers_new_constraints: false,
                 aliased_entities: Vec::new(),
@@ -106,6 +109,11 @@ impl Draft {
     pub(super) fn ordered_editor(&mut self, entity: usize, at: usize) -> &mut OrderedEditor {
         let editor: &mut dyn Any = &mut *self.editors(entity)[at];
         editor.downcast_mut().expect("ordered indexes come first, as in the schema")
+    }
+
+    /// Whether its objects were first stored elsewhere, and so may be from before a field that a new one must have.
+    pub(super) fn copies_objects(&self) -> bool {
+        self.salvaging || self.is_replica
     }
 
     /// Whether the index with this number is new in this transaction, and is only checked at the commit.
@@ -239,6 +247,10 @@ impl Draft {
             return Ok(Committed::default());
         }
         self.check_forward_references()?;
+        #[cfg(feature = "sync")]
+        if self.state.schema.has_synced_entities() && !self.copies_objects() {
+            self.capture_edits(self.schema_changed)?;
+        }
         let mut built_indexes = false;
         if self.schema_changed {
             let before = self.writer.state.clone();
@@ -253,7 +265,7 @@ impl Draft {
         // Indexes are finished before the commit frame, so that they can fail or be cancelled with nothing stored.
         let suspected = std::mem::replace(&mut self.writer.suspects_indexes, true);
         let pause = self.finish_indexes(progress)?;
-        self.writer.commit(&mut self.state, self.writer.durable)?;
+        self.writer.commit(&mut self.state, self.writer.durable && !self.is_replica)?;
         self.writer.suspects_indexes = suspected;
         Ok(Committed { bytes: self.writer.appender.written(&self.state.segments), built_indexes, pause })
     }

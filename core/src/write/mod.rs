@@ -5,7 +5,11 @@ mod migration;
 mod put;
 mod references;
 mod remove;
+#[cfg(feature = "sync")]
+pub(crate) mod session;
 mod stranded;
+#[cfg(feature = "sync")]
+pub(crate) mod sync;
 mod unique;
 mod writer;
 

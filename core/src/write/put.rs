@@ -75,7 +75,9 @@ impl Draft {
             let new = Version { values, rest: old.unwrap_or(Row { id, cells: &[], entity: schema }) };
             let change = Change { schema, old, new: Some(new) };
             self.editors(entity).iter_mut().for_each(|editor| editor.stage(&change));
-            self.check_unique(entity, schema, &new)?;
+            if !self.is_replica {
+                self.check_unique(entity, schema, &new, None)?;
+            }
             self.check_references(entity, schema, id, values, old.as_ref())?;
         }
         let inherits = old.is_some() && values.iter().any(Option::is_none);

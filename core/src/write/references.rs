@@ -8,7 +8,7 @@ use crate::state::State;
 
 impl Draft {
     fn is_required(&self, field: &FieldSchema) -> bool {
-        matches!(field.kind, Kind::Ref(_)) && !self.salvaging
+        matches!(field.kind, Kind::Ref(_)) && !self.copies_objects()
     }
 
     /// A new reference that is not optional has no default. This waits for the commit, so that a hook can fill it.

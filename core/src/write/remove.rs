@@ -169,7 +169,12 @@ impl Draft {
         Ok(())
     }
 
-    fn clear_references(&mut self, (entity, id): Object, position: usize, removed: &HashSet<Object>) -> Result<()> {
+    pub(super) fn clear_references(
+        &mut self,
+        (entity, id): Object,
+        position: usize,
+        removed: &HashSet<Object>,
+    ) -> Result<()> {
         let state = self.state_with(entity, id)?;
         let Some(row) = state.row(entity, id)? else { return Ok(()) };
         let kind = &row.entity.fields[position].kind;
@@ -190,7 +195,7 @@ impl Draft {
     }
 
     /// Removes one object with no regard for references.
-    fn erase(&mut self, (entity, id): Object) -> Result<bool> {
+    pub(super) fn erase(&mut self, (entity, id): Object) -> Result<bool> {
         let Some(location) = self.state.tables[entity].ids.get(id)? else { return Ok(false) };
         if !self.state.tables[entity].indexes.is_empty() {
             let segments = self.segments_with(location)?;

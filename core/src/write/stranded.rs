@@ -107,7 +107,9 @@ pub(super) fn check_missed_collection(state: &State, missed: &str) -> Result<()>
 
 /// Whether a collection has objects, and is not in the model.
 fn is_left_out(state: &State, entity: usize) -> bool {
-    state.tables[entity].ids.count() > 0 && state.bindings.types.iter().all(|(_, placement)| placement.entity != entity)
+    !state.schema.entities[entity].is_internal()
+        && state.tables[entity].ids.count() > 0
+        && state.bindings.types.iter().all(|(_, placement)| placement.entity != entity)
 }
 
 /// A collection that is renamed from a name that the store never had may have had another before that.

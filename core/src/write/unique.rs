@@ -14,13 +14,21 @@ fn is_exempt(object: &Version<'_>, index: &IndexSchema) -> bool {
 }
 
 impl Draft {
-    /// Refuses a staged change that gives its object a key that another holds.
-    pub(super) fn check_unique(&mut self, entity: usize, schema: &EntitySchema, new: &Version<'_>) -> Result<()> {
+    /// Refuses a staged change that gives its object a key that another holds. `own_id` is for an object that has its keys
+    /// already.
+    pub(super) fn check_unique(
+        &mut self,
+        entity: usize,
+        schema: &EntitySchema,
+        new: &Version<'_>,
+        own_id: Option<u64>,
+    ) -> Result<()> {
         for (at, index) in schema.indexes.iter().enumerate() {
             if !index.unique || is_exempt(new, index) || self.defers_index(index.number) {
                 continue;
             }
-            let holders = self.ordered_editor(entity, at).holders_of_staged()?;
+            let mut holders = self.ordered_editor(entity, at).holders_of_staged()?;
+            holders.retain(|&holder| Some(holder) != own_id);
             if let Some(holder) = self.first_holder(entity, index, holders)? {
                 return Err(error!(
                     Unique,
@@ -80,7 +88,7 @@ impl Draft {
     /// One that a salvage copies, or that the hook of a release before the field adds, is from before the field.
     pub(super) fn give_unique_defaults(&self, schema: &EntitySchema, values: &mut [Option<Value<'_>>]) {
         let committed = self.writer.state.schema.last_index;
-        for index in schema.indexes().filter(|index| index.unique && !self.salvaging) {
+        for index in schema.indexes().filter(|index| index.unique && !self.copies_objects()) {
             if self.migrating && index.number > committed {
                 continue;
             }

@@ -28,6 +28,8 @@ pub(crate) struct Writer {
     pub suspects_indexes: bool,
     /// The segment in which this writer last put a catalog.
     catalog_segment: u32,
+    #[cfg(feature = "sync")]
+    pub session: super::session::Session,
     _lock: Box<dyn Send + Sync>,
 }
 
@@ -110,6 +112,8 @@ impl Writer {
             durable,
             suspects_indexes: false,
             catalog_segment: 0,
+            #[cfg(feature = "sync")]
+            session: super::session::Session::new(),
             _lock: lock,
         };
         Ok((Box::new(writer), recovered.origin))

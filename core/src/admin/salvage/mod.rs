@@ -14,6 +14,8 @@ use crate::disk::Folder;
 use crate::error::Result;
 use crate::index::quietly;
 use crate::log::{Position, Scratch};
+#[cfg(feature = "sync")]
+use crate::model::ledger::Ledger;
 use crate::model::row::Row;
 use crate::model::{Kind, Value};
 use crate::recovery::UNFINISHED_SALVAGE;
@@ -41,7 +43,8 @@ pub(crate) fn salvage(source: &Folder, target: &Folder, tuning: Tuning) -> Resul
     let mut draft = Draft::begin(writer).map_err(|(_, failure)| failure)?;
     let mut copy = Copy { source, findings: &findings, draft: &mut draft, losses: findings.losses.clone() };
     let losses = copy.run().map(|()| copy.losses).inspect_err(|_| discard(target))?;
-    let objects = draft.state.tables.iter().map(|table| table.ids.count()).sum();
+    let shown = draft.state.entities().filter(|(_, entity)| !entity.is_internal());
+    let objects = shown.map(|(entity, _)| draft.state.tables[entity].ids.count()).sum();
     let mut writer = draft.end();
     let published = Arc::new(Published::new(writer.state.clone()));
     let mut upkeep = Upkeep::new(Runner::inline(), published, target.path(""), Arc::default());
@@ -82,6 +85,11 @@ impl Copy<'_> {
         for (entity, &last_id) in catalog.last_ids.iter().enumerate() {
             let table = self.draft.state.table_mut(entity);
             table.last_id = table.last_id.max(last_id);
+        }
+        // A client that has forgotten how far it has come pulls everything again, and so gets back what was lost.
+        #[cfg(feature = "sync")]
+        if let Some(notes) = catalog.schema.find_ledger(Ledger::Notes).filter(|_| !self.losses.is_empty()) {
+            self.draft.remove(notes, &[Ledger::PROGRESS])?;
         }
         self.draft.commit(&mut quietly).map(drop)
     }

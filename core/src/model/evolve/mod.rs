@@ -56,6 +56,7 @@ pub(crate) fn evolve(stored: &Schema, model: Model<'_>) -> Result<(Schema, Vec<P
         merge.vector_indexes(entity, &mut schema.last_index)?;
         merge.text_indexes(entity, &mut schema.last_index);
         merge.ordered_indexes(entity, &mut schema.last_index, &outlasts);
+        entity.merge_role(declared)?;
         validate_entity(entity)?;
         placements.push(Placement { entity: at, fields });
     }
