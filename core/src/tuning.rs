@@ -63,6 +63,12 @@ impl Tuning {
         self.least_segment_bytes / 4
     }
 
+    /// The size of the parts of a transaction in the outbox. A transfer that breaks off goes on from a part.
+    #[cfg(feature = "sync")]
+    pub(crate) fn outbox_part_bytes(&self) -> usize {
+        self.part_bytes / 2
+    }
+
     /// The most entries that a small commit merges in an ordered index, which takes some tens of microseconds.
     pub(crate) fn merged_entries(&self) -> usize {
         self.part_bytes / 16

@@ -149,7 +149,8 @@ fn of_newtype(header: &Header, fields: &[Field], span: Span) -> Result<Parts> {
     let wrapper = header.implement(quote!(Wrapper), quote!(), quote!(type Inner = #stored;));
     Ok(Parts {
         class: quote!(::nearbox::__derive::Class { vector_element: false, ..#property::CLASS }),
-        kind: quote!(#property::kind()?),
+        // A bare `Ok(…?)` would fail the program's own clippy.
+        kind: quote!(::core::convert::identity(#property::kind()?)),
         survey: field.survey(),
         to_value: field.value(quote!(&self.#member)),
         from_value: quote!(::core::result::Result::Ok(Self { #member: #read, #(#skipped: ::core::default::Default::default(),)* })),

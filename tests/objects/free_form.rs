@@ -78,15 +78,17 @@ fn at(doc: &Doc, path: &str) -> Json {
     doc.meta.pointer(&path["meta".len()..].replace('.', "/")).cloned().unwrap_or_default()
 }
 
-/// A test's text and its outcome for a value, where `None` is unknown.
-fn random_test(random: &mut Rng) -> (String, Params, Box<dyn Fn(&Json) -> Option<bool>>) {
+/// A test's outcome for a value, where `None` is unknown.
+type Outcome = Box<dyn Fn(&Json) -> Option<bool>>;
+
+fn random_test(random: &mut Rng) -> (String, Params, Outcome) {
     let mut operand =
         |depth| std::iter::repeat_with(|| random_json(random, depth)).find(|value| !value.is_null()).unwrap();
     let (whole, single, other) = (operand(1), operand(0), operand(0));
     let params = Params::new().with_named("whole", &whole).with_named("single", &single).with_named("other", &other);
     let equals = |value: &Json, operand: &Json| (!value.is_null()).then(|| order(value, operand).is_eq());
     let compare = |value: &Json, operand: &Json| (rank(value) == rank(operand)).then(|| order(value, operand));
-    let (text, test): (&str, Box<dyn Fn(&Json) -> Option<bool>>) = match random.u8(..10) {
+    let (text, test): (&str, Outcome) = match random.u8(..10) {
         0 => ("= :whole", Box::new(move |value| equals(value, &whole))),
         1 => ("!= :whole", Box::new(move |value| equals(value, &whole).map(|same| !same))),
         2 => ("< :single", Box::new(move |value| compare(value, &single).map(Ordering::is_lt))),

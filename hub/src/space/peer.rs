@@ -57,6 +57,8 @@ pub struct Peer {
     fit: Option<Fit>,
     /// The version that the device has last been brought to.
     pulled: u64,
+    /// About the most that a page holds, unless one object is larger.
+    pub batch_bytes: usize,
 }
 
 fn malformed(what: &str) -> Reply {
@@ -66,7 +68,17 @@ fn malformed(what: &str) -> Reply {
 impl Peer {
     /// `random` draws the salts of commits.
     pub fn new(storage: Arc<dyn Storage>, space: String, may_write: bool, limits: Limits, random: Rng) -> Peer {
-        Peer { storage, space, may_write, limits, random, hello: None, fit: None, pulled: 0 }
+        Peer {
+            storage,
+            space,
+            may_write,
+            limits,
+            random,
+            hello: None,
+            fit: None,
+            pulled: 0,
+            batch_bytes: protocol::BATCH_BYTES,
+        }
     }
 
     /// Answers a request at the time `millis`. Whatever the reply acknowledges is durable. An error is the storage's.
@@ -225,7 +237,7 @@ impl Peer {
                 return Ok(Reply::Reset(reset));
             }
             let Some(fit) = &peer.fit else { return Ok(malformed("a hello must come first")) };
-            let page = page(workspace, &fit.mapping, pull, peer.session())?;
+            let page = page(workspace, &fit.mapping, pull, peer.session(), peer.batch_bytes)?;
             peer.pulled = page.after;
             Ok(Reply::Page(page))
         })

@@ -5,7 +5,7 @@
 
 use anyhow::Result;
 use nearbox::__sync::{Action, OpWriter};
-use nearbox_sync::protocol::{BATCH_BYTES, Page, Pull};
+use nearbox_sync::protocol::{Page, Pull};
 
 use super::keys;
 use super::mapping::Mapping;
@@ -17,15 +17,21 @@ const SCAN_ENTRIES: usize = 4096;
 /// A page ends after so much has been read, even if the device needs little of it.
 const MOST_READ_BYTES: usize = 32 << 20;
 
-pub(super) fn page(workspace: &mut Workspace<'_>, mapping: &Mapping, pull: &Pull, session: u64) -> Result<Page> {
+pub(super) fn page(
+    workspace: &mut Workspace<'_>,
+    mapping: &Mapping,
+    pull: &Pull,
+    session: u64,
+    batch_bytes: usize,
+) -> Result<Page> {
     let header = workspace.header;
     let own_session = (pull.skips_own && pull.since.is_some()).then_some(session);
     let mut after = pull.resume.map_or(pull.since.unwrap_or(0), |resume| resume.after).min(header.mark.version);
     let mut ops = OpWriter::default();
     let mut read_bytes = 0;
-    while after < header.mark.version && ops.bytes().len() < BATCH_BYTES / 2 && read_bytes < MOST_READ_BYTES {
+    while after < header.mark.version && ops.bytes().len() < batch_bytes / 2 && read_bytes < MOST_READ_BYTES {
         let entries =
-            workspace.reader.scan(&keys::feed(after + 1), &keys::end_of(keys::FEED), SCAN_ENTRIES, BATCH_BYTES)?;
+            workspace.reader.scan(&keys::feed(after + 1), &keys::end_of(keys::FEED), SCAN_ENTRIES, batch_bytes)?;
         for (_, bytes) in &entries {
             write_op(&mut ops, &from_bytes(bytes)?, mapping, pull.since, own_session);
             read_bytes += bytes.len();

@@ -86,7 +86,8 @@ impl<'a, 'w, 'r> Transaction<'a, 'w, 'r> {
             Entry::Occupied(touched) => touched.into_mut(),
             Entry::Vacant(room) => {
                 let (place, object) = self.workspace.object(id)?.unzip();
-                let object = object.unwrap_or_else(|| Object::unknown(id));
+                let mut object = object.unwrap_or_else(|| Object::unknown(id));
+                object.forget_elements_removed_before(self.context.oldest_stamp);
                 let claims = claims(&object, entity).into_keys().collect();
                 room.insert(Touched {
                     place,
@@ -269,7 +270,6 @@ impl<'a, 'w, 'r> Transaction<'a, 'w, 'r> {
         }
         let mut finished = Vec::with_capacity(self.touched.len());
         for (id, mut touched) in std::mem::take(&mut self.touched) {
-            touched.object.forget_elements_removed_before(context.oldest_stamp);
             let bytes = to_bytes(&touched.object);
             if checks_size && bytes.len() > context.most_object_bytes {
                 let (name, most) = (context.entity(id).name(), context.most_object_bytes);

@@ -53,6 +53,8 @@ pub struct Device {
     pub may_move: bool,
     /// How many bytes of settled transactions are kept, for a hub that loses them.
     pub kept_bytes: u64,
+    /// What a push holds, unless one part is larger.
+    pub batch_bytes: usize,
     progress: Progress,
     conversation: Conversation,
     requests: u64,
@@ -78,6 +80,7 @@ impl Device {
             name: String::new(),
             may_move: false,
             kept_bytes: 64 << 20,
+            batch_bytes: protocol::BATCH_BYTES,
             conversation: Conversation::default(),
             requests: 0,
             asks: 0,

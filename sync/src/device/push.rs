@@ -8,7 +8,7 @@ use crate::error::{Result, unreadable};
 use crate::event::Event;
 use crate::outbox::{RejectedPart, part_of, rejections_from};
 use crate::progress::to_bytes;
-use crate::protocol::{BATCH_BYTES, ENVELOPE_BYTES, Push, Pushed, Welcome, stub_of};
+use crate::protocol::{ENVELOPE_BYTES, Push, Pushed, Welcome, stub_of};
 
 /// A settled transaction is kept for a week, in the unit of stamps.
 const KEPT_TIME: u64 = (7 * 24 * 3600 * 1000) << 16;
@@ -44,7 +44,7 @@ impl Device {
             let bytes = stub.as_deref().unwrap_or(bytes);
             if push.parts.is_empty() {
                 batch.continued = (part.index > 0).then_some(part.number);
-            } else if push.parts.len() + bytes.len() > BATCH_BYTES.min(most_bytes) {
+            } else if push.parts.len() + bytes.len() > self.batch_bytes.min(most_bytes) {
                 return Ok(false);
             }
             push.add(bytes);

@@ -9,9 +9,6 @@ use crate::write::draft::Draft;
 use crate::write::put::PutMode;
 use crate::write::session::stamp_after;
 
-/// A transfer that breaks off goes on from a part, and a message holds a few.
-const PART_BYTES: usize = 128 << 10;
-
 impl Draft {
     /// Stores an entry of an internal collection; id 0 asks for the next. A removal's entries may use the disk's reserve.
     pub fn put_entry(&mut self, entity: usize, id: u64, bytes: &[u8]) -> Result<u64> {
@@ -56,7 +53,8 @@ impl Outbox {
 
     /// Comes before each op.
     pub fn make_room(&mut self, draft: &mut Draft) -> Result<()> {
-        if self.ops.bytes().len() >= PART_BYTES { self.write_part(draft, false) } else { Ok(()) }
+        let is_full = self.ops.bytes().len() >= draft.writer.tuning.outbox_part_bytes();
+        if is_full { self.write_part(draft, false) } else { Ok(()) }
     }
 
     pub fn end_transaction(&mut self, draft: &mut Draft) -> Result<()> {
