@@ -54,6 +54,7 @@ impl Claim {
     pub fn begin(&self, clock: u64) -> Result<Replica> {
         let mut tx = Transaction::begin(self.store.engine(), None)?;
         tx.draft().is_replica = true;
+        tx.draft().skips_sync = true;
         tx.draft().attempt(|draft| draft.note_clock(clock))?;
         Ok(Replica { tx, arrivals: Arrivals::default() })
     }
@@ -93,6 +94,11 @@ impl Replica {
     /// The store with this transaction's changes so far.
     pub fn snapshot(&mut self) -> Result<Snapshot> {
         self.tx.snapshot()
+    }
+
+    /// Makes the commit as durable as the program's own, for something that the hub will not give again.
+    pub fn make_durable(&mut self) {
+        self.tx.draft().skips_sync = false;
     }
 
     /// Stores an entry and returns its id; id 0 asks for the next.

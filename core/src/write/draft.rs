@@ -42,6 +42,8 @@ pub(crate) struct Draft {
     pub salvaging: bool,
     /// Whether it takes on what a hub has sent. Its changes are not sent back, and its unique keys are checked at its end.
     pub is_replica: bool,
+    /// Whether its commit does without a sync, even in a durable store.
+    pub skips_sync: bool,
     /// Whether migration hooks run in it.
     pub(super) migrating: bool,
     /// Whether the constraints that this transaction adds wait for its commit, so that a later hook can meet them.
@@ -67,6 +69,7 @@ impl Draft {
                 strict_references: false,
                 salvaging: false,
                 is_replica: false,
+                skips_sync: false,
                 migrating: false,
                 defers_new_constraints: false,
                 aliased_entities: Vec::new(),
@@ -265,7 +268,7 @@ impl Draft {
         // Indexes are finished before the commit frame, so that they can fail or be cancelled with nothing stored.
         let suspected = std::mem::replace(&mut self.writer.suspects_indexes, true);
         let pause = self.finish_indexes(progress)?;
-        self.writer.commit(&mut self.state, self.writer.durable && !self.is_replica)?;
+        self.writer.commit(&mut self.state, self.writer.durable && !self.skips_sync)?;
         self.writer.suspects_indexes = suspected;
         Ok(Committed { bytes: self.writer.appender.written(&self.state.segments), built_indexes, pause })
     }

@@ -1,4 +1,12 @@
-//! Tests of sync: the client and the hub together.
+//! Tests of sync: the client and the hub together. `hub/check` runs them on PostgreSQL too.
 
+mod access;
+mod processes;
+mod relay;
+mod reported_faults;
+mod serving;
 mod simulation;
+mod site;
 mod storages;
+mod stores;
+mod values;

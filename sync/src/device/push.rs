@@ -49,7 +49,8 @@ impl Device {
             }
             push.add(bytes);
             batch.last = id;
-            Ok(true)
+            // On a new connection, the reply to a large transaction's first part says how many the hub already has.
+            Ok(part.is_last || sending.next != 0)
         })?;
         if push.parts.is_empty() {
             return Err(unreadable("the rest of a transaction").into());
@@ -87,6 +88,8 @@ impl Device {
         self.commit(pushed.clock, |replica, progress| {
             for (number, reason) in &pushed.rejections {
                 set_aside(records, replica, *number, reason)?;
+                // The next push lets the hub forget the rejection.
+                replica.make_durable();
             }
             forget_old(records, replica, pushed, kept_bytes)?;
             progress.settled = pushed.settled;

@@ -8,12 +8,13 @@ use nearbox::__sync::{Ledger, Op, Part, Records};
 use nearbox::testing::{Pace, Tuning, simulate_device};
 use nearbox::{ErrorKind, Store};
 use nearbox_sync::Device;
-use nearbox_sync::protocol::ByteBuf;
+use nearbox_sync::protocol::{ByteBuf, Reply};
 
 use super::arbiter::{Arbiter, History, Made, Name};
 use super::disk::{CountingDisk, Files};
 use super::model::{Step, cover, difference};
-use super::objects::{ADDED, CLASSES, Contents, Key, Program, edit};
+use super::objects::{ADDED, Contents, Program, edit};
+use super::trace::{describe, trace};
 
 /// How the devices of one schedule are set.
 #[derive(Clone, Copy)]
@@ -34,6 +35,12 @@ pub struct Folder {
     pub committed: Vec<Name>,
     /// Those that also live in a copy of the folder, which may hear of their rejection instead.
     pub shared: BTreeSet<Name>,
+}
+
+struct Outgoing {
+    name: Name,
+    stamp: u64,
+    ops: Vec<u8>,
 }
 
 pub struct Gadget {
@@ -78,23 +85,22 @@ impl Gadget {
         Contents::read(&self.store.read(), self.folder.program)
     }
 
-    /// The transactions of the outbox from an id on, each with its stamp and its objects' entities and global ids.
-    fn outbox(&self, from: u64) -> Vec<(Name, u64, Vec<(u32, u128)>)> {
+    /// The transactions of the outbox from an id on.
+    fn outbox(&self, from: u64) -> Vec<Outgoing> {
         let mut transactions = Vec::new();
         let visit = |_, bytes: &[u8]| {
             let part = Part::from_bytes(bytes).unwrap();
             if part.index == 0 {
-                transactions.push(((part.session, part.number), part.stamp, Vec::new()));
+                transactions.push(Outgoing { name: (part.session, part.number), stamp: part.stamp, ops: Vec::new() });
             }
-            let objects = Op::read_all(part.ops).unwrap().into_iter().map(|op| (op.entity, op.id));
-            transactions.last_mut().unwrap().2.extend(objects);
+            transactions.last_mut().unwrap().ops.extend(part.ops);
             Ok(true)
         };
         Records(&self.store.read()).visit(Ledger::Outbox, from, visit).unwrap();
         transactions
     }
 
-    fn new_transactions(&mut self) -> Vec<(Name, u64, Vec<(u32, u128)>)> {
+    fn new_transactions(&mut self) -> Vec<Outgoing> {
         let new = self.outbox(self.last_part + 1);
         self.last_part = Records(&self.store.read()).last_id(Ledger::Outbox);
         new
@@ -103,7 +109,7 @@ impl Gadget {
     pub fn pending(&self) -> Vec<Name> {
         let count = nearbox_sync::pending(&self.store.read(), 0).unwrap().transactions as usize;
         let outbox = self.outbox(0);
-        outbox[outbox.len() - count..].iter().map(|(name, ..)| *name).collect()
+        outbox[outbox.len() - count..].iter().map(|transaction| transaction.name).collect()
     }
 
     pub fn rejected(&self) -> BTreeSet<Name> {
@@ -131,9 +137,10 @@ impl Gadget {
         let before = std::mem::replace(&mut self.shown, Contents::read(&self.store.read(), program));
         let steps = difference(&before, &self.shown);
         let new = self.new_transactions();
-        assert_eq!(new.len(), usize::from(!steps.is_empty()), "the outbox has {new:?} for {steps:?}");
-        if let Some(&(name, stamp, _)) = new.first() {
+        assert_eq!(new.len(), usize::from(!steps.is_empty()), "the outbox does not match {steps:?}");
+        if let Some(&Outgoing { name, stamp, .. }) = new.first() {
             assert!(stamp > self.seen_stamp, "an edit would lose against one that its device has seen");
+            trace!("  commits {} at {stamp}: {steps:?}", name.1);
             self.seen_stamp = stamp;
             self.folder.committed.push(name);
             arbiter.made.insert(name, Made { steps, stamp });
@@ -144,6 +151,7 @@ impl Gadget {
     pub fn receive(&mut self, message: &[u8], history: &History, arbiter: &mut Arbiter) -> bool {
         self.device.caught_up.asks = u64::MAX;
         self.device.receive(message).unwrap();
+        trace!("  takes {}", describe::<Reply>(message));
         self.device.events.clear();
         self.note_offers(arbiter);
         let has_version = self.device.caught_up.asks != u64::MAX;
@@ -166,31 +174,32 @@ impl Gadget {
             expected.remove(&step.key());
             shown.remove(&step.key());
         }
-        assert_eq!(shown, expected, "under {:?}", Vec::from_iter(steps()));
+        let keys = shown.keys().chain(expected.keys());
+        for key in keys {
+            assert_eq!(shown.get(key), expected.get(key), "{key:?} under {:?}", Vec::from_iter(steps()));
+        }
         self.seen_stamp = self.seen_stamp.max(history.latest_stamp);
     }
 
     /// A device sends by itself the objects that a hub has lost. The model must get them too.
     fn note_offers(&mut self, arbiter: &mut Arbiter) {
-        for (name, stamp, objects) in self.new_transactions() {
+        for Outgoing { name, stamp, ops } in self.new_transactions() {
             assert!(arbiter.restores > 0 && stamp == 0, "a device sends what its program has not written");
-            let offer = |(entity, global)| {
-                let key = self.key_of(entity, global);
-                let mut cells = self.shown.objects[&key].clone();
-                cells.retain(|(name, _), value| *name != ADDED || value.is_some());
-                Step::Offer(key, cells)
-            };
-            arbiter.made.insert(name, Made { steps: objects.into_iter().map(offer).collect(), stamp });
+            let steps = Op::read_all(&ops).unwrap().iter().map(|op| self.offer(op)).collect();
+            trace!("  offers {steps:?}");
+            arbiter.made.insert(name, Made { steps, stamp });
         }
     }
 
-    fn key_of(&self, entity: u32, global: u128) -> Key {
+    /// The op only says which object it is, and whether that has the added field. The values are those that were shown.
+    fn offer(&self, op: &Op<'_>) -> Step {
         let snapshot = self.store.read();
         let entities = Records(&snapshot).entities();
-        let name = entities.iter().find(|it| it.position == entity).unwrap().schema.name();
-        let class = CLASSES.into_iter().find(|class| class.name() == name).unwrap();
-        let mut local = None;
-        Records(&snapshot).visit_ids(entity, |id, own| local = local.or((own == global).then_some(id))).unwrap();
-        *self.shown.ids.iter().find(|(key, id)| key.0 == class && Some(**id) == local).unwrap().0
+        let name = entities.iter().find(|entity| entity.position == op.entity).unwrap().schema.name();
+        let sent = Records(&snapshot).object_of(op).unwrap();
+        let (key, _) = self.shown.ids.iter().find(|(key, id)| key.0.name() == name && **id == sent.id().get()).unwrap();
+        let mut cells = self.shown.objects[key].clone();
+        cells.retain(|(field, _), _| *field != ADDED || sent.get(ADDED).is_some());
+        Step::Offer(*key, cells)
     }
 }

@@ -1,6 +1,6 @@
 //! Five devices and a hub under seeded faults, against a plain model.
 //!
-//! `NEARBOX_TEST_SEEDS=0..100000` runs that range of schedules, and `17..18` the one that a failure names.
+//! `NEARBOX_TEST_SEEDS=0..100000` runs that range of schedules, and `17..18` prints the steps of one that has failed.
 
 mod arbiter;
 mod disk;
@@ -8,6 +8,7 @@ mod gadget;
 mod model;
 mod objects;
 mod schedule;
+mod trace;
 
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -29,16 +30,10 @@ fn passes(seed: u64, storage: Arc<dyn Storage>, planted: Planted, tally: &mut Ta
     catch_unwind(AssertUnwindSafe(|| schedule::run(seed, storage, planted, tally))).is_ok()
 }
 
-/// The same schedules on a real storage, each in a space of its own.
-pub fn run_on(storage: &Arc<dyn Storage>, seeds: Range<u64>) {
-    for seed in seeds {
-        assert!(passes(seed, storage.clone(), None, &mut Tally::new()), "schedule {seed} has failed");
-    }
-}
-
 #[test]
 fn every_schedule_keeps_the_invariants() {
     let mut tally = Tally::new();
+    trace::IS_ON.set(seeds().count() == 1);
     let failed = seeds().filter(|&seed| !passes(seed, Arc::new(Memory::default()), None, &mut tally));
     assert_eq!(failed.take(10).collect::<Vec<_>>(), [0; 0], "these schedules have failed");
     println!("{tally:#?}");
@@ -48,9 +43,12 @@ fn every_schedule_keeps_the_invariants() {
 }
 
 #[test]
-fn the_schedules_also_pass_on_a_hub_in_a_folder() {
+fn the_schedules_also_pass_on_a_real_storage() {
     let folder = tempfile::tempdir().unwrap();
-    run_on(&nearbox_hub::rules::open(folder.path().to_str().unwrap()).unwrap(), 0..20);
+    let storage = nearbox_hub::rules::open(&crate::site::new_storage(&folder)).unwrap();
+    for seed in 0..20 {
+        assert!(passes(seed, storage.clone(), None, &mut Tally::new()), "schedule {seed} has failed");
+    }
 }
 
 #[test]

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 use nearbox_hub::rules::{Peer, Storage};
-use nearbox_sync::protocol::{self, Reply};
+use nearbox_sync::protocol::{self, Reply, Request};
 
 use super::arbiter::{Arbiter, Crash, DAY, History, Planted};
 use super::gadget::{Folder, Gadget, Settings};
 use super::objects::Program;
+use super::trace::{describe, trace};
 
 const DEVICES: usize = 5;
 const STEPS: usize = 120;
@@ -77,12 +78,14 @@ pub fn run(seed: u64, storage: Arc<dyn Storage>, planted: Planted, tally: &mut T
 
 impl World<'_> {
     fn count(&mut self, event: &'static str) {
+        trace!("  {event}");
         *self.tally.entry(event).or_default() += 1;
     }
 
     fn step(&mut self) {
         self.arbiter.millis += self.random.u64(..20);
         let at = self.random.usize(..DEVICES);
+        trace!("device {at}");
         match self.random.u32(..1000) {
             0..300 => {
                 let millis = self.arbiter.millis.saturating_add_signed(self.skews[at]);
@@ -144,6 +147,7 @@ impl World<'_> {
 
     /// Moves one message of a device on, and returns whether there was any.
     fn advance(&mut self, at: usize, may_crash: bool) -> bool {
+        trace!("device {at}");
         let line = self.connection_of(at);
         if let Some((reply, history)) = self.connections[line].replies.pop_front() {
             if self.gadgets[at].receive(&reply, &history, &mut self.arbiter) {
@@ -159,6 +163,7 @@ impl World<'_> {
     fn serve(&mut self, line: usize, crash: Option<Crash>) -> bool {
         let connection = &mut self.connections[line];
         let Some(request) = connection.requests.pop_front() else { return false };
+        trace!("  the hub takes from {:?} {}", connection.device, describe::<Request>(&request));
         let Some(answer) = self.arbiter.answer(&mut connection.peer, &request, crash) else {
             self.count("crashed hubs");
             self.connections.clear();
