@@ -7,6 +7,7 @@ fn main() {
         ("../README.md", "readme.rs", "", ""),
         ("../docs/guide.md", "guide.rs", "{\n", "\n}"),
         ("../docs/encryption.md", "encryption.rs", "{\n", "\n}"),
+        ("../docs/sync.md", "sync.rs", "{\n", "\n}"),
     ] {
         println!("cargo::rerun-if-changed={page}");
         let text = std::fs::read_to_string(page).unwrap();

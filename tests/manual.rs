@@ -18,6 +18,17 @@ fn encryption() -> Result<(), nearbox::BoxError> {
     Ok(())
 }
 
+/// The tests under emulation do not build a hub.
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+fn sync() -> Result<(), nearbox::BoxError> {
+    let mut config = nearbox_hub::Config::new("hub-data", "127.0.0.1:0".parse()?);
+    config.secret = Some("open sesame".into());
+    let hub = nearbox_hub::Hub::start(config)?;
+    let url = format!("ws://{}/family", hub.address());
+    include!(concat!(env!("OUT_DIR"), "/sync.rs"));
+    Ok(())
+}
+
 /// One test, because the snippets use the working directory.
 #[test]
 fn the_snippets_run() {
@@ -26,6 +37,8 @@ fn the_snippets_run() {
     readme::run();
     guide().unwrap();
     encryption().unwrap();
+    #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+    sync().unwrap();
     assert!(
         ["photos.nearbox", "shop.nearbox", "shop-backup.nearbox"].iter().all(|name| folder.path().join(name).exists())
     );

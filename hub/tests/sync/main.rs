@@ -1,6 +1,8 @@
 //! Tests of sync: the client and the hub together. `hub/check` runs them on PostgreSQL too.
 
 mod access;
+mod exchange;
+mod fuzzing;
 mod processes;
 mod relay;
 mod reported_faults;

@@ -136,7 +136,8 @@ impl Device {
         let Progress { seen, cursor, staged, settled, hold_until, .. } = self.progress;
         let first_pending = first_entry_after(snapshot, settled)?;
         let can_push = welcome.may_write && first_pending.is_some();
-        let is_held = can_push && first_pending <= Some(hold_until);
+        let is_held =
+            can_push && (first_pending <= Some(hold_until) || self.conversation.sending.repeats_after(settled));
         let wants_pull = !self.conversation.has_pulled || staged.is_some() || cursor.is_none();
         // A new device pulls first, or else it would get all its own objects back. Later the two take turns.
         let is_new = cursor.is_none() && settled == 0 && hold_until == 0;

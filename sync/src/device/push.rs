@@ -22,6 +22,14 @@ pub(super) struct Sending {
     repeated: Option<u64>,
 }
 
+impl Sending {
+    /// Whether a repeated transaction is under way. What the hub sends back for its first parts must not be pulled yet, or the
+    /// transaction would cover that again.
+    pub fn repeats_after(&self, settled: u64) -> bool {
+        self.repeated.is_some_and(|number| number > settled)
+    }
+}
+
 /// What a push has held.
 pub(super) struct Batch {
     /// The number of its first transaction, if that has begun in an earlier push.
