@@ -26,7 +26,8 @@ def derive(cipher: int, parent: bytes, salt: bytes, info: str) -> Cipher:
 def data_key(record: bytes, secret: str) -> tuple[int, bytes]:
     method, memory, passes, lanes, salt = struct.unpack_from("<4I16s", record, 8)
     if method == 2:
-        master = Argon2id(salt, 32, passes, lanes, memory).derive(secret.encode())
+        stretch = Argon2id(salt=salt, length=32, iterations=passes, lanes=lanes, memory_cost=memory)
+        master = stretch.derive(secret.encode())
     else:
         master = bytes.fromhex(secret)
     slots = derive(3, master, record[40:72], "nearbox keys").decrypt(bytes(12), record[72:184], record[:72])

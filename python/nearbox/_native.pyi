@@ -1,4 +1,4 @@
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar, Final, Generic, SupportsIndex, TypeAlias, TypeVar, final
@@ -82,7 +82,7 @@ class Store:
         path: _Path | None,
         classes: list[EntitySpec],
         migrations: list[tuple[int, Callable[[Transaction], object]]],
-        modes: dict[str, bool | int | None],
+        modes: Mapping[str, bool | int | None],
         secret: str | bytes | None,
     ) -> Store: ...
     def collection(self, name: str, classes: list[EntitySpec]) -> Collection[Any]: ...

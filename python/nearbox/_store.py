@@ -231,7 +231,8 @@ def open(
 
 def in_memory(entities: Iterable[type] = ()) -> Store:
     """Makes an empty store that has no files."""
-    return Store(engine.Store(None, _model.entities(entities), [], {}, None), None)
+    modes = {"read_only": False, "must_exist": False, "relaxed": False, "decryption_budget": None}
+    return Store(engine.Store(None, _model.entities(entities), [], modes, None), None)
 
 
 def is_encrypted(path: StrPath) -> bool:

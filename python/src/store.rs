@@ -84,13 +84,9 @@ impl Store {
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 struct Modes {
-    #[pyo3(default)]
     read_only: bool,
-    #[pyo3(default)]
     must_exist: bool,
-    #[pyo3(default)]
     relaxed: bool,
-    #[pyo3(default)]
     decryption_budget: Option<usize>,
 }
 
