@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use nearbox::dynamic::{EntitySchema, FieldSchema, IndexSchema, Schema};
 
-use crate::description::EntityDescription;
+use crate::description::{EntityDescription, SyncMode};
 use crate::lock::lock;
 use crate::path::FieldPath;
 
@@ -51,6 +51,9 @@ impl Declarations {
                 declared.owners.extend(field.owns.then(|| field.name.clone()));
             }
             declared.unique.extend(entity.unique.iter().cloned());
+            if let SyncMode::SyncedBy(identity) = &entity.sync {
+                declared.unique.insert(vec![identity.clone()]);
+            }
             replaced.push(std::mem::replace(&mut declared.latest, entity.clone()));
         }
         // Dropping a description may run the host's code, which must not find the lock taken.

@@ -28,6 +28,20 @@ pub struct EntityDescription {
     pub indexes: Vec<Vec<String>>,
     /// The unique indexes, likewise.
     pub unique: Vec<Vec<String>>,
+    /// Whether the objects are synced with other devices.
+    pub sync: SyncMode,
+}
+
+/// Whether an entity is synced. Declaring one that is needs the cargo feature `sync`.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum SyncMode {
+    /// It is not, unless the store has it synced already.
+    #[default]
+    Local,
+    /// It is.
+    Synced,
+    /// It is, and objects that devices create with the same value in this field become one. The field is unique.
+    SyncedBy(String),
 }
 
 /// One field of an entity or of an embedded struct.
@@ -126,7 +140,11 @@ impl EntityDescription {
         for fields in &self.unique {
             entity = entity.with_unique(&Vec::from_iter(fields.iter().map(String::as_str)));
         }
-        entity
+        match &self.sync {
+            SyncMode::Local => entity,
+            SyncMode::Synced => entity.synced(),
+            SyncMode::SyncedBy(identity) => entity.synced_by(identity),
+        }
     }
 }
 

@@ -194,6 +194,8 @@ pub fn describe(
         let indexes = schema.indexes().map(|index| json!({"fields": index.fields(), "unique": index.is_unique()}));
         Some(json!({
             "name": collection.name,
+            "synced": schema.is_synced(),
+            "identity": schema.identity(),
             "objects": collection.objects,
             "object_bytes": collection.object_bytes,
             "index_bytes": collection.index_bytes,

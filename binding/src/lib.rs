@@ -8,20 +8,27 @@
 //! | Putting one object or many | [`Put`] |
 //! | Filters, sorting and searches | [`Selection`], [`Order`], [`Operands`], [`Search`], [`WordSearch`] |
 //! | Objects and schemas as JSON | the module `json`, with the cargo feature of that name |
+//! | Sync with a hub | `Link`, with the cargo feature `sync` |
 //!
 //! This crate changes with each release. Rust programs use `nearbox` itself.
 #![deny(missing_docs, unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::undocumented_unsafe_blocks, clippy::print_stdout, clippy::print_stderr)]
 
+#[cfg(feature = "sync")]
+mod calls;
 mod declarations;
 mod defaults;
 mod description;
+#[cfg(feature = "sync")]
+mod edits;
 mod error;
 mod host;
 #[cfg(feature = "json")]
 pub mod json;
 mod keys;
 pub mod kinds;
+#[cfg(feature = "sync")]
+mod link;
 mod lock;
 mod operands;
 mod path;
@@ -34,13 +41,19 @@ mod store;
 mod transaction;
 mod words;
 
+#[cfg(feature = "sync")]
+pub use calls::{Answer, Call};
 pub use defaults::Defaults;
 pub use description::{
-    DEFAULT_METRIC, DefaultValue, EntityDescription, Factory, FieldDescription, Type, VectorDescription,
+    DEFAULT_METRIC, DefaultValue, EntityDescription, Factory, FieldDescription, SyncMode, Type, VectorDescription,
     on_remove_named,
 };
+#[cfg(feature = "sync")]
+pub use edits::{fields_of_edit, id_of_edit, name_of_edit};
 pub use error::{Error, Result};
 pub use host::{Host, INTERRUPT_INTERVAL, Native};
+#[cfg(feature = "sync")]
+pub use link::{Credential, Link, LinkOptions};
 pub use lock::lock;
 pub use operands::{Operands, Placeholder};
 pub use put::{Mode, Put};

@@ -48,6 +48,8 @@ struct Shared {
     declarations: Arc<Declarations>,
     /// The [`Holder`] of the open transaction, which keeps it alive.
     holder: Mutex<Option<Weak<dyn Fn() -> bool + Send + Sync>>>,
+    /// What ends the store's link to a hub.
+    on_close: Mutex<Option<Box<dyn FnOnce() + Send>>>,
 }
 
 impl Store {
@@ -90,7 +92,7 @@ impl Store {
             Some(path) => builder.open(path)?,
             None => builder.in_memory()?,
         };
-        Ok(Store(Arc::new(Shared { engine, declarations, holder: Mutex::default() })))
+        Ok(Store(Arc::new(Shared { engine, declarations, holder: Mutex::default(), on_close: Mutex::default() })))
     }
 
     /// The engine's store, unless it has been closed. For calls that do not wait for the writer.
@@ -160,10 +162,21 @@ impl Store {
         &self.0.declarations
     }
 
-    /// Makes everything durable and releases the folder, for all clones. Closing twice is harmless.
+    /// Has `work` run once the store is closed, in the place of any earlier work.
+    #[cfg(feature = "sync")]
+    pub(crate) fn on_close(&self, work: Box<dyn FnOnce() + Send>) {
+        let _replaced = lock(&self.0.on_close).replace(work);
+    }
+
+    /// Makes everything durable, releases the folder and ends any link, for all clones. Closing twice is harmless.
     pub fn close(&self) -> Result<()> {
         self.check_not_holder()?;
-        Ok(self.0.engine.close()?)
+        let outcome = self.0.engine.close();
+        let on_close = lock(&self.0.on_close).take();
+        if let Some(work) = on_close {
+            work();
+        }
+        Ok(outcome?)
     }
 }
 

@@ -2,6 +2,8 @@
 
 #[cfg(feature = "json")]
 mod json;
+#[cfg(feature = "sync")]
+mod links;
 mod models;
 mod queries;
 mod scopes;
