@@ -1,7 +1,8 @@
 """An embedded object database with built-in vector search. Start at `open`, `Store` and `Collection`."""
 
-from nearbox import errors
+from nearbox import errors, sync
 from nearbox._collection import Collection, Watch
+from nearbox._link import Link
 from nearbox._markers import FullText, Index, Ref, Skip, Stored, Unique, Vector, entity
 from nearbox._native import Hit, Scored, __version__
 from nearbox._results import Changes, CollectionStats, FieldInfo, Loss, Salvaged, Stats, Verified
@@ -16,6 +17,7 @@ __all__ = [
     "FullText",
     "Hit",
     "Index",
+    "Link",
     "Loss",
     "NearboxError",
     "Ref",
@@ -39,4 +41,5 @@ __all__ = [
     "open",
     "restore",
     "salvage",
+    "sync",
 ]

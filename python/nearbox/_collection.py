@@ -77,6 +77,16 @@ class Collection(Generic[T]):
         """The stored fields besides the id, oldest first."""
         return [FieldInfo(*parts) for parts in self._native.fields()]
 
+    @property
+    def is_synced(self) -> bool:
+        """Whether the store has its objects synced with other devices."""
+        return self._native.sync_mode()[0]
+
+    @property
+    def identity(self) -> str | None:
+        """The field by which synced objects from different devices are the same, if there is one."""
+        return self._native.sync_mode()[1]
+
     def put(self, obj: T | Mapping[str, Any], *, by: Key = None) -> int:
         """Stores an object and returns its id, leaving `obj` as it is. An id of 0 or `None` gets a new one.
 

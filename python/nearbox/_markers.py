@@ -100,6 +100,8 @@ class Options:
     renamed_from: str | Sequence[str] = ()
     indexes: Sequence[Sequence[str]] = ()
     unique: Sequence[Sequence[str]] = ()
+    sync: bool = False
+    identity: str | None = None
 
 
 def entity(
@@ -108,18 +110,26 @@ def entity(
     renamed_from: str | Sequence[str] = (),
     indexes: Sequence[Sequence[str]] = (),
     unique: Sequence[Sequence[str]] = (),
+    sync: bool = False,
+    identity: str | None = None,
 ) -> Callable[[type[T]], type[T]]:
     """Sets a dataclass's options. A class without any needs no decorator.
 
     `name` is that of the collection, if not the class's own. `renamed_from` takes over the objects of earlier names.
     `indexes` and `unique` list composite indexes, each as a tuple of stored field names or of paths such as
     `"meta.page"`.
+
+    With `sync`, `Store.connect` keeps the objects the same on every device. A stored collection stays synced for good.
+    `identity` is then the stored name of a `str`, `bytes` or `int` field, which becomes unique and cannot change:
+    objects that devices create with the same value in it become one.
     """
     if isinstance(name, type):
         raise SchemaError("`entity` only sets options: write @nearbox.entity(name=...), or leave it out")
+    if not isinstance(sync, bool) or not isinstance(identity, str | None) or (identity is not None and not sync):
+        raise SchemaError('write sync=True, or sync=True, identity="name" with the name of one field')
 
     def decorate(cls: type[T]) -> type[T]:
-        cls.__nearbox__ = Options(name, renamed_from, indexes, unique)  # type: ignore[attr-defined]
+        cls.__nearbox__ = Options(name, renamed_from, indexes, unique, sync, identity)  # type: ignore[attr-defined]
         return cls
 
     return decorate

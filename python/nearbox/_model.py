@@ -84,6 +84,8 @@ class EntitySpec:
     fields: list[FieldSpec]
     indexes: list[list[str]]
     unique: list[list[str]]
+    sync: bool
+    identity: str | None
     binding: Binding
     targets: list[type]
 
@@ -128,6 +130,8 @@ def describe(cls: type) -> EntitySpec:
         fields=fields,
         indexes=marked(Index) + [names(index) for index in options.indexes],
         unique=marked(Unique) + [names(index) for index in options.unique],
+        sync=options.sync,
+        identity=options.identity,
         binding=Binding(cls, stored, defaults),
         targets=[ref.target for ref in references if isinstance(ref.target, type)],
     )

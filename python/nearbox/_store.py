@@ -8,12 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self, TypeVar, overload
 
-from nearbox import _block, _model
+from nearbox import _block, _link, _model
 from nearbox import _native as engine
 from nearbox._collection import Collection, Key
+from nearbox._link import Link
 from nearbox._markers import collection_name
 from nearbox._results import CollectionStats, Loss, Salvaged, Stats, Verified
 from nearbox.errors import InvalidValueError, NetworkFileSystemWarning, SchemaError
+from nearbox.sync import Event, Pending, Rejection
 
 T = TypeVar("T")
 StrPath = str | os.PathLike[str]
@@ -133,8 +135,55 @@ class Store(_Scope):
         return self._native.refresh()
 
     def sync(self) -> None:
-        """Makes all commits durable. Only a `relaxed` store needs it."""
+        """Makes all commits durable. Only a `relaxed` store needs it. Sync between devices is `connect`."""
         self._native.sync()
+
+    def connect(
+        self,
+        url: str,
+        *,
+        secret: str | None = None,
+        token: str | Callable[[], str] | None = None,
+        trust: StrPath | None = None,
+        name: str = "",
+        allow_move: bool = False,
+        on_event: Callable[[Event], object] | None = None,
+    ) -> Link:
+        """Starts syncing with a space of a hub, such as `"wss://hub.example/team-7"`, which need not be reachable now.
+
+        The store must have a class with `@nearbox.entity(sync=True)` already, and no other link. Give the hub's
+        `secret` or a `token`. A function there is asked for each connection, and so whenever a token has expired.
+
+        `trust` is a file of certificates in PEM, which are trusted beside the system's. `name` is shown on the hub's
+        admin page. `allow_move` lets a store that has been synced with another space bring its objects to this one.
+
+        `on_event` gets the events of `nearbox.sync`. It and `token` are called on a thread of the link's, and sync
+        rests meanwhile. What `on_event` raises goes to the logger `nearbox`, and what `token` raises to `last_error`.
+        """
+        return _link.connect(
+            self._native,
+            url,
+            secret=secret,
+            token=token,
+            trust=trust,
+            name=name,
+            allow_move=allow_move,
+            on_event=on_event,
+        )
+
+    def pending(self, limit: int = 100) -> Pending:
+        """The transactions that the hub has yet to decide on, with the first `limit` of their edits."""
+        if limit < 0:
+            raise InvalidValueError(f"limit is {limit}; give the most edits to list, from 0")
+        return self._native.pending(min(limit, sys.maxsize))
+
+    def rejections(self) -> list[Rejection]:
+        """The transactions that the hub has rejected and that have not been dismissed, oldest first."""
+        return self._native.rejections()
+
+    def dismiss(self, id: int) -> bool:
+        """Forgets the rejection that has this id, and returns whether there was one."""
+        return 0 < id < 2**64 and self._native.dismiss(id)
 
     def backup(self, path: StrPath) -> None:
         """Copies the store as it is now into a new or empty folder, while reading and writing go on.
@@ -174,7 +223,7 @@ class Store(_Scope):
         return Stats(**parts)
 
     def close(self) -> None:
-        """Makes everything durable and releases the folder. Objects, arrays and snapshots stay valid."""
+        """Makes everything durable, releases the folder and ends any link. Objects, arrays and snapshots stay valid."""
         self._native.close()
 
     def __enter__(self) -> Self:

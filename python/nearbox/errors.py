@@ -104,6 +104,34 @@ class LimitError(NearboxError, ValueError):
     """A documented limit was exceeded."""
 
 
+class SyncError(NearboxError):
+    """The base of the errors of a link to a hub. A link tries again after each, and no edit is lost meanwhile."""
+
+
+class SyncSettingError(SyncError, ValueError):
+    """The URL, a certificate, a credential or a callback that was given to `connect` cannot be used."""
+
+
+class SyncConnectionError(SyncError):
+    """The hub cannot be reached, or the connection has broken. A wait goes on, so it never raises this."""
+
+
+class SyncDeniedError(SyncError):
+    """The hub does not accept the credential, or it does not allow what is needed."""
+
+
+class SyncSchemaError(SyncError):
+    """This program's classes do not fit those of the space."""
+
+
+class SyncOtherSpaceError(SyncError):
+    """The store has been synced with another space."""
+
+
+class SyncProtocolError(SyncError):
+    """The hub speaks another version of the protocol, or a message was malformed."""
+
+
 class NetworkFileSystemWarning(RuntimeWarning):
     """A store was opened on a network file system, where locks and syncs may not hold."""
 
@@ -117,12 +145,16 @@ _PYTHON_WORDING = {
     "store null or text": "store None or a str",
     "make it an Option": "let it be None",
     "must be an Option": "must be `int | None`",
+    "mark one with `sync`": "mark a class with @nearbox.entity(sync=True), and use it before connecting",
+    "has a sync client already": "has a link already",
+    "allow the client to move": "pass allow_move=True",
+    "give the client the certificate of its issuer": "pass the certificate of its issuer as trust=",
 }
 
 
 def _from_engine(kind: str, message: str, path: Path | None, offset: int | None, errno: int | None) -> NearboxError:
     """The exception for one of the engine's `ErrorKind`s, which all but `Io` share their names with."""
-    if kind == "Locked":
+    if kind == "Locked" and path is not None:
         message = (
             f"{path} is already open for writing, in this process or another; go on with the store that is open, or "
             "call its close() first (in a notebook, before the cell runs again), or open with read_only=True"

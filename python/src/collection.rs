@@ -155,6 +155,12 @@ impl Collection {
         Ok(entity.fields().map(describe).collect())
     }
 
+    /// Whether it is synced, and its identity.
+    fn sync_mode(&self, py: Python<'_>) -> Result<(bool, Option<String>)> {
+        let entity = self.read(py, |reading| Ok(reading.objects.schema()?))?;
+        Ok((entity.is_synced(), entity.identity().map(str::to_owned)))
+    }
+
     fn vector_field(&self) -> PyResult<String> {
         search::only_vector_field(&self.layout.schema, "field")
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nearbox::dynamic::{Kind, TextIndex, Value};
 use nearbox_binding::{
-    DefaultValue, EntityDescription, Error, FieldDescription, Type, VectorDescription, on_remove_named,
+    DefaultValue, EntityDescription, Error, FieldDescription, SyncMode, Type, VectorDescription, on_remove_named,
 };
 use pyo3::prelude::*;
 
@@ -22,6 +22,8 @@ pub struct EntitySpec<'py> {
     fields: Vec<FieldSpec<'py>>,
     indexes: Vec<Vec<String>>,
     unique: Vec<Vec<String>>,
+    sync: bool,
+    identity: Option<String>,
     pub binding: Binding<'py>,
 }
 
@@ -70,6 +72,11 @@ fn entity(spec: &EntitySpec<'_>) -> Result<EntityDescription> {
         fields: spec.fields.iter().map(field).collect::<Result<_>>()?,
         indexes: spec.indexes.clone(),
         unique: spec.unique.clone(),
+        sync: match &spec.identity {
+            Some(identity) => SyncMode::SyncedBy(identity.clone()),
+            None if spec.sync => SyncMode::Synced,
+            None => SyncMode::Local,
+        },
     })
 }
 

@@ -62,7 +62,11 @@ fn exception(py: Python<'_>, error: &Error) -> PyResult<PyErr> {
     let path = engine.and_then(nearbox::Error::path);
     let offset = engine.and_then(nearbox::Error::offset);
     let errno = engine.and_then(nearbox::Error::downcast_ref).and_then(std::io::Error::raw_os_error);
-    let details = (format!("{:?}", error.kind()), error.to_string(), path, offset, errno);
+    let kind = match engine.and_then(nearbox::Error::downcast_ref::<nearbox_sync::Error>) {
+        Some(of_sync) => format!("Sync{:?}", of_sync.kind()),
+        None => format!("{:?}", error.kind()),
+    };
+    let details = (kind, error.to_string(), path, offset, errno);
     Ok(PyErr::from_value(py.import("nearbox.errors")?.call_method1("_from_engine", details)?))
 }
 

@@ -16,6 +16,8 @@ mod hit;
 mod host;
 mod input;
 mod layout;
+mod link;
+mod outbox;
 mod renamed;
 mod search;
 mod secret;
@@ -37,6 +39,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("Hit", hit::HIT.get(module.py())?)?;
     module.add("Scored", hit::SCORED.get(module.py())?)?;
     module.add_class::<collection::Collection>()?;
+    module.add_class::<link::Link>()?;
     module.add_class::<snapshot::Snapshot>()?;
     module.add_class::<store::Store>()?;
     module.add_class::<transaction::Transaction>()?;

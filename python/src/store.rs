@@ -11,6 +11,8 @@ use crate::collection::Collection;
 use crate::description::{self, EntitySpec};
 use crate::error::Result;
 use crate::fork::ProcessBound;
+use crate::link::{Link, Settings};
+use crate::outbox;
 use crate::secret::GivenSecret;
 use crate::snapshot::Snapshot;
 use crate::transaction::Transaction;
@@ -70,11 +72,11 @@ impl Store {
     }
 
     /// Runs a call of the engine that waits for the writer.
-    fn run_as_writer(
+    fn run_as_writer<R: Send>(
         &self,
         py: Python<'_>,
-        work: impl FnOnce(&nearbox::Store) -> nearbox::Result<()> + Send,
-    ) -> Result<()> {
+        work: impl FnOnce(&nearbox::Store) -> nearbox::Result<R> + Send,
+    ) -> Result<R> {
         let engine = self.0.get()?.engine_for_writing()?;
         Ok(py.detach(|| work(engine))?)
     }
@@ -136,6 +138,25 @@ impl Store {
 
     fn sync(&self, py: Python<'_>) -> Result<()> {
         self.run_as_writer(py, nearbox::Store::sync)
+    }
+
+    fn connect(&self, py: Python<'_>, settings: Settings) -> Result<Link> {
+        let store = self.0.get()?;
+        let options = settings.into();
+        Ok(Link(ProcessBound::new(py.detach(|| nearbox_binding::Link::start(store, options))?)))
+    }
+
+    fn pending<'py>(&self, py: Python<'py>, most_edits: usize) -> Result<Bound<'py, PyAny>> {
+        outbox::pending(py, &self.run(py, |store| nearbox_sync::pending(&store.read(), most_edits))?)
+    }
+
+    fn rejections<'py>(&self, py: Python<'py>) -> Result<Vec<Bound<'py, PyAny>>> {
+        let rejections = self.run(py, |store| nearbox_sync::rejections(&store.read()))?;
+        rejections.iter().map(|rejection| outbox::rejection(py, rejection)).collect()
+    }
+
+    fn dismiss(&self, py: Python<'_>, rejection: u64) -> Result<bool> {
+        self.run_as_writer(py, |store| nearbox_sync::dismiss(store, rejection))
     }
 
     fn compact(&self, py: Python<'_>) -> Result<()> {

@@ -1,9 +1,11 @@
+import socket
 import subprocess
 import sys
 import textwrap
 from pathlib import Path
 
 import pytest
+from hubs import running_hub
 from models import Photo
 
 import nearbox
@@ -23,6 +25,20 @@ def store(path):
 @pytest.fixture
 def photos(store):
     return store.collection(Photo)
+
+
+@pytest.fixture
+def hub(tmp_path):
+    """The URL of a space on a new hub."""
+    with running_hub(tmp_path / "hub") as url:
+        yield url
+
+
+@pytest.fixture
+def silence():
+    """The URL of a socket that never answers."""
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        yield f"ws://127.0.0.1:{listener.getsockname()[1]}/team"
 
 
 @pytest.fixture

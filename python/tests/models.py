@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
+import nearbox
 from nearbox import FullText, Index, Ref, Unique, Vector
 
 DIMS = 8
@@ -49,3 +50,13 @@ def fill(photos, rows):
     base, at = vectors(rows), np.arange(rows)
     photos.load(base, {"url": at.astype(str), "label": np.array(list("abc"))[at % 3], "year": 2000 + at * 7 % 20})
     return base
+
+
+@nearbox.entity(sync=True)
+@dataclass
+class Task:
+    title: str
+    done: bool = False
+    tags: set[str] = field(default_factory=set)
+    embedding: Annotated[NDArray[np.float32] | None, Vector(3, "l2")] = None
+    id: int = 0
