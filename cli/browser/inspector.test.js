@@ -14,8 +14,8 @@ const { BUILT, CHROMIUM, SCREENSHOTS } = process.env;
 const MARKUP = "<img src=x onerror=alert(1)><b>Holiday</b>";
 let browser, folder, store, children, app, page, link, faults;
 
-async function start(program, args, awaited) {
-  const child = spawn(join(BUILT, program), args, { stdio: ["pipe", "pipe", "inherit"] });
+async function start(program, args, awaited, env = process.env) {
+  const child = spawn(join(BUILT, program), args, { env, stdio: ["pipe", "pipe", "inherit"] });
   children.push(child);
   for await (const line of createInterface({ input: child.stdout })) {
     if (line.startsWith(awaited)) return { child, line };
@@ -62,6 +62,23 @@ async function importNotes() {
   writeFileSync(file, notes.join("\n"));
   const options = ["--full-text=title", "--stemming=english", "--index=meta.page", "--metric=l2"];
   execFileSync(join(BUILT, "nearbox"), ["import", store, "Note", file, ...options], { stdio: "pipe" });
+}
+
+/** Adds the synced collection Task. The hub has rejected its first transaction, and a second is pending. */
+async function importTasks() {
+  await stopApp();
+  const env = { ...process.env, NEARBOX_SYNC_SECRET: "open sesame, for the tests" };
+  const nearbox = (...args) => execFileSync(join(BUILT, "nearbox"), args, { env, stdio: "pipe" });
+  const put = (target, task) => {
+    writeFileSync(join(folder, "task.jsonl"), JSON.stringify(task));
+    nearbox("import", target, "Task", join(folder, "task.jsonl"), "--sync", "--key=code");
+  };
+  const { line } = await start("nearbox-hub", [join(folder, "hub"), "--listen=127.0.0.1:0"], "Listening on", env);
+  for (const [target, title] of [[join(folder, "other.nearbox"), "First"], [store, `Second ${MARKUP}`]]) {
+    put(target, { code: "a", title });
+    nearbox("sync", target, `${line.split(" ").at(-1)}/tasks`);
+  }
+  put(store, { code: "b", title: `Third ${MARKUP}` });
 }
 
 before(async () => {
@@ -280,4 +297,35 @@ test("free-form values are shown and edited as JSON with every digit", async () 
   const expected = '{"page":"2024-01-02","serial":170141183460469231731687303715884105727}';
   await sees("aside dd", expected);
   assert.ok(stored("Note", "--json", "--limit=1").includes(`"meta":${expected},`));
+});
+
+test("pending and rejected edits are shown as text, with the reason", async () => {
+  await importTasks();
+  await inspect("collection=Album");
+  await sees("#tabs", "Schema");
+  assert.doesNotMatch(await page.locator("#tabs").innerText(), /Sync/);
+  await page.locator("#collections a", { hasText: "Task" }).click();
+  await follow("Sync");
+  await sees(".rejected h3", "1 transaction rejected");
+  await sees(".rejection header", "is unique");
+  await sees(".rejection td", `title: Second ${MARKUP}`);
+  await sees(".pending h3", "1 transaction pending");
+  await sees(".pending td", `title: Third ${MARKUP}`);
+  assert.equal(await page.locator("#view b, #view img, #view button").count(), 0);
+  await page.locator(".pending .chip").click();
+  await sees("aside dd", `Third ${MARKUP}`);
+});
+
+test("a rejection is dismissed, and an edit in the page becomes pending", async () => {
+  await importTasks();
+  await inspect("collection=Task&view=sync", "--write");
+  await press("Dismiss");
+  await press("Dismiss", page.locator("dialog"));
+  await sees(".rejected h3", "0 transactions rejected");
+  await page.locator(".pending .chip").click();
+  await press("Edit");
+  await page.locator("[name=title]").fill("Fourth");
+  await press("Save");
+  await sees(".pending h3", "2 transactions pending");
+  await sees(".pending tr:has-text('update')", "title: Fourth");
 });

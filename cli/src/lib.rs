@@ -14,6 +14,7 @@ mod read;
 mod required_keys;
 pub mod secrets;
 mod selecting;
+mod signals;
 mod system;
 pub mod terminal;
 mod write;

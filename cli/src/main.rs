@@ -8,7 +8,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Parser;
 
-use nearbox_cli::commands::{delete, encryption, export, info, query, search, upkeep};
+use nearbox_cli::commands::{delete, encryption, export, info, outbox, query, search, sync, upkeep};
 use nearbox_cli::{import, inspector, secrets, terminal};
 
 /// Import, search, export and look after Nearbox stores.
@@ -39,6 +39,14 @@ enum Command {
     Info(info::Options),
     /// Browse the store in a web page
     Inspect(inspector::Options),
+    /// Send the edits of the synced collections to a hub, and receive those of other devices
+    Sync(sync::Options),
+    /// List the edits that have yet to be sent
+    Pending(outbox::PendingOptions),
+    /// List the transactions that the hub has rejected
+    Rejections(outbox::RejectionsOptions),
+    /// Forget rejected transactions
+    Dismiss(outbox::DismissOptions),
     /// Check every checksum, reference and index
     Verify {
         /// The store's folder
@@ -92,6 +100,10 @@ fn run(Arguments { command, secret }: Arguments, out: &mut (impl Write + Send)) 
         Command::Export(options) => export::run(&options, out),
         Command::Info(options) => info::run(&options, out),
         Command::Inspect(options) => inspector::run(&options, out),
+        Command::Sync(options) => sync::run(&options, out),
+        Command::Pending(options) => outbox::pending(&options, out),
+        Command::Rejections(options) => outbox::rejections(&options, out),
+        Command::Dismiss(options) => outbox::dismiss(&options, out),
         Command::Verify { store } => upkeep::verify(&store, out),
         Command::Compact { store } => upkeep::compact(&store, out),
         Command::Backup(options) => upkeep::backup(&options, out),

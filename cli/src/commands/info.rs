@@ -4,8 +4,10 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use nearbox::Snapshot;
 use nearbox::dynamic::{EntitySchema, FieldSchema, TextIndex};
 use nearbox_binding::json;
+use serde_json::json;
 
 use crate::selecting;
 use crate::terminal::table::{self, Heading};
@@ -22,14 +24,25 @@ pub struct Options {
 
 pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     let store = selecting::open_to_read(&options.store)?;
+    let backlog = Backlog::of(&store.read())?;
     if options.json {
-        return Ok(writeln!(out, "{}", json::describe(&store, |_, _, _| {}))?);
+        let mut description = json::describe(&store, |_, _, _| {});
+        description["sync"] = backlog.as_ref().map(Backlog::as_json).into();
+        return Ok(writeln!(out, "{description}")?);
     }
     let (stats, snapshot) = (store.stats(), store.read());
     let (path, log, indexes) = (options.store.display(), size(stats.log_bytes), size(stats.index_file_bytes));
     let collections = counted(stats.collections.len() as u64, "collection");
     write!(out, "{path}: {collections}, {log} of log, {indexes} of index files, format {}", stats.format_version)?;
     writeln!(out, "{}", if stats.is_encrypted { ", encrypted" } else { "" })?;
+    if let Some(Backlog { pending, pending_bytes, rejected }) = backlog {
+        writeln!(
+            out,
+            "Sync: {} pending ({}), {rejected} rejected",
+            counted(pending, "transaction"),
+            size(pending_bytes)
+        )?;
+    }
     for collection in &stats.collections {
         let (name, objects) = (printable(&collection.name), counted(collection.objects, "object"));
         let [data, ordered, vector] =
@@ -40,6 +53,11 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
             write!(out, ", {} of full-text indexes", size(collection.text_index_bytes))?;
         }
         writeln!(out)?;
+        match schema.identity() {
+            Some(identity) => writeln!(out, "Synced, with the identity {}", printable(identity))?,
+            None if schema.is_synced() => writeln!(out, "Synced")?,
+            None => {}
+        }
         for index in &collection.vector_indexes {
             if let Some(recall) = index.measured_recall {
                 writeln!(out, "Default searches by {} have a measured recall of {recall:.3}", printable(&index.field))?;
@@ -48,6 +66,33 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
         print_fields(schema, out)?;
     }
     Ok(())
+}
+
+/// The transactions of a synced store that wait for the hub, or for the user.
+struct Backlog {
+    pending: u64,
+    pending_bytes: u64,
+    rejected: u64,
+}
+
+impl Backlog {
+    /// `None` if no collection is synced.
+    fn of(snapshot: &Snapshot) -> Result<Option<Backlog>> {
+        if !snapshot.schema().entities().any(EntitySchema::is_synced) {
+            return Ok(None);
+        }
+        let pending = nearbox_sync::pending(snapshot, 0)?;
+        let rejected = nearbox_sync::rejections(snapshot)?.len() as u64;
+        Ok(Some(Backlog { pending: pending.transactions, pending_bytes: pending.bytes, rejected }))
+    }
+
+    fn as_json(&self) -> serde_json::Value {
+        json!({
+            "pending_transactions": self.pending,
+            "pending_bytes": self.pending_bytes,
+            "rejected_transactions": self.rejected,
+        })
+    }
 }
 
 pub fn print_fields(schema: &EntitySchema, out: &mut impl Write) -> Result<()> {

@@ -4,6 +4,8 @@ pub mod delete;
 pub mod encryption;
 pub mod export;
 pub mod info;
+pub mod outbox;
 pub mod query;
 pub mod search;
+pub mod sync;
 pub mod upkeep;

@@ -89,6 +89,10 @@ fn object(row: Row, plan: &Plan, rows: &Rows<'_>) -> Result<Object> {
             Role::Unused => {}
             Role::Id => id = Id::new(survey::as_id(&cell).context("this is no id").with_context(place)?),
             Role::Field(target) => {
+                // It would be empty text, and make one object of all such rows on all devices.
+                if cell == Cell::NULL && plan.schema.identity() == Some(&*target.name) {
+                    return Err(anyhow!("the identity is empty; give the row one").context(place()));
+                }
                 let value = match cell {
                     Cell::Typed(Value::Text(json)) if target.has_json_in_strings => {
                         convert_typed(json.into_owned(), &Kind::Any)

@@ -15,6 +15,7 @@ pub mod retype;
 mod rows;
 mod spelling;
 mod survey;
+mod syncing;
 mod vector_field;
 
 use std::io::Write;

@@ -7,6 +7,7 @@ use nearbox::dynamic::Metric;
 
 use super::indexes::Indexes;
 use super::spelling::Marks;
+use super::syncing::Syncing;
 use crate::cells::{DateOrder, Decimal, GivenType};
 use crate::format::Format;
 use crate::read::{Orient, Quoting, encoding_named};
@@ -36,6 +37,8 @@ pub struct Options {
     /// Make a field, a path or several of them unique, and update the object that has a row's values
     #[arg(long, value_name = "FIELD")]
     pub key: Option<String>,
+    #[command(flatten)]
+    pub(super) syncing: Syncing,
     /// Ask for a password, and make the new store an encrypted one. NEARBOX_PASSWORD and --key-file do so by themselves
     #[arg(long)]
     pub encrypt: bool,

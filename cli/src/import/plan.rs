@@ -1,7 +1,7 @@
 //! Decides what each column becomes, and the schema that the collection needs for it.
 //!
 //! Stored fields keep their types and their indexes, so an application still opens its store. New fields, and new
-//! members of a struct, are optional, so a later file may have gaps.
+//! members of a struct, are optional, so a later file may have gaps. Only an identity is not.
 
 use std::sync::Arc;
 
@@ -203,7 +203,11 @@ impl Plan {
             (None, None) if is_searched => Some(Kind::Text.optional()),
             (None, None) => (column.is_free_form || is_indexed_inside).then_some(Kind::Any),
         };
-        let (spelling, kind) = habits.read(column, &option_name, wanted.as_ref())?;
+        let (spelling, mut kind) = habits.read(column, &option_name, wanted.as_ref())?;
+        let syncing = &facts.options.syncing;
+        if stored.is_none() && (syncing.is_identity(&option_name) || syncing.is_identity(&name)) {
+            kind = kind.required().clone();
+        }
         if stored.as_ref() != Some(&kind) {
             self.change(|schema| schema.with_field(FieldSchema::new(&*name, kind.clone())));
         }
@@ -275,6 +279,7 @@ impl Plan {
             };
         let names = Names { place: &options.place, field_of_column: &field_of_column };
         self.schema = options.indexes.add_to(self.schema.clone(), &names)?;
+        self.schema = options.syncing.apply_to(self.schema.clone(), &names)?;
         let Some(option) = &options.key else { return Ok(()) };
         let paths = names.paths(option, &self.schema).context("--key")?;
         for path in &paths {

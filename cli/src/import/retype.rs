@@ -157,6 +157,12 @@ impl<'s> Stored<'s> {
         fill: impl Fn(&mut Object, Cell) -> Result<()>,
     ) -> Result<()> {
         let collection = self.schema.name();
+        ensure!(
+            !self.schema.is_synced(),
+            "{collection} is synced, and other devices would keep the old type of `{}`; export the objects, and import \
+             them into a new collection",
+            field.name()
+        );
         tx.drop_field(collection, field.name())?;
         let mut schema = selecting::schema(&tx.snapshot()?, collection)?.clone().with_field(field.clone());
         for index in self.schema.indexes().filter(|index| self.can_keep(index, field.kind())) {

@@ -6,6 +6,7 @@ mod guard;
 mod http;
 mod layout;
 mod map;
+mod outbox;
 mod search;
 mod shown;
 
@@ -25,7 +26,7 @@ use http::{Request, Response};
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
 /// The page's files, by the path that they are served at.
-const FILES: [(&str, &str, &str); 14] = [
+const FILES: [(&str, &str, &str); 15] = [
     ("", "text/html; charset=utf-8", include_str!("page/index.html")),
     ("style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
     ("icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
@@ -39,6 +40,7 @@ const FILES: [(&str, &str, &str); 14] = [
     ("schema.js", SCRIPT, include_str!("page/schema.js")),
     ("search.js", SCRIPT, include_str!("page/search.js")),
     ("server.js", SCRIPT, include_str!("page/server.js")),
+    ("sync.js", SCRIPT, include_str!("page/sync.js")),
     ("values.js", SCRIPT, include_str!("page/values.js")),
 ];
 
@@ -46,7 +48,7 @@ const FILES: [(&str, &str, &str); 14] = [
 pub struct Options {
     /// The store's folder
     store: PathBuf,
-    /// Allow creating, editing and deleting objects
+    /// Allow creating, editing and deleting objects, and dismissing rejections
     #[arg(long)]
     write: bool,
     /// The port to listen on [default: any free one]
@@ -125,19 +127,24 @@ impl Inspector {
             ("GET", "api/object") => browse::object(&snapshot, request)?,
             ("GET", "api/similar") => browse::similar(&snapshot, request)?,
             ("GET", "api/search") => search::answer(&snapshot, request)?,
+            ("GET", "api/outbox") => outbox::answer(&snapshot)?,
             ("GET", "api/bytes") => browse::bytes(&snapshot, request)?,
             ("GET", "api/download") => browse::download(snapshot, request)?,
             ("GET", "api/map") => {
                 let version = self.version.load(Ordering::Relaxed);
                 map::answer(&self.store.read(), request, version, &self.last_map)?
             }
-            ("POST" | "DELETE", "api/object") => {
+            ("POST" | "DELETE", "api/object") | ("DELETE", "api/rejection") => {
                 let Some(editing) = &self.editing else {
                     return Ok(Response::error(403, "the inspector is read-only; start it with --write to edit"));
                 };
                 let body = request.body()?;
                 let _turn = editing.lock();
-                let response = edit::apply(self.store.path().context("the store has no folder")?, request, &body)?;
+                let folder = self.store.path().context("the store has no folder")?;
+                let response = match path {
+                    "api/rejection" => outbox::dismiss(folder, request)?,
+                    _ => edit::apply(folder, request, &body)?,
+                };
                 self.refresh()?;
                 response
             }

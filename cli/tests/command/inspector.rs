@@ -95,7 +95,7 @@ fn pages_from_both_ends_join_up() {
 fn edits_need_the_option() {
     let desk = imported("a.csv", "name\nkept\n", "");
     let server = Server::start(&desk, "");
-    for target in [EDIT, &EDIT.replace("POST", "DELETE")] {
+    for target in [EDIT, &EDIT.replace("POST", "DELETE"), "DELETE /TOKEN/api/rejection?id=1"] {
         assert!(server.send(target, OWN, r#"{"name":"changed"}"#).contains("--write"));
     }
     assert_eq!(desk.column("name"), json!(["kept"]));

@@ -9,11 +9,12 @@ import { current, go, link, linkTo } from "./route.js";
 import { schema } from "./schema.js";
 import { search, searchable } from "./search.js";
 import { address, call } from "./server.js";
+import { sync } from "./sync.js";
 
 /** @import {Collection, Store} from "./server.js" */
 /** @import {Route} from "./route.js" */
 
-const VIEWS = { table, gallery, search, similar, map, schema };
+const VIEWS = { table, gallery, search, similar, map, schema, sync };
 const POLL_MS = 1000;
 /** Following a busy store may take this share of the time, so that a slow view stays usable. */
 const BUSY_SHARE = 0.2;
@@ -78,13 +79,14 @@ function drawFrame(collection, { where, order, like, words }, view) {
   fill(part("actions"),
     el("a.button", { href, download: `${collection.name}.json` }, "Download JSON"),
     store.writable && el("button.primary", { onclick: () => edit(collection) }, "New object"));
-  part("filter").hidden = view === "schema";
+  const showsObjects = view !== "schema" && view !== "sync";
+  part("filter").hidden = !showsObjects;
   part("where").placeholder = exampleFilter(collection);
   const texts = searchable(collection);
-  part("search").hidden = view === "schema" || !texts.length;
+  part("search").hidden = !showsObjects || !texts.length;
   part("words").placeholder = `Words in ${texts.join(" or ")}${view === "similar" ? `, together with #${like}` : ""}`;
   const hasVectors = collection.fields.some(({ vector }) => vector);
-  const offered = { search: Boolean(words), similar: Boolean(like), map: hasVectors };
+  const offered = { search: Boolean(words), similar: Boolean(like), map: hasVectors, sync: collection.synced };
   const tab = (name) => {
     // No other view is narrowed by words, so none shows them in the box.
     const changes = name === "search" ? { view: name } : { view: name, words: "", after: "" };
@@ -111,7 +113,7 @@ async function render() {
   part("detail").hidden = !open;
   await Promise.all([
     frame.show([shown], async () => drawFrame(collection, route, view)),
-    main.show([shown], () => VIEWS[view](collection, route), (message) => {
+    main.show([shown], () => VIEWS[view](collection, route, store.writable), (message) => {
       Object.assign(part("error"), { textContent: message, hidden: !message });
     }),
     panel.show([opened.name, open], async () => (open ? detail(opened, open, store.writable) : [])),

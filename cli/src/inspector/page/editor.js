@@ -1,4 +1,4 @@
-// The dialogs that create, edit and delete. Only the fields that were touched are sent.
+// The dialogs that create, edit, delete and dismiss. Only the fields that were touched are sent.
 
 import { el, fill, part, select } from "./dom.js";
 import { go } from "./route.js";
@@ -88,5 +88,13 @@ export function remove(collection, id) {
   ask(`Delete ${collection.name} ${id}?`, warning, el("button.danger", {}, "Delete"), async () => {
     await call("object", { collection: collection.name, id }, { method: "DELETE" });
     go({ open: "", in: "" });
+  });
+}
+
+/** @type {(id: string) => void} */
+export function dismiss(id) {
+  const warning = el("p", {}, "The store forgets what the transaction had written. This cannot be undone.");
+  ask(`Dismiss rejection ${id}?`, warning, el("button.danger", {}, "Dismiss"), async () => {
+    await call("rejection", { id }, { method: "DELETE" });
   });
 }

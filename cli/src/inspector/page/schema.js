@@ -10,7 +10,7 @@ export async function schema(collection) {
     el("tr", {},
       el("td", {}, name),
       el("td.json", {}, target ? el("a", { href: link({ collection: target, view: "schema" }) }, type) : type),
-      el("td", {}, indexes && el("span.badge", {}, indexes)),
+      el("td", {}, indexes && el("span.badge", {}, name === collection.identity ? `${indexes}; identity` : indexes)),
       el("td.json.muted", {}, initial));
   const recalls = collection.fields
     .filter(({ vector }) => typeof vector?.measured_recall === "number")

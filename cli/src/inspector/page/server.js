@@ -7,7 +7,8 @@ import { encode } from "./route.js";
  *   default: ?string, choices: ?string[], vector: ?VectorIndex, full_text: ?{stemming: ?string}}} Field
  * @typedef {{dims: number, metric: string, measured_recall: ?number}} VectorIndex
  * @typedef {{name: string, objects: number, object_bytes: number, index_bytes: number, vector_index_bytes: number,
- *   text_index_bytes: number, filter_column_bytes: number, fields: Field[]}} Collection
+ *   text_index_bytes: number, filter_column_bytes: number, synced: boolean, identity: ?string,
+ *   fields: Field[]}} Collection
  * @typedef {{path: string, version: number, writable: boolean, log_bytes: number, index_file_bytes: number,
  *   collections: Collection[]}} Store
  * @typedef {?{text: string, picture?: boolean, stamp?: string, links?: string[], more?: number, bars?: number[]}} Cell
