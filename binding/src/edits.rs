@@ -1,7 +1,7 @@
 //! The parts of a pending or rejected edit, as every language shows them.
 
 use nearbox::Id;
-use nearbox::dynamic::{FieldSchema, Schema, Value};
+use nearbox::dynamic::{FieldSchema, Kind, Object, Schema, Value};
 use nearbox_sync::{Edit, EditKind};
 
 /// `create`, `update` or `remove`.
@@ -18,11 +18,24 @@ pub fn id_of_edit(edit: &Edit) -> Option<u64> {
     Some(edit.object.id()).filter(|&id| id != Id::NEW).map(Id::get)
 }
 
-/// The fields that an edit has written, with their values. `schema` is that of the snapshot which the edit was read from.
+/// The fields of an edit's `object` or `taken_out`, with their values. `schema` is that of the snapshot which the edit was read
+/// from.
 pub fn fields_of_edit<'a>(
     edit: &'a Edit,
+    fields: &'a Object,
     schema: &'a Schema,
 ) -> impl Iterator<Item = (&'a FieldSchema, &'a Value<'static>)> {
     let entity = schema.entity(&edit.collection);
-    edit.object.iter().filter_map(move |(name, value)| Some((entity?.field(name)?, value)))
+    fields.iter().filter_map(move |(name, value)| Some((entity?.field(name)?, value)))
+}
+
+/// Both of those for people to read, each field under a label such as `title` or `tags without`.
+pub fn labelled_fields_of_edit<'a>(
+    edit: &'a Edit,
+    schema: &'a Schema,
+) -> impl Iterator<Item = (String, &'a Kind, &'a Value<'static>)> {
+    [(&edit.object, ""), (&edit.taken_out, " without")].into_iter().flat_map(move |(fields, suffix)| {
+        fields_of_edit(edit, fields, schema)
+            .map(move |(field, value)| (format!("{}{suffix}", field.name()), field.kind(), value))
+    })
 }

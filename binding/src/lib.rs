@@ -49,7 +49,7 @@ pub use description::{
     on_remove_named,
 };
 #[cfg(feature = "sync")]
-pub use edits::{fields_of_edit, id_of_edit, name_of_edit};
+pub use edits::{fields_of_edit, id_of_edit, labelled_fields_of_edit, name_of_edit};
 pub use error::{Error, Result};
 pub use host::{Host, INTERRUPT_INTERVAL, Native};
 #[cfg(feature = "sync")]

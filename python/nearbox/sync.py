@@ -1,6 +1,6 @@
 """What sync reports: the events that `Store.connect` passes to `on_event`, and pending and rejected edits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from nearbox._results import Changes
@@ -25,13 +25,14 @@ class Edit:
     """One object's part in a transaction. `id` is the local one, or `None` once the object is gone.
 
     `fields` has what was written, as in a collection that is opened by name. Of a set, a dict or an embedded class, an
-    update has only what was added or changed.
+    update has only what was added or changed. `taken_out` has the elements and keys that it has removed.
     """
 
     collection: str
     kind: Literal["create", "update", "remove"]
     id: int | None
     fields: dict[str, Any]
+    taken_out: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

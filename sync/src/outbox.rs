@@ -1,7 +1,7 @@
 //! What a store has yet to send, and what the hub has rejected. None of this needs a client or a connection.
 
 use nearbox::__sync::{Action, Ledger, Op, Part, Records, remove_entries};
-use nearbox::dynamic::Object;
+use nearbox::dynamic::{Object, Value};
 use nearbox::{Snapshot, Store};
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +32,8 @@ pub struct Edit {
     /// The fields that were written. Of a set, a map or a struct, an update has only what was added or changed. The id is
     /// the local one, or `Id::NEW` once the object is gone; a reference to such an object is null.
     pub object: Object,
+    /// The sets and maps that an update has taken something out of, each with just that. A map's keys are given with nulls.
+    pub taken_out: Object,
 }
 
 /// A transaction that the hub has rejected. The store keeps it until it is [dismissed](dismiss).
@@ -73,6 +75,17 @@ pub(crate) fn ops_of(bytes: &[u8]) -> nearbox::Result<Vec<Op<'_>>> {
     Op::read_all(bytes).ok_or_else(|| unreadable("an edit"))
 }
 
+/// An op that adds the elements which this one takes out.
+fn removals_of<'a>(op: &Op<'a>) -> Op<'a> {
+    const NULL: &[u8] = &[0];
+    let removals = op.edits.iter().filter(|edit| edit.value.is_none());
+    Op { edits: removals.map(|edit| nearbox::__sync::Edit { value: Some(NULL), ..*edit }).collect(), ..*op }
+}
+
+fn is_empty(value: &Value<'_>) -> bool {
+    value.list_len() == Some(0) || matches!(value, Value::Map(entries) if entries.is_empty())
+}
+
 /// Leaves out the edits to collections that have since been dropped.
 fn add_edits(records: Records<'_>, part: &Part<'_>, most: usize, edits: &mut Vec<Edit>) -> nearbox::Result<()> {
     if edits.len() >= most {
@@ -86,7 +99,11 @@ fn add_edits(records: Records<'_>, part: &Part<'_>, most: usize, edits: &mut Vec
             Action::Patch => EditKind::Update,
             Action::Remove | Action::Unknown => EditKind::Remove,
         };
-        edits.push(Edit { collection: entity.schema.name().to_owned(), kind, object: records.object_of(op)? });
+        let (object, taken_out) = (records.object_of(op)?, records.object_of(&removals_of(op))?);
+        let written = object.iter().filter(|(name, value)| taken_out.get(name).is_none() || !is_empty(value));
+        let object =
+            written.fold(Object::new().with_id(object.id()), |all, (name, value)| all.with(name, value.clone()));
+        edits.push(Edit { collection: entity.schema.name().to_owned(), kind, object, taken_out });
     }
     Ok(())
 }

@@ -4,9 +4,9 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use nearbox::dynamic::Schema;
+use nearbox::dynamic::{Object, Schema};
 use nearbox_binding::json::Json;
-use nearbox_binding::{fields_of_edit, id_of_edit, name_of_edit};
+use nearbox_binding::{fields_of_edit, id_of_edit, labelled_fields_of_edit, name_of_edit};
 use nearbox_sync::Edit;
 use serde_json::json;
 
@@ -106,12 +106,8 @@ pub fn dismiss(options: &DismissOptions, out: &mut impl Write) -> Result<()> {
 
 fn print_edits(edits: &[Edit], schema: &Schema, out: &mut impl Write) -> Result<()> {
     let row = |edit: &Edit| {
-        let fields = fields_of_edit(edit, schema).map(|(field, value)| {
-            format!(
-                "{}: {}",
-                field.name(),
-                if value.is_null() { "null".to_owned() } else { brief(value, field.kind()) }
-            )
+        let fields = labelled_fields_of_edit(edit, schema).map(|(label, kind, value)| {
+            format!("{label}: {}", if value.is_null() { "null".to_owned() } else { brief(value, kind) })
         });
         let id = id_of_edit(edit).map_or_else(String::new, |id| id.to_string());
         Ok(vec![name_of_edit(edit.kind).to_owned(), edit.collection.clone(), id, Vec::from_iter(fields).join(", ")])
@@ -123,17 +119,21 @@ fn print_edits(edits: &[Edit], schema: &Schema, out: &mut impl Write) -> Result<
 /// This is text, because `serde_json` has no room for every integer that a field can hold.
 fn edits_as_json(edits: &[Edit], schema: &Schema) -> String {
     let as_json = |edit: &Edit| {
-        let fields = fields_of_edit(edit, schema).map(|(field, value)| {
-            let mut written = Json::default();
-            written.value(value, field.kind());
-            format!("{}:{}", json!(field.name()), written.text)
-        });
+        let members = |fields: &Object| {
+            let members = fields_of_edit(edit, fields, schema).map(|(field, value)| {
+                let mut written = Json::default();
+                written.value(value, field.kind());
+                format!("{}:{}", json!(field.name()), written.text)
+            });
+            Vec::from_iter(members).join(",")
+        };
         format!(
-            r#"{{"collection":{},"kind":"{}","id":{},"fields":{{{}}}}}"#,
+            r#"{{"collection":{},"kind":"{}","id":{},"fields":{{{}}},"taken_out":{{{}}}}}"#,
             json!(edit.collection),
             name_of_edit(edit.kind),
             json!(id_of_edit(edit)),
-            Vec::from_iter(fields).join(",")
+            members(&edit.object),
+            members(&edit.taken_out)
         )
     };
     format!("[{}]", Vec::from_iter(edits.iter().map(as_json)).join(","))

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use nearbox::Snapshot;
-use nearbox_binding::{fields_of_edit, id_of_edit, name_of_edit};
+use nearbox_binding::{id_of_edit, labelled_fields_of_edit, name_of_edit};
 use nearbox_sync::{Edit, Rejection};
 use serde_json::json;
 
@@ -28,8 +28,8 @@ pub fn answer(snapshot: &Snapshot) -> Result<Response> {
 
 fn list(edits: &[Edit], snapshot: &Snapshot) -> serde_json::Value {
     let show = |edit: &Edit| {
-        let fields = fields_of_edit(edit, snapshot.schema()).map(|(field, value)| {
-            json!({"name": field.name(), "text": (!value.is_null()).then(|| shown::preview(value, field.kind()))})
+        let fields = labelled_fields_of_edit(edit, snapshot.schema()).map(|(label, kind, value)| {
+            json!({"name": label, "text": (!value.is_null()).then(|| shown::preview(value, kind))})
         });
         json!({
             "collection": edit.collection,

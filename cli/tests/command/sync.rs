@@ -103,7 +103,10 @@ fn info_and_pending_show_what_waits() {
 
     let edits = &desk.lines("pending s --json")[0]["edits"];
     assert_eq!(edits[0]["fields"], json!({"sku": "a", "name": "Boots", "n": 1, "embedding": [1.0, 0.0]}));
-    assert_eq!(edits[2], json!({"collection": "c", "kind": "update", "id": 2, "fields": {"name": "\u{1b}[2J\"Cap\""}}));
+    assert_eq!(
+        edits[2],
+        json!({"collection": "c", "kind": "update", "id": 2, "fields": {"name": "\u{1b}[2J\"Cap\""}, "taken_out": {}})
+    );
     assert!(desk.run("pending s").contains(r#"name: \u{1b}[2J"Cap""#));
     let first = desk.run("pending s --limit 1");
     assert!(

@@ -56,6 +56,17 @@ fn stores_that_have_objects_join_without_renumbering_and_one_clash_costs_one_obj
 }
 
 #[test]
+fn a_model_that_says_nothing_of_sync_leaves_an_identity_as_it_is() {
+    let folder = tempfile::tempdir().unwrap();
+    let tag = || EntitySchema::new("Tag").with_field(FieldSchema::new("name", Kind::Text));
+    drop(Store::builder().declare(tag().synced_by("name")).open(&folder).unwrap());
+    let tags = Store::builder().declare(tag()).open(&folder).unwrap().dynamic("Tag").unwrap();
+    assert_eq!(tags.schema().unwrap().identity(), Some("name"));
+    let home = Object::new().with("name", "home");
+    assert_eq!(tags.put_many([&home, &home]).unwrap_err().kind(), nearbox::ErrorKind::Unique);
+}
+
+#[test]
 fn local_objects_stay_here_and_follow_the_synced_ones_that_they_refer_to() {
     #[derive(Entity)]
     struct Draft {

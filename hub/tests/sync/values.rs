@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use nearbox::dynamic::Object;
+use nearbox::dynamic::{Object, Value};
 use nearbox::{Embedded, Entity, Id, Store, Timestamp};
 use nearbox_sync::ErrorKind;
 use serde_json::json;
@@ -155,6 +155,10 @@ fn sets_maps_and_structs_merge_by_element_and_a_list_is_one_value() {
     std::thread::sleep(Duration::from_millis(2));
     on_laptop(&mut second);
     laptop.collection().unwrap().put(&second).unwrap();
+    let edit = &nearbox_sync::pending(&laptop.read(), 1).unwrap().edits[0];
+    let only = |key: &'static str| Value::Map(vec![(key.into(), Value::Null)]);
+    assert_eq!(edit.object, Object::new().with_id(1).with("integers", vec![2]).with("address", only("floor")));
+    assert_eq!(edit.taken_out, Object::new().with_id(1).with("colours", vec!["Red"]).with("scores", only("b")));
     site.sync(&[&laptop, &phone, &laptop]);
     on_phone(&mut second);
     assert_eq!([shown(&phone), shown(&laptop)], [(); 2].map(|()| format!("{:?}", [&second])));

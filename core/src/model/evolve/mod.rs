@@ -50,6 +50,7 @@ pub(crate) fn evolve(stored: &Schema, model: Model<'_>) -> Result<(Schema, Vec<P
         let is_older = model.version.is_lt() || (may_be_older && predates(declared, &old));
         let outlasts = |index: &IndexSchema| {
             is_older
+                || old.identity_position().is_some_and(|position| index.positions().eq([position]))
                 || (may_be_older && index.unique_since_upgrade)
                 || declares(model.others, &old, index).is_some_and(|held| held.unique)
         };

@@ -9,7 +9,7 @@ use crate::model::conform::conform;
 use crate::model::misfit::Misfit;
 use crate::model::row::Row;
 use crate::model::wire::{Action, Edit, Op, assemble, encode_value};
-use crate::model::{EntitySchema, Kind, OnRemove, Value, key};
+use crate::model::{EntitySchema, FieldSchema, Kind, OnRemove, Value, key};
 use crate::state::{State, key_of_id, stored_id};
 use crate::write::draft::Draft;
 use crate::write::put::PutMode;
@@ -60,7 +60,18 @@ fn values_of<'a>(
 pub(crate) fn object_of<'a>(state: &'a State, op: &Op<'a>) -> Result<Vec<(usize, Value<'a>)>> {
     let schema = state.schema.live(op.entity as usize)?;
     let values = values_of(schema, op, &mut |target, global| state.local_id(state.schema.position(target)?, global))?;
-    Ok(values.into_iter().enumerate().filter_map(|(position, value)| Some((position, value??))).collect())
+    let mut written: Vec<_> = values.into_iter().enumerate().filter_map(|(at, value)| Some((at, value??))).collect();
+    for (position, value) in &mut written {
+        if let (Value::Map(entries), Kind::Struct(members)) = (value, schema.fields[*position].kind.required()) {
+            // The other members have only been given their defaults.
+            let is_sent = |member: &&FieldSchema| {
+                let first_name = member.former_names.first().map_or(member.name(), String::as_str).as_bytes();
+                op.edits.iter().any(|edit| edit.field as usize == *position && edit.element == Some(first_name))
+            };
+            entries.retain(|(name, _)| members.iter().filter(is_sent).any(|member| member.name() == name));
+        }
+    }
+    Ok(written)
 }
 
 /// Unlike `==`, this holds for NaN.
