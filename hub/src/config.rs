@@ -64,7 +64,7 @@ pub struct Limits {
     /// The most connections at a time
     #[arg(long = "max-connections", value_name = "COUNT", default_value_t = Limits::default().connections)]
     pub connections: usize,
-    /// How long a connection may be silent, or take over one message
+    /// How long a connection may be silent, or take no bytes
     #[arg(long = "max-idle", value_name = "SECONDS", default_value_t = Limits::default().idle_seconds)]
     pub idle_seconds: u32,
     /// How long removals are remembered. A device that stays away longer gets all objects again

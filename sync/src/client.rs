@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::task::Wake;
-use std::thread::JoinHandle;
+use std::thread::{JoinHandle, ThreadId};
 use std::time::{Duration, Instant};
 
 use nearbox::__sync::{Ledger, Records, may_be_writing};
@@ -97,7 +97,7 @@ impl Builder {
         };
         let thread =
             std::thread::Builder::new().name("nearbox-sync".to_owned()).spawn(|| link.run()).map_err(refused)?;
-        Ok(Client { store: store.clone(), shared, thread: Mutex::new(Some(thread)) })
+        Ok(Client { store: store.clone(), shared, thread_id: thread.thread().id(), thread: Mutex::new(Some(thread)) })
     }
 }
 
@@ -115,6 +115,7 @@ pub struct Client {
     store: Store,
     shared: Arc<Shared>,
     thread: Mutex<Option<JoinHandle<()>>>,
+    thread_id: ThreadId,
 }
 
 impl Client {
@@ -135,7 +136,15 @@ impl Client {
     ///
     /// Returns false if the time runs out, as it does while the hub cannot be reached. It fails if waiting is of no use, for
     /// example because the credential is refused. A rejected edit counts as decided: see [`rejections`](crate::rejections).
+    ///
+    /// Nothing can arrive while the caller has a write transaction open.
     pub fn wait(&self, timeout: Duration) -> Result<bool> {
+        if std::thread::current().id() == self.thread_id {
+            return Err(Error::new(
+                ErrorKind::Setting,
+                "a listener cannot wait for its own client; wait on another thread",
+            ));
+        }
         let deadline = Instant::now().checked_add(timeout);
         let last_edit = Records(&self.store.read()).last_id(Ledger::Outbox);
         let mut status = self.shared.status();
@@ -190,10 +199,8 @@ impl Client {
         self.shared.wake_by_ref();
         let thread = self.thread.lock().unwrap_or_else(PoisonError::into_inner).take();
         // The thread may be waiting for this one: as its listener, or for its transaction. It then ends by itself.
-        let can_wait = |thread: &JoinHandle<()>| {
-            thread.thread().id() != std::thread::current().id() && !may_be_writing(&self.store)
-        };
-        if let Some(thread) = thread.filter(can_wait) {
+        let can_wait = std::thread::current().id() != self.thread_id && !may_be_writing(&self.store);
+        if let Some(thread) = thread.filter(|_| can_wait) {
             let _ = thread.join();
         }
     }

@@ -18,7 +18,8 @@ use crate::socket::{Address, Stream, Waiting};
 const SOCKET: Token = Token(0);
 const WAKER: Token = Token(1);
 const CONNECT_TIME: Duration = Duration::from_secs(15);
-/// After so long without a sign of the hub it gets a ping, and after three times that it is given up.
+/// After so long without a message the hub gets a ping, also while a large one is on its way from there. After three times as
+/// long without a sign, it is given up.
 const QUIET_TIME: Duration = Duration::from_secs(20);
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LONGEST_RETRY: Duration = Duration::from_secs(30);
@@ -184,7 +185,7 @@ impl Link {
         self.device.connect();
         let waker = Waker::from(self.sleeper.shared.clone());
         let mut last_sign = Instant::now();
-        let mut has_pinged = false;
+        let mut last_sent = Instant::now();
         let mut not_before = Instant::now();
         while self.goes_on() {
             self.device.claim().wake_on_commit(&waker);
@@ -200,13 +201,14 @@ impl Link {
                 && let Some(request) = self.device.next_request()?
             {
                 self.unless_blocked(socket.write(Message::binary(request)))?;
+                last_sent = Instant::now();
             }
             if last_sign.elapsed() > 3 * QUIET_TIME {
                 return Err(self.address.broken("the hub has stopped answering"));
             }
-            let is_quiet = last_sign.elapsed() > QUIET_TIME;
-            if !std::mem::replace(&mut has_pinged, is_quiet) && is_quiet {
+            if last_sent.elapsed() > QUIET_TIME {
                 self.unless_blocked(socket.write(Message::Ping(Default::default())))?;
+                last_sent = Instant::now();
             }
             let is_flushed = self.unless_blocked(socket.flush())?.is_some();
             let has_stirred =

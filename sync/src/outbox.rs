@@ -96,7 +96,7 @@ fn add_edits(records: Records<'_>, part: &Part<'_>, most: usize, edits: &mut Vec
         let Some(entity) = entities.iter().find(|entity| entity.position == op.entity) else { continue };
         let kind = match op.action {
             Action::Create | Action::Revive => EditKind::Create,
-            Action::Patch => EditKind::Update,
+            Action::Patch | Action::Fill => EditKind::Update,
             Action::Remove | Action::Unknown => EditKind::Remove,
         };
         let (object, taken_out) = (records.object_of(op)?, records.object_of(&removals_of(op))?);

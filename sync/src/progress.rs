@@ -5,7 +5,7 @@ use nearbox::Snapshot;
 use serde::{Deserialize, Serialize};
 
 use crate::error::unreadable;
-use crate::protocol::{Mark, Model, Resume};
+use crate::protocol::{Mark, Resume};
 
 /// The fields and their order are part of the format.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -18,7 +18,7 @@ pub(crate) struct Progress {
     pub seen: Mark,
     /// The version of the hub that the store shows, under its pending edits.
     pub cursor: Option<u64>,
-    /// A hash of the model that the cursor holds for. A field that is new here may have values on the hub.
+    /// A hash of the fields that the cursor holds for.
     pub model: u64,
     /// Where the staged pages end.
     pub staged: Option<Resume>,
@@ -45,8 +45,4 @@ impl Progress {
 
 pub(crate) fn to_bytes(record: &impl Serialize) -> Vec<u8> {
     postcard::to_stdvec(record).expect("a record can be written to memory")
-}
-
-pub(crate) fn hash_of(model: &Model) -> u64 {
-    xxhash_rust::xxh3::xxh3_64(&to_bytes(&model.entities))
 }

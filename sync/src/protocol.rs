@@ -38,6 +38,8 @@ pub struct Hello {
     /// Of this opening of the store, so that the hub need not send its own edits back.
     pub session: u64,
     pub model: Model,
+    /// Whether it has edits to send. They may be what makes the hub's objects fit a new unique key.
+    pub has_pending: bool,
 }
 
 /// The synced entities of one device.
@@ -46,6 +48,8 @@ pub struct Model {
     /// That of the last migration hook.
     pub version: u32,
     pub entities: Vec<EntityModel>,
+    /// The names of the collections that it has dropped.
+    pub dropped: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -57,6 +61,8 @@ pub struct EntityModel {
     pub identity: Option<u32>,
     pub fields: Vec<FieldModel>,
     pub unique: Vec<Vec<Column>>,
+    /// The names of the fields that it has dropped.
+    pub dropped: Vec<String>,
 }
 
 /// A field's position, and the steps of a path into it.
@@ -180,6 +186,8 @@ pub struct Welcome {
     pub space: u64,
     pub may_write: bool,
     pub most_message_bytes: u64,
+    /// Whether the device's new unique keys are not in force. It is to send its edits, and then say hello again.
+    pub is_provisional: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

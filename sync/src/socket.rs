@@ -83,7 +83,11 @@ impl Address {
             return Err(invalid());
         }
         let host = authority.host().trim_matches(['[', ']']).to_owned();
-        let port = authority.port_u16().unwrap_or(if is_tls { 443 } else { 80 });
+        let port = match authority.as_str().strip_prefix(authority.host()) {
+            Some("") if is_tls => 443,
+            Some("") => 80,
+            _ => authority.port_u16().ok_or_else(invalid)?,
+        };
         let tls = match is_tls {
             true => Some((tls_config(certificates)?, ServerName::try_from(host.clone()).map_err(|_| invalid())?)),
             false => None,
@@ -153,14 +157,16 @@ impl Address {
                     format!("{} answers {status}: {}", self.uri, said.unwrap_or("it may be no Nearbox hub")),
                 )
             }
-            tungstenite::Error::Io(cause)
-                if matches!(
-                    cause.get_ref().and_then(|inner| inner.downcast_ref()),
-                    Some(rustls::Error::InvalidCertificate(_))
-                ) =>
-            {
-                setting(format!("{} is not trusted ({cause}); give the client the certificate of its issuer", self.uri))
-            }
+            tungstenite::Error::Io(cause) => match cause.get_ref().and_then(|inner| inner.downcast_ref()) {
+                Some(rustls::Error::InvalidCertificate(_)) => setting(format!(
+                    "{} is not trusted ({cause}); give the client the certificate of its issuer",
+                    self.uri
+                )),
+                Some(rustls::Error::InvalidMessage(_)) => {
+                    setting(format!("{} does not speak TLS; give the hub a certificate, or use ws://", self.uri))
+                }
+                _ => self.broken(cause),
+            },
             other => self.broken(other),
         }
     }

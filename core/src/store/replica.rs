@@ -144,6 +144,8 @@ pub struct SyncedEntity<'s> {
     pub fields: Vec<(u32, &'s FieldSchema)>,
     /// Its unique indexes: for each column, the field's position and the steps into it.
     pub unique: Vec<Vec<(u32, Vec<String>)>>,
+    /// The names of its dropped fields.
+    pub dropped: Vec<String>,
 }
 
 /// Reads a snapshot's records of sync.
@@ -164,8 +166,15 @@ impl<'s> Records<'s> {
                     index.columns.iter().map(|column| (bounded(column.position), column.steps.clone())).collect()
                 })
                 .collect(),
+            dropped: schema.fields.iter().filter(|field| field.dropped).map(|field| field.name().to_owned()).collect(),
         };
         self.0.state().entities().filter(|(_, schema)| schema.is_synced()).map(describe).collect()
+    }
+
+    /// The names of the dropped collections.
+    pub fn dropped_collections(self) -> Vec<String> {
+        let dropped = self.0.schema().entities.iter().filter(|entity| entity.dropped);
+        dropped.map(|entity| entity.name.clone()).collect()
     }
 
     /// A copy of an entry.

@@ -38,6 +38,7 @@ struct Cache {
     keys: Keys,
     fetched: Option<Instant>,
     tried: Option<Instant>,
+    is_fetching: bool,
 }
 
 pub(super) struct Provider {
@@ -107,21 +108,30 @@ impl Provider {
         Ok(keys.collect())
     }
 
+    /// One caller at a time fetches, without the lock. The others do not wait, since their threads also serve the storage.
     pub fn key(&self, id: Option<&str>) -> Result<Option<DecodingKey>, Denial> {
-        let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        let lock = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
         let find = |keys: &Keys| keys.iter().find(|(own, _)| own.as_deref() == id).map(|(_, key)| key.clone());
         let is_older = |time: Option<Instant>, age| time.is_none_or(|time| time.elapsed() > age);
-        if (is_older(cache.fetched, LONGEST_USE) || find(&cache.keys).is_none()) && is_older(cache.tried, SHORTEST_USE)
-        {
-            match self.fetch_keys() {
-                Ok(keys) => *cache = Cache { keys, fetched: Some(Instant::now()), tried: None },
+        let mut cache = lock();
+        let is_stale = is_older(cache.fetched, LONGEST_USE) || find(&cache.keys).is_none();
+        if is_stale && !cache.is_fetching && is_older(cache.tried, SHORTEST_USE) {
+            cache.is_fetching = true;
+            drop(cache);
+            let outcome = self.fetch_keys();
+            cache = lock();
+            match outcome {
+                Ok(keys) => (cache.keys, cache.fetched) = (keys, Some(Instant::now())),
                 Err(failure) => log::warn!("cannot get the keys of {}: {failure:#}", self.issuer),
             }
+            cache.is_fetching = false;
             cache.tried = Some(Instant::now());
         }
-        match cache.fetched {
-            None => Err(Denial::Unavailable("the hub cannot get the keys of its OpenID provider")),
-            Some(_) => Ok(find(&cache.keys)),
+        match find(&cache.keys) {
+            None if cache.is_fetching || cache.fetched.is_none() => {
+                Err(Denial::Unavailable("the hub does not have the keys of its OpenID provider yet"))
+            }
+            found => Ok(found),
         }
     }
 }

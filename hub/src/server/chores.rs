@@ -32,8 +32,12 @@ async fn repeat(shared: Arc<Shared>, interval: Duration, action: &'static str, c
 
 fn purge(shared: &Shared) -> Result<()> {
     let before = now_millis().saturating_sub(shared.limits.removal_millis());
-    let mut spaces = shared.storage.spaces()?.into_iter().take_while(|_| !*shared.is_stopping.borrow());
-    spaces.try_for_each(|name| space::purge(&*shared.storage, &name, before))
+    for name in shared.storage.spaces()?.iter().take_while(|_| !*shared.is_stopping.borrow()) {
+        if let Err(failure) = space::purge(&*shared.storage, name, before) {
+            log::warn!("cannot purge {name}: {failure:#}");
+        }
+    }
+    Ok(())
 }
 
 fn look_at(shared: &Shared, name: &str) -> Result<()> {
@@ -42,8 +46,14 @@ fn look_at(shared: &Shared, name: &str) -> Result<()> {
 }
 
 fn poll(shared: &Shared) -> Result<()> {
+    shared.storage.check()?;
     let names: Vec<String> = shared.rooms().keys().cloned().collect();
-    names.iter().try_for_each(|name| look_at(shared, name))
+    for name in names {
+        if let Err(failure) = look_at(shared, &name) {
+            log::warn!("cannot poll {name}: {failure:#}");
+        }
+    }
+    Ok(())
 }
 
 fn listen(shared: &Shared) -> Result<()> {

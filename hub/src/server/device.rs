@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use axum::extract::ws::{Message, WebSocket};
 use nearbox_sync::protocol::{self, Refusal, Reply};
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::{Instant, sleep_until, timeout, timeout_at};
 
+use super::activity::Activity;
 use super::shared::{Room, Shared, now_millis};
 use crate::access::Grant;
 use crate::space::{Answer, Peer};
@@ -23,6 +24,7 @@ struct Connection {
     shared: Arc<Shared>,
     room: Arc<Room>,
     socket: WebSocket,
+    activity: Arc<Activity>,
     /// Tells it from the room's other connections.
     id: u64,
     /// `None` while another thread has it.
@@ -32,7 +34,13 @@ struct Connection {
     allowance: (u32, Instant),
 }
 
-pub(super) async fn serve(shared: Arc<Shared>, space: String, grant: Grant, socket: WebSocket) {
+pub(super) async fn serve(
+    shared: Arc<Shared>,
+    space: String,
+    grant: Grant,
+    socket: WebSocket,
+    activity: Arc<Activity>,
+) {
     // A stop waits for this to be dropped.
     let mut is_stopping = shared.is_stopping.subscribe();
     let room = shared.rooms().entry(space.clone()).or_default().clone();
@@ -47,6 +55,7 @@ pub(super) async fn serve(shared: Arc<Shared>, space: String, grant: Grant, sock
         shared: shared.clone(),
         room,
         socket,
+        activity,
     };
     shared.metrics.connections.inc();
     let Err(ending) = connection.converse(grant, &mut is_stopping).await;
@@ -75,10 +84,10 @@ impl Connection {
         let lifetime = grant.expires.map(|expires| Duration::from_secs(expires).saturating_add(Duration::from_secs(1)));
         let lifetime = lifetime.map(|expires| expires.saturating_sub(Duration::from_millis(now_millis())));
         let expiry = Instant::now() + lifetime.unwrap_or(LONGEST_CONNECTION).min(LONGEST_CONNECTION);
-        let mut last_heard = Instant::now();
-        let mut next_ping = last_heard + self.idle_time / 3;
-        let mut next_presence = last_heard + PRESENCE_INTERVAL;
+        let mut next_ping = Instant::now() + self.idle_time / 3;
+        let mut next_presence = Instant::now() + PRESENCE_INTERVAL;
         loop {
+            let last_heard = self.activity.last_read.get();
             tokio::select! {
                 biased;
                 () = async { drop(is_stopping.wait_for(|is_stopping| *is_stopping).await) } => {
@@ -87,16 +96,19 @@ impl Connection {
                 () = sleep_until(expiry) => return Err(Some((Refusal::Expired, "the token has expired".to_owned()))),
                 message = self.socket.recv() => {
                     self.take(message).await?;
-                    last_heard = Instant::now();
-                    next_ping = last_heard + self.idle_time / 3;
+                    // The time that the hub has taken is no silence of the device's.
+                    self.activity.last_read.renew();
+                    next_ping = Instant::now() + self.idle_time / 3;
                 }
                 Ok(()) = version.changed() => {
                     let version = *version.borrow_and_update();
                     self.send(Message::binary(protocol::encode(0, &Reply::Changed { version }))).await?;
                 }
                 () = sleep_until(last_heard + self.idle_time) => {
-                    let reason = format!("the hub has heard nothing for {} seconds", self.idle_time.as_secs());
-                    return Err(Some((Refusal::Idle, reason)));
+                    if self.activity.last_read.get() == last_heard {
+                        let reason = format!("the hub has heard nothing for {} seconds", self.idle_time.as_secs());
+                        return Err(Some((Refusal::Idle, reason)));
+                    }
                 }
                 () = sleep_until(next_ping) => {
                     self.send(Message::Ping(Default::default())).await?;
@@ -110,9 +122,17 @@ impl Connection {
         }
     }
 
-    /// A device that does not take a message in time is dropped.
+    /// A device that stops taking bytes is dropped.
     async fn send(&mut self, message: Message) -> Result<(), Ending> {
-        timeout(self.idle_time, self.socket.send(message)).await.ok().and_then(Result::ok).ok_or(None)
+        let last_written = &self.activity.last_written;
+        last_written.renew();
+        let mut sending = std::pin::pin!(self.socket.send(message));
+        while last_written.get().elapsed() < self.idle_time {
+            if let Ok(outcome) = timeout_at(last_written.get() + self.idle_time, &mut sending).await {
+                return outcome.map_err(|_| None);
+            }
+        }
+        Err(None)
     }
 
     async fn take(&mut self, message: Option<Result<Message, axum::Error>>) -> Result<(), Ending> {

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
 use axum::extract::ws::rejection::WebSocketUpgradeRejection;
 use axum::extract::{State, WebSocketUpgrade};
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
+use axum::{Extension, Router};
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
@@ -17,6 +17,7 @@ use tokio::net::TcpListener;
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 
+use super::activity::{Activity, WatchedStream};
 use super::shared::Shared;
 use super::{admin, device};
 use crate::access::{Denial, is_space_name};
@@ -42,7 +43,8 @@ pub(super) async fn serve(listener: TcpListener, tls: Option<TlsAcceptor>, share
             }
         };
         let _ = stream.set_nodelay(true);
-        let (tls, router) = (tls.clone(), router.clone());
+        let stream = WatchedStream::new(stream);
+        let (tls, router) = (tls.clone(), router.clone().layer(Extension(stream.activity.clone())));
         tokio::spawn(async move {
             let Some(tls) = tls else { return converse(stream, router).await };
             if let Ok(Ok(stream)) = timeout(GREETING_TIME, tls.accept(stream)).await {
@@ -61,13 +63,14 @@ async fn converse(stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, 
 
 async fn route(
     State(shared): State<Arc<Shared>>,
+    Extension(activity): Extension<Arc<Activity>>,
     uri: Uri,
     headers: HeaderMap,
     upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
 ) -> Response {
     let path = uri.path().strip_prefix('/').unwrap_or_default();
     match (upgrade, path) {
-        (Ok(upgrade), space) => admit(shared, space.to_owned(), &headers, upgrade).await,
+        (Ok(upgrade), space) => admit(shared, space.to_owned(), &headers, upgrade, activity).await,
         (_, "health") => match shared.blocking(|shared| shared.storage.check()).await {
             Ok(()) => "ok\n".into_response(),
             Err(failure) => {
@@ -84,7 +87,13 @@ async fn route(
     }
 }
 
-async fn admit(shared: Arc<Shared>, space: String, headers: &HeaderMap, upgrade: WebSocketUpgrade) -> Response {
+async fn admit(
+    shared: Arc<Shared>,
+    space: String,
+    headers: &HeaderMap,
+    upgrade: WebSocketUpgrade,
+    activity: Arc<Activity>,
+) -> Response {
     let refuse = |status: StatusCode, refusal: Refusal, reason: &'static str| {
         shared.metrics.count_refusal(refusal);
         (status, [("nearbox-refusal", reason)], reason).into_response()
@@ -117,7 +126,7 @@ async fn admit(shared: Arc<Shared>, space: String, headers: &HeaderMap, upgrade:
     };
     let most = shared.limits.message_bytes;
     upgrade.read_buffer_size(8 << 10).max_message_size(most).max_frame_size(most).on_upgrade(move |socket| async move {
-        device::serve(shared, space, grant, socket).await;
+        device::serve(shared, space, grant, socket, activity).await;
         drop(seat);
     })
 }

@@ -1,5 +1,6 @@
 //! The running hub: its sockets, its pages, and its chores.
 
+mod activity;
 mod admin;
 mod chores;
 mod device;

@@ -99,7 +99,8 @@ pub(super) fn references(object: &Object, entity: &Entity) -> BTreeSet<(u32, Obj
 }
 
 /// Takes some targets out of a reference field. Its stamps stay, so that an edit which points it elsewhere still wins.
-pub(super) fn clear_references(field: &mut object::Field, is_gone: impl Fn(u128) -> bool) {
+/// One that cannot be null is left without a value: only a program that has dropped it asks for that.
+pub(super) fn clear_references(field: &mut object::Field, is_optional: bool, is_gone: impl Fn(u128) -> bool) {
     let refers = |bytes: &[u8]| references_in(bytes).is_some_and(|ids| ids.into_iter().any(&is_gone));
     field.elements.iter_mut().filter(|(element, _)| refers(element)).for_each(|(_, cell)| cell.bytes = None);
     let Some(old) = field.value.bytes.as_ref().filter(|bytes| refers(bytes)) else { return };
@@ -109,9 +110,10 @@ pub(super) fn clear_references(field: &mut object::Field, is_gone: impl Fn(u128)
             items.retain(|item| !matches!(item, Value::Bytes(id) if id[..].try_into().is_ok_and(|id| is_gone(u128::from_le_bytes(id)))));
             encode_value(&Value::List(items), &mut new);
         }
-        _ => new.extend(NULL),
+        _ if is_optional => new.extend(NULL),
+        _ => {}
     }
-    field.value.bytes = Some(new.into());
+    field.value.bytes = (!new.is_empty()).then(|| new.into());
 }
 
 /// A field's whole value; null if the object lacks it.

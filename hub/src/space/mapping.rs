@@ -1,8 +1,9 @@
 //! Matches a device's model with the space's schema, by names and former names, and adds what is new.
 
+use std::cmp::{Ordering, Reverse};
 use std::collections::{BTreeMap, BTreeSet};
 
-use nearbox_sync::protocol::{Class, Column, EntityModel, Model, Shape};
+use nearbox_sync::protocol::{Class, Column, EntityModel, Model, Rule, Shape};
 
 use super::schema::{Constraint, Entity, Field, Schema, merges_by_element};
 
@@ -40,7 +41,8 @@ impl Mapping {
 
 /// For each list of names that a device gives, the place of the known one that it continues; past the end for a new one.
 ///
-/// What has been renamed goes first, by its oldest name that is known, since something new may have taken that name over.
+/// Something new may have taken over a former name. So what has been renamed chooses first, then what has only one choice, and a
+/// name that is left with two goes to its earlier holder, as an old program means it.
 fn match_names(known: &[&[String]], given: &[&[String]]) -> Result<Vec<usize>, String> {
     let is_sound = |names: &&[String]| {
         (1..=MOST_NAMES).contains(&names.len()) && names.iter().all(|name| (1..=MOST_NAME_BYTES).contains(&name.len()))
@@ -54,11 +56,19 @@ fn match_names(known: &[&[String]], given: &[&[String]]) -> Result<Vec<usize>, S
     }
     let mut places = vec![None; given.len()];
     let mut taken = BTreeSet::new();
-    for is_renamed in [true, false] {
-        for (names, place) in given.iter().zip(&mut places).filter(|(names, _)| (names.len() > 1) == is_renamed) {
-            let candidates = names[1..].iter().chain(&names[..1]).filter_map(|name| by_name.get(name.as_str()));
-            *place = candidates.flatten().copied().find(|&at| taken.insert(at));
-        }
+    let holders = |name: &String| by_name.get(name.as_str()).map_or(&[][..], Vec::as_slice);
+    let mut order = Vec::from_iter(0..given.len());
+    order.sort_by_key(|&at| (given[at].len() == 1, holders(&given[at][0]).len()));
+    for at in order {
+        let (present, former) = (&given[at][0], &given[at][1..]);
+        let likeness = |&place: &usize| {
+            let shared_former = former.iter().filter(|name| known[place].contains(name)).count();
+            let has_present = known[place].contains(present);
+            (shared_former, has_present, (known[place][0] == *present) != former.is_empty(), Reverse(place))
+        };
+        let free = given[at].iter().flat_map(holders).copied().filter(|place| !taken.contains(place));
+        places[at] = free.max_by_key(likeness);
+        taken.extend(places[at]);
     }
     let mut new_places = known.len()..;
     Ok(places.into_iter().filter_map(|place| place.or_else(|| new_places.next())).collect())
@@ -104,9 +114,28 @@ pub(super) fn merge(schema: &mut Schema, model: &Model) -> Result<Mapping, Strin
         }
         entity.identity = identity;
         merge_constraints(entity, given, model.version, &fields, &mut schema.last_constraint)?;
+        for (number, field) in (0..).zip(&mut entity.fields) {
+            if !fields.field_positions.contains_key(&number)
+                && field.names.iter().any(|name| given.dropped.contains(name))
+            {
+                retire(field);
+            }
+        }
         mapping.by_number.insert(place as u32, fields);
     }
+    for (number, entity) in (0..).zip(&mut schema.entities) {
+        if mapping.outgoing(number).is_none() && entity.names.iter().any(|name| model.dropped.contains(name)) {
+            entity.fields.iter_mut().for_each(retire);
+        }
+    }
     Ok(mapping)
+}
+
+/// A reference that a program has dropped must neither remove its objects nor hold on to its targets.
+fn retire(field: &mut Field) {
+    if let Some(reference) = &mut field.shape.reference {
+        reference.on_remove = Rule::Clear;
+    }
 }
 
 fn merge_fields(
@@ -136,7 +165,7 @@ fn merge_fields(
         }
         let known = &mut entity.fields[place];
         add_names(&mut known.names, &field.names);
-        merge_shape(&mut known.shape, &shape, version > entity.version).map_err(|difference| {
+        merge_shape(&mut known.shape, &shape, version.cmp(&entity.version)).map_err(|difference| {
             format!("{name} {difference} on the other devices; keep it so, or give the field a new name")
         })?;
         mapping.field_numbers.insert(field.position, place as u32);
@@ -145,7 +174,7 @@ fn merge_fields(
     Ok(mapping)
 }
 
-fn merge_shape(known: &mut Shape, given: &Shape, is_newer: bool) -> Result<(), String> {
+fn merge_shape(known: &mut Shape, given: &Shape, version: Ordering) -> Result<(), String> {
     let is_free = |shape: &Shape| shape.classes.last() == Some(&Class::Any);
     let shared = known.classes.iter().zip(&given.classes).take_while(|(known, given)| known == given).count();
     // A type can become free-form, as long as the field goes on merging in the same way.
@@ -163,10 +192,11 @@ fn merge_shape(known: &mut Shape, given: &Shape, is_newer: bool) -> Result<(), S
     match (&mut known.vector, given.vector) {
         (Some(known), Some(given)) if known.dims != given.dims => return Err(format!("has {} dimensions", known.dims)),
         (Some(known), Some(given)) => known.needs_length |= given.needs_length,
-        (known, given) => *known = known.or(given),
+        (known, given) => *known = known.or(given.filter(|_| version.is_ge())),
     }
-    if is_newer {
+    if version.is_gt() {
         known.reference = given.reference;
+        known.vector = given.vector;
     }
     Ok(())
 }
@@ -204,4 +234,40 @@ fn merge_constraints(
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{add_names, match_names};
+
+    /// Matches each model in turn, and twice, with what the earlier ones have left. A field is its names with spaces between.
+    fn places_of(models: &[&[&str]]) -> Vec<Vec<usize>> {
+        let mut known: Vec<Vec<String>> = Vec::new();
+        let mut merge = |model: &[&str]| {
+            let given: Vec<Vec<String>> =
+                model.iter().map(|names| names.split(' ').map(str::to_owned).collect()).collect();
+            let [old, new] = [&known, &given].map(|lists| Vec::from_iter(lists.iter().map(Vec::as_slice)));
+            let places = match_names(&old, &new).unwrap_or_default();
+            for (names, &place) in given.iter().zip(&places) {
+                known.resize(known.len().max(place + 1), Vec::new());
+                add_names(&mut known[place], names);
+            }
+            places
+        };
+        let merge_twice = |model: &&[&str]| {
+            let places = merge(model);
+            assert_eq!(merge(model), places);
+            places
+        };
+        models.iter().map(merge_twice).collect()
+    }
+
+    #[test]
+    fn a_name_that_is_taken_over_never_swaps_two_fields() {
+        let (old, new, fresh): (&[_], &[_], &[_]) = (&["title"], &["title", "heading title"], &["title", "heading"]);
+        assert_eq!(places_of(&[old, new, fresh, old]), [vec![0], vec![1, 0], vec![1, 0], vec![0]]);
+        assert_eq!(places_of(&[new, fresh, old]), [vec![0, 1], vec![0, 1], vec![1]]);
+        assert_eq!(places_of(&[&["a", "b"], &["a b", "b a"], &["a", "b"]]), [[0, 1], [1, 0], [0, 1]]);
+        assert_eq!(places_of(&[&["a", "b"], &["b a", "c b"], &["d a b", "c b"]]), [[0, 1]; 3]);
+    }
 }

@@ -2,6 +2,7 @@
 //! the time, or of the kind of storage.
 
 mod checks;
+mod constraints;
 mod keys;
 mod mapping;
 mod object;

@@ -128,6 +128,9 @@ impl Object {
     /// `edits` name the hub's fields, each with whether that merges by element. `is_new` says that the hub has had no record of
     /// the object, so that its author has it just as it will be.
     pub fn merge(&mut self, action: Action, edits: &[(Edit<'_>, bool)], author: Author, is_new: bool) {
+        if action == Action::Fill {
+            return self.merge(Action::Patch, edits, Author { stamp: 0, ..author }, is_new);
+        }
         let creates = matches!(action, Action::Create | Action::Revive);
         match (action, self.life) {
             (Action::Remove, _) if author.stamp >= self.revived => return self.remove(),
@@ -156,7 +159,7 @@ impl Object {
 
     /// Has what an op would have changed sent again as it is, so that the op's device gives up its own values.
     pub fn resend(&mut self, action: Action, fields: impl Iterator<Item = u32>, change: Change) {
-        if action != Action::Patch {
+        if !matches!(action, Action::Patch | Action::Fill) {
             self.whole = change.by_hub();
         } else if self.is_live() {
             fields.for_each(|field| self.fields.entry(field).or_default().change = change.by_hub());

@@ -9,13 +9,13 @@ use nearbox_sync::protocol::{
     self, Hello, MOST_HELLO_BYTES, Pull, Push, Pushed, Refusal, Reply, Request, Unreadable, VERSION, Welcome,
 };
 
-use super::checks::claims;
+use super::constraints::{add_claims, drop_claims};
 use super::keys;
 use super::mapping::{Mapping, merge};
-use super::object::{Change, Object};
+use super::object::Change;
 use super::pull::page;
 use super::push::Pushing;
-use super::records::{Presence, from_bytes, to_bytes};
+use super::records::{Presence, to_bytes};
 use super::schema::Schema;
 use super::transaction::Context;
 use super::workspace::Workspace;
@@ -44,6 +44,8 @@ struct Fit {
     schema_salt: u64,
     schema: Schema,
     mapping: Mapping,
+    /// Whether the model's new unique keys have been left out, because the objects break one.
+    is_provisional: bool,
 }
 
 /// One connection of a device to a space.
@@ -161,10 +163,19 @@ impl Peer {
             Err(misfit) => return Ok(Err(misfit)),
         };
         let mut schema_salt = workspace.header.schema_salt;
-        if schema != stored && writes {
-            if let Err(misfit) = update_claims(workspace, &stored, &schema)? {
+        let mut is_provisional = false;
+        if schema != stored
+            && writes
+            && let Err(misfit) = add_claims(workspace, &stored, &schema)?
+        {
+            if !hello.has_pending {
                 return Ok(Err(misfit));
             }
+            schema.drop_constraints_after(stored.last_constraint);
+            is_provisional = true;
+        }
+        if schema != stored && writes {
+            drop_claims(workspace, &stored, &schema)?;
             schema_salt = self.random.u64(1..);
             workspace.header.schema_salt = schema_salt;
             workspace.header.space =
@@ -175,7 +186,7 @@ impl Peer {
             // It will do for reading. The next write must match the model again, and store the outcome.
             schema_salt = !schema_salt;
         }
-        self.fit = Some(Fit { schema_salt, schema, mapping });
+        self.fit = Some(Fit { schema_salt, schema, mapping, is_provisional });
         Ok(Ok(()))
     }
 
@@ -184,8 +195,12 @@ impl Peer {
         self.hello = Some(hello);
         self.fit = None;
         self.with_workspace(self.may_write, millis, |peer, workspace| {
-            let most_message_bytes = peer.limits.message_bytes as u64;
-            Ok(Reply::Welcome(Welcome { space: workspace.header.space, may_write: peer.may_write, most_message_bytes }))
+            Ok(Reply::Welcome(Welcome {
+                space: workspace.header.space,
+                may_write: peer.may_write,
+                most_message_bytes: peer.limits.message_bytes as u64,
+                is_provisional: peer.fit.as_ref().is_some_and(|fit| fit.is_provisional),
+            }))
         })
     }
 
@@ -257,34 +272,4 @@ impl Peer {
             Ok(Writes::from_iter(exists.then_some((keys::device(device), Some(presence)))))
         })
     }
-}
-
-/// Brings the claims up to a change of the unique constraints. The inner error names one that the objects break.
-fn update_claims(workspace: &mut Workspace<'_>, old: &Schema, new: &Schema) -> Result<Result<(), String>> {
-    let numbers = |schema: &Schema| -> Vec<u32> {
-        schema.entities.iter().flat_map(|entity| &entity.unique).map(|constraint| constraint.number).collect()
-    };
-    let kept = numbers(new);
-    for dropped in numbers(old).into_iter().filter(|number| !kept.contains(number)) {
-        workspace.keys_with(&keys::claims_of(dropped))?.into_iter().for_each(|key| workspace.set(key, None));
-    }
-    let mut broken = None;
-    if new.last_constraint > old.last_constraint {
-        workspace.scan_stored(keys::FEED.to_vec(), &keys::end_of(keys::FEED), |workspace, _, bytes| {
-            let object: Object = from_bytes(bytes)?;
-            let entity = &new.entities[object.entity as usize];
-            for (key, at) in
-                claims(&object, entity).into_iter().filter(|(_, at)| entity.unique[*at].number > old.last_constraint)
-            {
-                if workspace.fetched(&key).is_some() {
-                    broken = Some(entity.describe(&entity.unique[at]));
-                }
-                workspace.set(key, Some(keys::bytes_of(object.key())));
-            }
-            Ok(broken.is_none())
-        })?;
-    }
-    Ok(broken.map_or(Ok(()), |key| {
-        Err(format!("{key} cannot be unique, because two objects have the same value; change one from another device"))
-    }))
 }

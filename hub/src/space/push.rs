@@ -104,11 +104,12 @@ impl Pushing<'_, '_> {
             Some(stub) => Err(Failure::Rejected(self.describe_stub(stub))),
             None => self.apply(&parts),
         };
+        let is_final = matches!(outcome, Err(Failure::Rejected(_)));
         match outcome {
             Ok(()) => self.applied += 1,
             Err(Failure::Storage(failure)) => return Err(failure),
-            Err(Failure::Rejected(reason)) => {
-                self.resend(&parts, true)?;
+            Err(Failure::Rejected(reason) | Failure::Dangling(reason)) => {
+                self.resend(&parts, is_final)?;
                 session.rejections.push((last.number, reason));
                 self.rejected += 1;
             }
@@ -143,7 +144,9 @@ impl Pushing<'_, '_> {
         parts.iter().try_for_each(|part| transaction.resend(&ops_of(part), is_rejected))?;
         transaction.commit(false).map_err(|failure| match failure {
             Failure::Storage(failure) => failure,
-            Failure::Rejected(reason) => anyhow::anyhow!("the stored objects break a rule: {reason}"),
+            Failure::Rejected(reason) | Failure::Dangling(reason) => {
+                anyhow::anyhow!("the stored objects break a rule: {reason}")
+            }
         })
     }
 }

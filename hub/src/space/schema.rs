@@ -33,6 +33,13 @@ pub(super) struct Constraint {
     pub columns: Vec<Column>,
 }
 
+impl Schema {
+    pub fn drop_constraints_after(&mut self, last: u32) {
+        self.entities.iter_mut().for_each(|entity| entity.unique.retain(|constraint| constraint.number <= last));
+        self.last_constraint = last;
+    }
+}
+
 impl Entity {
     pub fn name(&self) -> &str {
         &self.names[0]

@@ -17,6 +17,9 @@ use super::workspace::Workspace;
 /// Why a transaction is not applied.
 pub(super) enum Failure {
     Rejected(String),
+    /// It is rejected for a reference to an object that the hub may have lost. A device that knows of such a loss sends its
+    /// objects again, so those of this transaction must not be marked as rejected.
+    Dangling(String),
     Storage(anyhow::Error),
 }
 
@@ -172,18 +175,20 @@ impl<'a, 'w, 'r> Transaction<'a, 'w, 'r> {
             .filter(|(_, touched)| touched.was_live && !touched.object.is_live())
             .map(|(&id, _)| id)
             .collect();
+        let mut refused = None;
         for (&target, sources) in &new_referrers {
+            let reason = || {
+                let (source, target) = (context.entity(sources[0]).name(), context.entity(target).name());
+                format!("a {source} refers to a {target} that the hub does not have")
+            };
             match self.life_of(target)? {
                 Life::Live => {}
                 Life::Removed => _ = gone.insert(target),
-                Life::Unknown | Life::Rejected => {
-                    let (source, target) = (context.entity(sources[0]).name(), context.entity(target).name());
-                    return Err(Failure::Rejected(format!(
-                        "a {source} refers to a {target} that the hub does not have"
-                    )));
-                }
+                Life::Unknown => return Err(Failure::Dangling(reason())),
+                Life::Rejected => refused = Some(Failure::Rejected(reason())),
             }
         }
+        refused.map_or(Ok(()), Err)?;
         let mut unvisited = Vec::from_iter(gone.iter().copied());
         let mut affected = BTreeSet::new();
         while !unvisited.is_empty() {
@@ -236,7 +241,7 @@ impl<'a, 'w, 'r> Transaction<'a, 'w, 'r> {
                     "{name}.{field} would refer to a removed {target}: one device has removed it, and another has referred to it"
                 )));
             }
-            clear_references(field, |id| gone.contains(&(reference.target, id)));
+            clear_references(field, described.shape.is_optional, |id| gone.contains(&(reference.target, id)));
             field.change = context.change.by_hub();
         }
         Ok(())
@@ -249,7 +254,7 @@ impl<'a, 'w, 'r> Transaction<'a, 'w, 'r> {
         let clash = |(id, constraint): (ObjectId, usize)| {
             let entity = context.entity(id);
             let key = entity.describe(&entity.unique[constraint]);
-            Failure::Rejected(format!("{key} is unique, and another device has taken the same value first"))
+            Failure::Rejected(format!("{key} is unique, and the hub has an object with the same value"))
         };
         for (&id, touched) in &self.touched {
             for (key, constraint) in claims(&touched.object, context.entity(id)) {
@@ -270,7 +275,11 @@ impl<'a, 'w, 'r> Transaction<'a, 'w, 'r> {
         }
         let mut finished = Vec::with_capacity(self.touched.len());
         for (id, mut touched) in std::mem::take(&mut self.touched) {
-            let bytes = to_bytes(&touched.object);
+            let mut bytes = to_bytes(&touched.object);
+            if bytes.len() > context.most_object_bytes {
+                touched.object.forget_elements_removed_before(u64::MAX);
+                bytes = to_bytes(&touched.object);
+            }
             if checks_size && bytes.len() > context.most_object_bytes {
                 let (name, most) = (context.entity(id).name(), context.most_object_bytes);
                 return Err(Failure::Rejected(format!(

@@ -48,6 +48,12 @@ impl Embedded {
         })
     }
 
+    fn lock_of(&self, space: &str) -> Arc<Mutex<()>> {
+        let mut locks = self.locks.lock().unwrap_or_else(PoisonError::into_inner);
+        locks.retain(|_, lock| Arc::strong_count(lock) > 1);
+        locks.entry(space.to_owned()).or_default().clone()
+    }
+
     fn view(&self, space: &str) -> Result<View> {
         let snapshot = self.store.read();
         let space = snapshot.query::<Space>()?.filter(Space::NAME.eq(space)).ids()?.pop();
@@ -99,8 +105,7 @@ impl Storage for Embedded {
     }
 
     fn write(&self, space: &str, work: &mut dyn FnMut(&mut dyn Reader) -> Result<Writes>) -> Result<()> {
-        let lock =
-            self.locks.lock().unwrap_or_else(PoisonError::into_inner).entry(space.to_owned()).or_default().clone();
+        let lock = self.lock_of(space);
         let _only_writer = lock.lock().unwrap_or_else(PoisonError::into_inner);
         let mut view = self.view(space)?;
         let writes = work(&mut view).inspect_err(|failure| self.repair_after(failure))?;

@@ -224,6 +224,21 @@ fn a_providers_user_has_a_space_of_their_own_and_its_keys_can_change() {
 }
 
 #[test]
+fn nobody_waits_behind_a_provider_that_does_not_answer() {
+    let provider = TcpListener::bind("127.0.0.1:0").unwrap();
+    let issuer = format!("http://{}", provider.local_addr().unwrap());
+    let site = Site::with(|config| (config.oidc_issuer, config.audience) = (Some(issuer), vec!["our-app".into()]));
+    let client = || site.client().token(Signer::hmac(JWT_SECRET).token("1", &granting(&json!({}))));
+    let (_first, first_events) = listened(client(), &site.device("first"));
+    let _unanswered = provider.accept().unwrap();
+    let (_second, events) = listened(client(), &site.device("second"));
+    next_event(&events, |event| {
+        matches!(event, Event::Disconnected(cause) if cause.to_string().contains("503")).then_some(())
+    });
+    assert!(first_events.try_recv().is_err(), "the first is still waiting");
+}
+
+#[test]
 fn tls_carries_sync_only_to_a_hub_that_is_trusted() {
     let folder = tempfile::tempdir().unwrap();
     let issued = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();

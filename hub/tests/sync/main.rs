@@ -12,3 +12,4 @@ mod site;
 mod storages;
 mod stores;
 mod values;
+mod versions;

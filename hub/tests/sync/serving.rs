@@ -144,6 +144,19 @@ fn a_silent_connection_gives_up_its_seat() {
     assert!(String::from_utf8_lossy(&last_words).contains("the hub has heard nothing for 2 seconds"));
 }
 
+#[test]
+fn a_message_may_take_longer_than_a_connection_may_be_silent() {
+    let site = Site::with(|config| config.limits.idle_seconds = 3);
+    let mut socket = Socket::greeted(&site);
+    // A masked binary frame, whose mask of zeros leaves it as it is.
+    let request = protocol::encode(2, &PULL_ALL);
+    for byte in [&[0x82, 0x80 | request.len() as u8, 0, 0, 0, 0], &request[..]].concat() {
+        std::thread::sleep(std::time::Duration::from_millis(300));
+        std::io::Write::write_all(socket.0.get_mut(), &[byte]).unwrap();
+    }
+    assert!(matches!(socket.reply(), Reply::Page(_)));
+}
+
 fn metric(site: &Site, name: &str) -> u64 {
     let (_, page) = site.get("/metrics", "");
     page.lines().find_map(|line| line.strip_prefix(&format!("nearbox_hub_{name} "))).unwrap().parse().unwrap()

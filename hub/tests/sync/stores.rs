@@ -7,8 +7,10 @@ use nearbox::{Entity, Id, Store};
 use nearbox_sync::{Client, ErrorKind, Event, pending, rejections};
 
 use crate::site::{
-    PATIENCE, SECRET, Site, Task, add, assert_refused, catch_up, change, find, listened, next_event, task, titles,
+    PATIENCE, SECRET, SPACE, Site, Task, add, assert_refused, catch_up, change, find, listened, next_event, task,
+    titles,
 };
+use crate::storages::{back_up, restore};
 
 fn people(is_synced: bool) -> nearbox::Builder {
     let person = EntitySchema::new("Person")
@@ -184,16 +186,36 @@ fn pending_edits_outlive_compaction_a_salvage_and_an_encryption() {
 #[test]
 fn a_store_keeps_to_its_space_unless_it_is_allowed_to_move() {
     let site = Site::new();
-    let [phone, laptop] = ["phone", "laptop"].map(|name| site.device(name));
+    let [phone, laptop, other] = ["phone", "laptop", "other"].map(|name| site.device(name));
     add(&phone, "milk");
-    site.sync(&[&phone]);
+    add(&phone, "removed");
+    site.sync(&[&phone, &laptop]);
+    change(&laptop, "milk", |task| task.title = "oat milk".into());
+    laptop.collection().unwrap().remove(find(&laptop, "removed").id).unwrap();
+    site.sync(&[&laptop, &phone]);
+    add(&phone, "pending");
     let elsewhere = || Client::builder(site.url("work")).secret(SECRET);
     assert_refused(elsewhere(), &phone, ErrorKind::OtherSpace, "correct the URL");
-    catch_up(&elsewhere().start(&laptop).unwrap());
-    assert_eq!(titles(&laptop), [""; 0]);
+    catch_up(&elsewhere().start(&other).unwrap());
+    assert_eq!(titles(&other), [""; 0]);
     catch_up(&elsewhere().allow_move().start(&phone).unwrap());
-    catch_up(&elsewhere().start(&laptop).unwrap());
-    assert_eq!(titles(&laptop), ["milk"]);
+    catch_up(&elsewhere().start(&other).unwrap());
+    assert_eq!([titles(&phone), titles(&other)], [["oat milk", "pending"], ["oat milk", "pending"]]);
+}
+
+#[test]
+fn a_restored_hub_gets_an_object_whose_target_another_device_had_created() {
+    let mut site = Site::new();
+    let [phone, laptop] = ["phone", "laptop"].map(|name| site.open(name, people(true)));
+    site.sync(&[&phone]);
+    let backup = site.while_stopped(|storage| back_up(storage, SPACE));
+    laptop.dynamic("Person").unwrap().put(&Object::new().with("name", "ann")).unwrap();
+    site.sync(&[&laptop, &phone]);
+    phone.dynamic("Person").unwrap().put(&Object::new().with("name", "bob").with("friend", 1)).unwrap();
+    site.sync(&[&phone, &laptop]);
+    site.while_stopped(|storage| restore(storage, SPACE, &backup));
+    site.sync(&[&phone, &laptop, &phone]);
+    assert_eq!([friendships(&phone), friendships(&laptop)], [["ann>", "bob>ann"], ["ann>", "bob>ann"]]);
 }
 
 #[test]
@@ -201,6 +223,9 @@ fn a_client_says_why_it_cannot_start_or_go_on() {
     let mut site = Site::new();
     let phone = site.device("phone");
     assert_refused(Client::builder("http://127.0.0.1/space"), &phone, ErrorKind::Setting, "ws://host:port/space");
+    let without_port = Client::builder("ws://127.0.0.1:74111/space");
+    assert_eq!(without_port.start(&phone).unwrap_err().kind(), ErrorKind::Setting);
+    assert_refused(Client::builder(site.url(SPACE).replace("ws:", "wss:")), &phone, ErrorKind::Setting, "use ws://");
     assert_refused(site.client().secret("two\nlines"), &phone, ErrorKind::Setting, "printable ASCII");
     assert_refused(Client::builder(site.url("a%20b")), &phone, ErrorKind::Setting, "a space's name");
     assert_refused(site.client(), &site.open("local", people(false)), ErrorKind::Store, "mark one with `sync`");

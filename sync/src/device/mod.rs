@@ -10,16 +10,23 @@ mod push;
 use nearbox::__sync::{Claim, Ledger, Records, Replica};
 use nearbox::{Snapshot, Store};
 
-use self::model::model_of;
+use self::model::{hash_of_places, model_of};
 use self::push::{Batch, Sending};
 use crate::error::{Error, ErrorKind, Result};
 use crate::event::Event;
-use crate::progress::{Progress, hash_of};
+use crate::progress::Progress;
 use crate::protocol::{self, Hello, Model, Pull, Refusal, Reply, Request, Reset, Unreadable, VERSION, Welcome};
+
+/// The store's synced entities at one moment.
+#[derive(PartialEq)]
+struct Description {
+    model: Model,
+    places: u64,
+}
 
 /// What the next reply is to answer.
 enum Awaited {
-    Hello(Model),
+    Hello(Description),
     Push(Batch),
     Pull(CaughtUp),
 }
@@ -36,12 +43,14 @@ pub struct CaughtUp {
 /// What lasts for one connection.
 #[derive(Default)]
 struct Conversation {
-    greeting: Option<(Model, Welcome)>,
+    greeting: Option<(Description, Welcome)>,
     awaited: Option<(u64, Awaited)>,
     sending: Sending,
     /// Whether nothing says that the hub has more than the last pull asked for.
     has_pulled: bool,
     last_was_push: bool,
+    /// Why nothing can be received. The connection ends with this once all is sent.
+    misfit: Option<Error>,
 }
 
 /// The client without its network. Not part of the stable API.
@@ -74,8 +83,11 @@ impl Device {
     /// Claims the store.
     pub fn new(store: &Store) -> Result<Device> {
         let claim = Claim::new(store)?;
+        let progress = Progress::read(&store.read())?;
         Ok(Device {
-            progress: Progress::read(&store.read())?,
+            // An earlier client may have had the same session.
+            has_overtaken_pages: progress.staged.is_some(),
+            progress,
             claim,
             name: String::new(),
             may_move: false,
@@ -84,7 +96,6 @@ impl Device {
             conversation: Conversation::default(),
             requests: 0,
             asks: 0,
-            has_overtaken_pages: false,
             caught_up: CaughtUp::default(),
             is_too_fast: false,
             events: Vec::new(),
@@ -124,20 +135,28 @@ impl Device {
     }
 
     fn choose_request(&mut self, snapshot: &Snapshot) -> Result<Option<(Request, Awaited)>> {
-        let model = model_of(snapshot);
-        let welcome = match &self.conversation.greeting {
-            Some((greeted, welcome)) if *greeted == model => *welcome,
-            _ => {
-                let device = if self.progress.device == 0 { self.session() } else { self.progress.device };
-                let hello = Hello { device, name: self.name.clone(), session: self.session(), model: model.clone() };
-                return Ok(Some((Request::Hello(hello), Awaited::Hello(model))));
-            }
-        };
+        let description = Description { model: model_of(snapshot), places: hash_of_places(snapshot) };
         let Progress { seen, cursor, staged, settled, hold_until, .. } = self.progress;
         let first_pending = first_entry_after(snapshot, settled)?;
-        let can_push = welcome.may_write && first_pending.is_some();
-        let is_held =
-            can_push && (first_pending <= Some(hold_until) || self.conversation.sending.repeats_after(settled));
+        let has_pending = first_pending.is_some();
+        let welcome = match &self.conversation.greeting {
+            Some((greeted, welcome)) if *greeted == description && (has_pending || !welcome.is_provisional) => *welcome,
+            _ => {
+                let device = if self.progress.device == 0 { self.session() } else { self.progress.device };
+                let (name, model) = (self.name.clone(), description.model.clone());
+                let hello = Hello { device, name, session: self.session(), model, has_pending };
+                return Ok(Some((Request::Hello(hello), Awaited::Hello(description))));
+            }
+        };
+        let can_push = welcome.may_write && has_pending;
+        if let Some(misfit) = self.conversation.misfit.take_if(|_| !can_push) {
+            return Err(misfit);
+        }
+        let must_push_first = first_pending <= Some(hold_until)
+            || self.conversation.sending.repeats_after(settled)
+            || self.conversation.misfit.is_some()
+            || welcome.is_provisional;
+        let is_held = can_push && must_push_first;
         let wants_pull = !self.conversation.has_pulled || staged.is_some() || cursor.is_none();
         // A new device pulls first, or else it would get all its own objects back. Later the two take turns.
         let is_new = cursor.is_none() && settled == 0 && hold_until == 0;
@@ -177,13 +196,14 @@ impl Device {
             (Reply::Refused(refusal, message), _) => return Err(refused(refusal, message)),
             // The answer to a request that was given up.
             (_, None) => {}
-            (Reply::Welcome(welcome), Some(Awaited::Hello(model))) => self.take_welcome(model, welcome)?,
+            (Reply::Welcome(welcome), Some(Awaited::Hello(description))) => self.take_welcome(description, welcome)?,
             (Reply::Pushed(pushed), Some(Awaited::Push(batch))) => self.take_pushed(&pushed, &batch)?,
-            (Reply::Page(page), Some(Awaited::Pull(caught_up))) => {
-                if self.take_page(&page)? {
-                    self.caught_up = caught_up;
-                }
-            }
+            (Reply::Page(page), Some(Awaited::Pull(caught_up))) => match self.take_page(&page) {
+                Ok(true) => self.caught_up = caught_up,
+                Ok(false) => {}
+                Err(misfit) if misfit.kind() == ErrorKind::Schema => self.conversation.misfit = Some(misfit),
+                Err(failure) => return Err(failure),
+            },
             (Reply::Reset(cause), Some(_)) => {
                 let may_write = self.may_write();
                 self.commit(0, |replica, progress| start_over(replica, progress, cause, may_write))?;
@@ -194,7 +214,7 @@ impl Device {
         Ok(())
     }
 
-    fn take_welcome(&mut self, model: Model, welcome: Welcome) -> Result<()> {
+    fn take_welcome(&mut self, description: Description, welcome: Welcome) -> Result<()> {
         let is_other_space = self.progress.space != 0 && welcome.space != self.progress.space;
         if is_other_space && !self.may_move {
             return Err(Error::new(
@@ -203,11 +223,13 @@ impl Device {
                  client to move, which sends all objects here",
             ));
         }
-        let hash = hash_of(&model);
+        let hash = description.places;
         if (self.progress.space, self.progress.model) != (welcome.space, hash) {
             let session = self.session();
             self.commit(0, |replica, progress| {
                 if is_other_space {
+                    // The objects go as they are now. Old transactions would undo what others have done since.
+                    forget_settled(replica, progress.settled)?;
                     start_over(replica, progress, Reset::Restored, welcome.may_write)?;
                 } else if progress.model != hash {
                     forget_cursor(replica, progress)?;
@@ -218,7 +240,7 @@ impl Device {
                 Ok(())
             })?;
         }
-        if self.conversation.greeting.replace((model, welcome)).is_none() {
+        if self.conversation.greeting.replace((description, welcome)).is_none() {
             self.events.push(Event::Connected { may_write: welcome.may_write });
         }
         Ok(())
@@ -247,6 +269,13 @@ fn first_entry_after(snapshot: &Snapshot, id: u64) -> Result<Option<u64>> {
         Ok(false)
     })?;
     Ok(first)
+}
+
+fn forget_settled(replica: &mut Replica, settled: u64) -> Result<()> {
+    let snapshot = replica.snapshot()?;
+    let forget =
+        |id, _: &[u8]| if id <= settled { replica.remove_entry(Ledger::Outbox, id).map(|()| true) } else { Ok(false) };
+    Ok(Records(&snapshot).visit(Ledger::Outbox, 0, forget)?)
 }
 
 fn forget_cursor(replica: &mut Replica, progress: &mut Progress) -> Result<()> {

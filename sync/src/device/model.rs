@@ -3,7 +3,9 @@
 use nearbox::__sync::{Records, SyncedEntity};
 use nearbox::Snapshot;
 use nearbox::dynamic::{FieldSchema, Kind, Metric, OnRemove};
+use xxhash_rust::xxh3::Xxh3;
 
+use crate::progress::to_bytes;
 use crate::protocol::{Class, EntityModel, FieldModel, Model, Reference, Rule, Shape, Vector};
 
 pub(super) fn model_of(snapshot: &Snapshot) -> Model {
@@ -21,9 +23,35 @@ pub(super) fn model_of(snapshot: &Snapshot) -> Model {
             identity: identity.map(|(position, _)| *position),
             fields: entity.fields.iter().map(describe_field).collect(),
             unique: entity.unique.clone(),
+            dropped: entity.dropped.clone(),
         }
     };
-    Model { version: snapshot.schema().version(), entities: entities.iter().map(describe).collect() }
+    let dropped = Records(snapshot).dropped_collections();
+    Model { version: snapshot.schema().version(), entities: entities.iter().map(describe).collect(), dropped }
+}
+
+/// A hash of the places that the store has for values. One that is new here may have values on the hub, which a cursor has passed.
+pub(super) fn hash_of_places(snapshot: &Snapshot) -> u64 {
+    let mut hash = Xxh3::new();
+    for entity in Records(snapshot).entities() {
+        hash.update(&to_bytes(&(entity.position, entity.schema.former_names(), entity.fields.len())));
+        for (position, field) in entity.fields {
+            hash.update(&to_bytes(&(position, field.former_names())));
+            hash_members(field.kind(), &mut hash);
+        }
+    }
+    hash.digest()
+}
+
+fn hash_members(kind: &Kind, hash: &mut Xxh3) {
+    match kind {
+        Kind::Optional(inner) | Kind::List(inner) | Kind::Set(inner) | Kind::Map(inner) => hash_members(inner, hash),
+        Kind::Struct(members) | Kind::Union(members) => {
+            hash.update(&to_bytes(&members.len()));
+            members.iter().for_each(|member| hash_members(member.kind(), hash));
+        }
+        _ => {}
+    }
 }
 
 fn names(present: &str, former: &[String]) -> Vec<String> {

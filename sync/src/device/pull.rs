@@ -29,6 +29,17 @@ struct OwnedEdit {
     value: Option<Vec<u8>>,
 }
 
+/// For each object in the pages, the place and the action of its last op. That has all that its earlier ones have.
+#[derive(Default)]
+struct Mentions(HashMap<Key, (usize, Action)>);
+
+impl Mentions {
+    /// Whether the hub has the object, or knows it to be removed.
+    fn is_known(&self, key: &Key) -> bool {
+        self.0.get(key).is_some_and(|(_, action)| *action != Action::Unknown)
+    }
+}
+
 /// A complete version of the hub, and the store that it is to be committed to.
 struct Version<'a> {
     /// Taken under the write lock, so that no edit comes after it.
@@ -44,18 +55,18 @@ impl Version<'_> {
         visit_page(self.last_page)
     }
 
-    /// The objects that the hub has, or knows to be removed, among those that the pages mention.
-    fn known_objects(&self) -> nearbox::Result<HashSet<Key>> {
-        let mut known = HashSet::new();
+    fn mentions(&self) -> nearbox::Result<Mentions> {
+        let (mut mentions, mut place) = (Mentions::default(), 0);
         self.visit_ops(|op| {
-            known.extend((op.action != Action::Unknown).then_some((op.entity, op.id)));
+            mentions.0.insert((op.entity, op.id), (place, op.action));
+            place += 1;
             Ok(())
         })?;
-        Ok(known)
+        Ok(mentions)
     }
 
     /// The edits are only kept for the objects that they may have to cover.
-    fn intents(&self, known: &HashSet<Key>) -> nearbox::Result<HashMap<Key, Intent>> {
+    fn intents(&self, mentions: &Mentions) -> nearbox::Result<HashMap<Key, Intent>> {
         let mut intents: HashMap<Key, Intent> = HashMap::new();
         self.records.visit(Ledger::Outbox, self.progress.settled + 1, |_, bytes| {
             for op in ops_of(part_of(bytes)?.ops)? {
@@ -63,9 +74,9 @@ impl Version<'_> {
                 match op.action {
                     Action::Remove | Action::Unknown => *intent = Intent { removes: true, ..Intent::default() },
                     Action::Create | Action::Revive => *intent = Intent { creates: true, ..Intent::default() },
-                    Action::Patch => {}
+                    Action::Patch | Action::Fill => {}
                 }
-                let edits = op.edits.iter().filter(|_| known.contains(&(op.entity, op.id)));
+                let edits = op.edits.iter().filter(|_| mentions.is_known(&(op.entity, op.id)));
                 intent.edits.extend(edits.map(|edit| OwnedEdit {
                     field: edit.field,
                     element: edit.element.map(Vec::from),
@@ -78,12 +89,12 @@ impl Version<'_> {
     }
 
     /// The local objects that a pull of everything has not brought, and that are not on their way to the hub.
-    fn missing(&self, known: &HashSet<Key>, intents: &HashMap<Key, Intent>) -> nearbox::Result<Vec<(Key, u64)>> {
+    fn missing(&self, mentions: &Mentions, intents: &HashMap<Key, Intent>) -> nearbox::Result<Vec<(Key, u64)>> {
         let mut missing = Vec::new();
         for entity in self.records.entities().iter().filter(|_| self.progress.cursor.is_none()) {
             self.records.visit_ids(entity.position, |local, global| {
                 let key = (entity.position, global);
-                if !known.contains(&key) && !intents.get(&key).is_some_and(|intent| intent.creates) {
+                if !mentions.is_known(&key) && !intents.get(&key).is_some_and(|intent| intent.creates) {
                     missing.push((key, local));
                 }
             })?;
@@ -94,19 +105,23 @@ impl Version<'_> {
     fn apply(
         &self,
         replica: &mut Replica,
+        mentions: &Mentions,
         intents: &HashMap<Key, Intent>,
         missing: &[(Key, u64)],
     ) -> nearbox::Result<()> {
-        // Removals wait, since a later page may bring the object back, and it must then have its old local id.
+        // Removals wait, so that no later reference gives a removed object a new local id.
         let mut gone: BTreeSet<Key> = missing.iter().map(|(key, _)| *key).collect();
+        let mut places = 0..;
         self.visit_ops(|op| {
             let key = (op.entity, op.id);
+            if places.next() != mentions.0.get(&key).map(|(place, _)| *place) {
+                return Ok(());
+            }
             let intent = intents.get(&key);
             if matches!(op.action, Action::Remove | Action::Unknown) {
                 gone.extend(intent.is_none_or(|intent| !intent.creates).then_some(key));
                 return Ok(());
             }
-            gone.remove(&key);
             match intent {
                 None => replica.apply(&op),
                 Some(intent) if intent.removes => Ok(()),
@@ -209,12 +224,10 @@ impl Device {
         let mut replica = self.claim.begin(page.clock)?;
         let snapshot = replica.snapshot()?;
         let version = Version { records: Records(&snapshot), last_page: &page.ops, progress: &self.progress };
-        let has_pending = first_entry_after(&snapshot, self.progress.settled)?.is_some();
-        let known =
-            if has_pending || self.progress.cursor.is_none() { version.known_objects()? } else { HashSet::new() };
+        let mentions = version.mentions()?;
         let brings_any = self.progress.cursor.is_none() || self.progress.staged.is_some() || !page.ops.is_empty();
-        let intents = if brings_any { version.intents(&known)? } else { HashMap::new() };
-        let missing = version.missing(&known, &intents)?;
+        let intents = if brings_any { version.intents(&mentions)? } else { HashMap::new() };
+        let missing = version.missing(&mentions, &intents)?;
         if self.progress.hub_is_behind && self.may_write() && !missing.is_empty() {
             return Ok(Some(Delay::Lost(
                 missing.iter().map(|((entity, _), local)| (*entity as usize, *local)).collect(),
@@ -227,7 +240,7 @@ impl Device {
             hub_is_behind: false,
             ..self.progress.clone()
         };
-        let outcome = version.apply(&mut replica, &intents, &missing).and_then(|()| {
+        let outcome = version.apply(&mut replica, &mentions, &intents, &missing).and_then(|()| {
             replica.clear(Ledger::Staged)?;
             progress.write(&mut replica)?;
             replica.commit()
@@ -244,7 +257,10 @@ impl Device {
                 nearbox::ErrorKind::Unique | nearbox::ErrorKind::Relation => Ok(Some(Delay::Clash(failure))),
                 nearbox::ErrorKind::InvalidValue => Err(Error::new(
                     ErrorKind::Schema,
-                    format!("another device has stored what this version of the program cannot ({failure}); update it"),
+                    format!(
+                        "another device has stored what this version of the program cannot ({failure}); update the older \
+                         program, or change the value there"
+                    ),
                 )),
                 _ => Err(failure.into()),
             },

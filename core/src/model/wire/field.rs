@@ -45,6 +45,15 @@ fn bytes_of(value: &Value<'_>) -> Vec<u8> {
     bytes
 }
 
+/// An element must keep its bytes when a set of integers becomes one of floats.
+fn as_before_widening(element: Value<'_>) -> Value<'_> {
+    #[allow(clippy::cast_possible_truncation, reason = "it is kept only if nothing is cut")]
+    match element {
+        Value::Float(number) if (number as i64 as f64).to_bits() == number.to_bits() => (number as i64).into(),
+        other => other,
+    }
+}
+
 /// Takes a value apart into `places`, whose buffers are used again.
 pub(crate) fn split(mut value: Value<'_>, kind: &Kind, places: &mut Places) {
     places.whole.clear();
@@ -56,7 +65,9 @@ pub(crate) fn split(mut value: Value<'_>, kind: &Kind, places: &mut Places) {
             places.elements.extend(entries.drain(..).map(|(key, entry)| (key.as_bytes().to_vec(), bytes_of(&entry))));
         }
         (_, set) => {
-            places.elements.extend(set.elements().map(|element| (bytes_of(&element), bytes_of(&Value::Null))));
+            places
+                .elements
+                .extend(set.elements().map(|element| (bytes_of(&as_before_widening(element)), bytes_of(&Value::Null))));
             *set = Value::List(Vec::new());
         }
     }

@@ -20,6 +20,9 @@ pub enum Action {
     Remove = 3,
     /// Only from a hub: it has heard of edits to the object, but not of its creation.
     Unknown = 4,
+    /// Only from a device: a migration hook's values for fields that the object lacked. They lose against any edit, because
+    /// another device may have been upgraded long before.
+    Fill = 5,
 }
 
 /// A new value for a field, or for one element of a field that merges by element.
@@ -58,7 +61,8 @@ impl<'a> Op<'a> {
     }
 
     fn read(input: &mut Decoder<'a>) -> Option<Op<'a>> {
-        const ACTIONS: [Action; 5] = [Action::Create, Action::Revive, Action::Patch, Action::Remove, Action::Unknown];
+        const ACTIONS: [Action; 6] =
+            [Action::Create, Action::Revive, Action::Patch, Action::Remove, Action::Unknown, Action::Fill];
         let entity = input.number()?;
         let id = u128::from_le_bytes(input.array()?);
         let action = *ACTIONS.get(input.number::<usize>()?)?;

@@ -118,6 +118,7 @@ impl Arrivals {
                 self.removed.extend(draft.erase((entity, id))?.then_some((entity, id)));
                 return draft.erase((whole_schema.ids_of(entity)?, id)).map(drop);
             }
+            (Action::Fill, _) => return Ok(()),
             (Action::Patch, _) if location.is_none() => return Ok(()),
             (_, Some(id)) => id,
             (_, None) => draft.issue_local_id(entity, op.id)?,

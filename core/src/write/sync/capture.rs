@@ -57,6 +57,7 @@ impl Draft {
         if is_joining {
             sender.send_new_apart(self)?;
         }
+        sender.is_migration = state.schema.version() > before.schema.version();
         // Removals go first: an identity that is removed and made again must end up there.
         for change in changes.iter().filter(|change| change.new.is_none()) {
             sender.send(self, change)?;
@@ -124,13 +125,14 @@ struct Sender<'a> {
     /// In the order of entity and id. `state` does not have the global ids of the new ones.
     changes: &'a [Changed],
     outbox: Outbox,
+    is_migration: bool,
     old: Places,
     new: Places,
 }
 
 impl<'a> Sender<'a> {
     fn new(state: &'a State, changes: &'a [Changed], outbox: Outbox) -> Sender<'a> {
-        Sender { state, changes, outbox, old: Places::default(), new: Places::default() }
+        Sender { state, changes, outbox, is_migration: false, old: Places::default(), new: Places::default() }
     }
 
     fn place_of(&self, entity: usize, id: u64) -> Option<usize> {
@@ -161,17 +163,24 @@ impl<'a> Sender<'a> {
     }
 
     fn send(&mut self, draft: &mut Draft, change: &Changed) -> Result<()> {
+        if self.is_migration && change.action == Action::Patch {
+            self.send_op(draft, change, Action::Fill)?;
+        }
+        self.send_op(draft, change, change.action)
+    }
+
+    fn send_op(&mut self, draft: &mut Draft, change: &Changed, action: Action) -> Result<()> {
         let Changed { entity, id, .. } = *change;
         let state = self.state;
         self.outbox.make_room(draft)?;
         let start = self.outbox.ops.bytes().len();
-        self.outbox.ops.begin(bounded(entity), change.global, change.action);
+        self.outbox.ops.begin(bounded(entity), change.global, action);
         let without_edits = self.outbox.ops.bytes().len();
         match (change.old, change.new) {
             (_, None) => {}
-            (None, Some(new)) => state.visit_at(entity, id, new, |new| self.write_edits(None, new))?,
+            (None, Some(new)) => state.visit_at(entity, id, new, |new| self.write_edits(action, None, new))?,
             (Some(old), Some(new)) => state.visit_at(entity, id, old, |old| {
-                state.visit_at(entity, id, new, |new| self.write_edits(Some(old), new))
+                state.visit_at(entity, id, new, |new| self.write_edits(action, Some(old), new))
             })?,
         }
         if change.action == Action::Patch && self.outbox.ops.bytes().len() == without_edits {
@@ -182,8 +191,12 @@ impl<'a> Sender<'a> {
         Ok(())
     }
 
-    fn write_edits(&mut self, old: Option<Row<'_>>, new: Row<'_>) -> Result<()> {
+    fn write_edits(&mut self, action: Action, old: Option<Row<'_>>, new: Row<'_>) -> Result<()> {
         for (position, field) in new.entity.live_fields().filter(|&(position, _)| !new.lacks(position)) {
+            let fills = self.is_migration && old.is_some_and(|old| old.lacks(position));
+            if fills != (action == Action::Fill) {
+                continue;
+            }
             split(self.global_value(new, position)?, &field.kind, &mut self.new);
             if let Some(old) = old {
                 // An object that lacks a field reads as its default, and putting that back is no edit.

@@ -44,7 +44,7 @@ struct Outgoing {
 }
 
 pub struct Gadget {
-    pub device: Device,
+    device: Option<Device>,
     pub store: Store,
     pub disk: Arc<CountingDisk>,
     /// Without its files.
@@ -53,6 +53,15 @@ pub struct Gadget {
     /// The latest stamp in what it shows, over which its next edit must win.
     seen_stamp: u64,
     last_part: u64,
+}
+
+fn start_client(store: &Store, settings: Settings) -> Device {
+    let mut device = Device::new(store).unwrap();
+    device.batch_bytes = settings.batch_bytes;
+    if settings.is_forgetful {
+        device.kept_bytes = 0;
+    }
+    device
 }
 
 impl Gadget {
@@ -67,14 +76,20 @@ impl Gadget {
         };
         simulate_device(0, random.u128(..));
         let store = folder.program.builder().pace(Pace::Stepwise).open_on(disk.clone(), tuning).unwrap();
-        let mut device = Device::new(&store).unwrap();
-        device.batch_bytes = settings.batch_bytes;
-        if settings.is_forgetful {
-            device.kept_bytes = 0;
-        }
+        let device = Some(start_client(&store, settings));
         let shown = Contents::read(&store.read(), folder.program);
         let last_part = Records(&store.read()).last_id(Ledger::Outbox);
         Gadget { device, store, disk, folder, shown, seen_stamp: 0, last_part }
+    }
+
+    pub fn device(&mut self) -> &mut Device {
+        self.device.as_mut().unwrap()
+    }
+
+    /// The store stays open, and so keeps its session.
+    pub fn restart_client(&mut self, settings: Settings) {
+        self.device = None;
+        self.device = Some(start_client(&self.store, settings));
     }
 
     pub fn copy(&self) -> Folder {
@@ -149,12 +164,12 @@ impl Gadget {
 
     /// Takes a message. `history` is the hub's at the time that it was sent. Returns whether a version was committed.
     pub fn receive(&mut self, message: &[u8], history: &History, arbiter: &mut Arbiter) -> bool {
-        self.device.caught_up.asks = u64::MAX;
-        self.device.receive(message).unwrap();
+        self.device().caught_up.asks = u64::MAX;
+        self.device().receive(message).unwrap();
         trace!("  takes {}", describe::<Reply>(message));
-        self.device.events.clear();
+        self.device().events.clear();
         self.note_offers(arbiter);
-        let has_version = self.device.caught_up.asks != u64::MAX;
+        let has_version = self.device().caught_up.asks != u64::MAX;
         if has_version {
             self.shown = self.read();
             self.check_version(history, arbiter);

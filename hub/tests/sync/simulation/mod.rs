@@ -38,7 +38,7 @@ fn every_schedule_keeps_the_invariants() {
     assert_eq!(failed.take(10).collect::<Vec<_>>(), [0; 0], "these schedules have failed");
     println!("{tally:#?}");
     if seeds().count() >= 200 {
-        assert_eq!(tally.values().filter(|&&count| count >= 20).count(), 13, "some fault is hardly ever met");
+        assert_eq!(tally.values().filter(|&&count| count >= 20).count(), 14, "some fault is hardly ever met");
     }
 }
 

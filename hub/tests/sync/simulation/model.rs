@@ -88,6 +88,10 @@ impl Model {
         }
         let mut next = self.clone();
         steps.iter().for_each(|step| next.take(step, stamp));
+        // The hub may have lost such a target, and then gets this transaction's objects again with it.
+        if next.broken_references().iter().any(|(.., life)| *life == Life::Unknown) {
+            return false;
+        }
         if next.settle_references() && !repeats_unique_key(next.objects(Program::Later).values()) {
             *self = next;
             return true;

@@ -97,7 +97,12 @@ impl World<'_> {
                 }
             }
             750..820 => self.disturb(),
-            820..860 => self.disconnect(at),
+            820..845 => self.disconnect(at),
+            845..860 => {
+                self.count("restarted clients");
+                self.disconnect(at);
+                self.gadgets[at].restart_client(self.settings);
+            }
             860..920 => self.unsynced[at] = Some((self.gadgets[at].copy(), self.gadgets[at].disk.syncs())),
             920..955 => self.crash(at),
             955..962 => {
@@ -134,7 +139,7 @@ impl World<'_> {
         self.connections.iter().position(|connection| connection.device == Some(at)).unwrap_or_else(|| {
             let mut peer = self.arbiter.peer(self.random.u64(..));
             peer.batch_bytes = self.settings.batch_bytes;
-            self.gadgets[at].device.connect();
+            self.gadgets[at].device().connect();
             self.connections.push(Connection {
                 peer,
                 device: Some(at),
@@ -155,7 +160,7 @@ impl World<'_> {
             }
             return true;
         }
-        self.connections[line].requests.extend(self.gadgets[at].device.next_request().unwrap());
+        self.connections[line].requests.extend(self.gadgets[at].device().next_request().unwrap());
         let crash = [Crash::BeforeCommit, Crash::AfterCommit].get(self.random.usize(..80)).copied();
         self.serve(line, crash.filter(|_| may_crash))
     }
@@ -190,7 +195,7 @@ impl World<'_> {
             }
             return;
         };
-        connection.requests.extend(self.gadgets[at].device.next_request().unwrap());
+        connection.requests.extend(self.gadgets[at].device().next_request().unwrap());
         match self.random.u8(..3) {
             0 => connection.requests.extend(connection.requests.front().cloned()),
             1 => connection.replies.extend(connection.replies.front().cloned()),
@@ -202,7 +207,7 @@ impl World<'_> {
     /// The replies are lost, and the request that the device was about to send may or may not arrive.
     fn disconnect(&mut self, at: usize) {
         if let Some(connection) = self.connections.iter_mut().find(|connection| connection.device == Some(at)) {
-            connection.requests.extend(self.gadgets[at].device.next_request().unwrap());
+            connection.requests.extend(self.gadgets[at].device().next_request().unwrap());
             connection.device = None;
             self.count("broken connections");
         }
