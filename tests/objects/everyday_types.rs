@@ -35,6 +35,7 @@ struct Sundry {
     id: Id<Sundry>,
     pair: (u8, String),
     boxed: Box<Range<i32>>,
+    #[allow(clippy::vec_box)]
     boxes: Option<Vec<Box<Either<f32>>>>,
     #[nearbox(index)]
     name: Arc<str>,

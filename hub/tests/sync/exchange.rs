@@ -125,7 +125,8 @@ fn changed_messages_make_neither_side_panic() {
     let mut random = fastrand::Rng::with_seed(1);
     let mut understood = 0;
     for _ in 0..1500 * scale {
-        let byte = |at: usize| if at % 4 == 0 && at > 0 && random.bool() { random.u8(..16) } else { random.u8(..) };
+        let byte =
+            |at: usize| if at.is_multiple_of(4) && at > 0 && random.bool() { random.u8(..16) } else { random.u8(..) };
         let input: Vec<u8> = (0..17).map(byte).collect();
         let input = &input[..1 + 4 * random.usize(1..=4)];
         understood +=

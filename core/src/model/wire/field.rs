@@ -94,11 +94,13 @@ pub(crate) fn assemble<'a>(edits: &[Edit<'a>], kind: &'a Kind) -> Result<Option<
     Ok(Some(value))
 }
 
+type Entries<'a> = Vec<(Cow<'a, str>, Value<'a>)>;
+
 /// Calls `change` on each embedded struct or enum directly in a value, with its members or variants.
 fn for_each_embedded<'a, 'k>(
     value: &mut Value<'a>,
     kind: &'k Kind,
-    change: &mut dyn FnMut(&mut Vec<(Cow<'a, str>, Value<'a>)>, &'k Kind),
+    change: &mut dyn FnMut(&mut Entries<'a>, &'k Kind),
 ) {
     match (value, kind.required()) {
         _ if kind.innermost().members().is_empty() => {}
