@@ -122,7 +122,7 @@ fn extremes() -> [Everything; 2] {
         shorts: vec![-300, 300],
         holes: vec![None, Some(u64::MAX)],
         grid: vec![vec![], vec![0.5, f64::MAX]],
-        when: UNIX_EPOCH + Duration::new(1 << 40, 999_999_999),
+        when: UNIX_EPOCH + Duration::new(1 << 39, 999_999_999),
         jiff: jiff::Timestamp::MAX,
         chrono: chrono::DateTime::<chrono::Utc>::MAX_UTC,
         length: Duration::MAX,
@@ -144,7 +144,8 @@ fn extremes() -> [Everything; 2] {
         tiny: i128::MIN,
         text: None,
         floats: None,
-        when: UNIX_EPOCH - Duration::new(1 << 35, 1),
+        // Windows has no time before 1601, and an `i64` of nanoseconds none before 1677.
+        when: UNIX_EPOCH - Duration::new(11_000_000_000, 1),
         jiff: jiff::Timestamp::MIN,
         chrono: chrono::DateTime::<chrono::Utc>::MIN_UTC,
         length: Duration::ZERO,

@@ -254,7 +254,8 @@ fn wide_sums_over_real_vectors_have_the_bits_of_one_order_of_addition() {
             } else {
                 8 + i % 8
             };
-            lanes[lane] = x.mul_add(y, lanes[lane]);
+            // The product is exact, as in a fused instruction. MinGW's `mul_add` rounds wrongly.
+            lanes[lane] = (f64::from(x) * f64::from(y) + f64::from(lanes[lane])) as f32;
         }
         let eight = |i: usize| (lanes[i] + lanes[8 + i]) + (lanes[16 + i] + lanes[24 + i]);
         let four = |i: usize| f64::from(eight(i) + eight(4 + i));
