@@ -15,8 +15,9 @@ pub(crate) fn provider() -> Arc<CryptoProvider> {
 }
 
 pub(crate) fn server_config(certificates: &Path, key: &Path) -> Result<ServerConfig> {
-    let chain = CertificateDer::pem_file_iter(certificates).and_then(Iterator::collect);
+    let chain = CertificateDer::pem_file_iter(certificates).and_then(Iterator::collect::<Result<Vec<_>, _>>);
     let chain = chain.with_context(|| format!("cannot read certificates in PEM from {}", certificates.display()))?;
+    anyhow::ensure!(!chain.is_empty(), "{} has no certificate in PEM", certificates.display());
     let key = PrivateKeyDer::from_pem_file(key)
         .with_context(|| format!("cannot read a key in PEM from {}", key.display()))?;
     let builder = ServerConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
