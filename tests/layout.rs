@@ -151,5 +151,9 @@ fn no_files_import_each_other_in_a_circle() {
     {
         left.remove(leaf);
     }
-    assert!(left.is_empty(), "these are in a circle, or import one: {:?}", left.keys());
+    // What only imports a circle is not to blame.
+    while let Some(&root) = left.keys().find(|&&module| !left.values().any(|imports| imports.contains(module))) {
+        left.remove(root);
+    }
+    assert!(left.is_empty(), "these are in a circle: {:?}", left.keys());
 }

@@ -6,7 +6,7 @@ use rkyv::util::AlignedVec;
 
 use super::codec::{Decoder, Encoder};
 use super::record::{self, Archiver, Cell};
-use super::role::Role;
+use super::schema::Role;
 use super::validate::{validate_entity, validate_schema};
 use super::{
     EntitySchema, FieldPath, FieldSchema, IndexSchema, Kind, MAX_NESTING, Metric, OnRemove, Schema, SearchEngine,

@@ -1,6 +1,6 @@
 //! The internal collections in which a synced store keeps its records.
 
-use super::role::Role;
+use super::schema::Role;
 use super::{EntitySchema, FieldPath, FieldSchema, IndexSchema, Kind, Schema};
 use crate::error::{Result, error};
 

@@ -1,17 +1,8 @@
 //! Whether an entity is synced between devices, and the rules that a synced one must keep.
 
+use super::schema::Role;
 use super::{EntitySchema, FieldPath, Kind, OnRemove, Schema, names};
 use crate::error::{Result, error};
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) enum Role {
-    #[default]
-    Local,
-    /// `identity` names the unique field by which objects from different devices are the same.
-    Synced { identity: Option<String> },
-    /// Sync's own records. No name finds such a collection, and no list shows it.
-    Internal,
-}
 
 impl EntitySchema {
     /// Syncs the objects with other devices, through the crate `nearbox-sync`. A stored entity stays synced for good.

@@ -3,9 +3,19 @@
 //! In a stored schema an entity's or field's position is its stable id. Dropped ones keep their place.
 
 use super::names::{self, Named};
-use super::role::Role;
 use super::{FieldSchema, Kind};
 use crate::error::{Result, error};
+
+/// Whether an entity is synced between devices.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) enum Role {
+    #[default]
+    Local,
+    /// `identity` names the unique field by which objects from different devices are the same.
+    Synced { identity: Option<String> },
+    /// Sync's own records. No name finds such a collection, and no list shows it.
+    Internal,
+}
 
 /// Everything that a store holds, as it is described in the log.
 #[derive(Clone, Debug, Default, PartialEq)]
