@@ -7,7 +7,7 @@ import pytest
 ROOT = Path(__file__).parent.parent.parent
 
 
-@pytest.mark.parametrize("folder", ["python/src", "bindings/base/src"])
+@pytest.mark.parametrize("folder", ["python/src", "bindings/base/src", "bindings/c/src"])
 def test_no_rust_files_import_each_other_in_a_circle(folder):
     imports = {}
     for file in (ROOT / folder).glob("*.rs"):

@@ -5,7 +5,9 @@ use std::iter::once;
 use std::sync::Arc;
 
 use nearbox::ErrorKind;
-use nearbox::dynamic::{EntitySchema, FieldSchema, Kind, Metric, OnRemove, Schema, TextIndex, Value, VectorIndex};
+use nearbox::dynamic::{
+    EntitySchema, FieldSchema, Kind, Metric, Object, OnRemove, Schema, TextIndex, Value, VectorIndex,
+};
 
 use crate::error::{Error, Result};
 use crate::kinds;
@@ -116,12 +118,24 @@ pub enum Type {
     IntegerMap(Box<Type>),
     /// An embedded struct.
     Struct(Vec<FieldDescription>),
+    /// Exactly one of these variants, each of which is optional.
+    Union(Vec<FieldDescription>),
 }
 
 impl EntityDescription {
     /// The stored entity that this one stands for, under its present name or an earlier one.
     pub fn find_in<'s>(&self, schema: &'s Schema) -> Option<&'s EntitySchema> {
         once(&self.name).chain(&self.renamed_from).find_map(|name| schema.entity(name))
+    }
+
+    /// Refuses an object with a value that [`Type::check`] refuses.
+    pub fn check(&self, object: &Object, stored: &EntitySchema) -> Result<()> {
+        for field in self.fields.iter().filter(|field| field.of.needs_check()) {
+            if let (Some(value), Some(stored)) = (object.get(&field.name), stored.field(&field.name)) {
+                field.of.check(value, stored.kind())?;
+            }
+        }
+        Ok(())
     }
 
     /// The schema to declare to a store that has `schema`.
@@ -220,10 +234,12 @@ impl Type {
             "int16" => Kind::I16,
             "int32" => Kind::I32,
             "int64" => Kind::I64,
+            "int128" => Kind::I128,
             "uint8" => Kind::U8,
             "uint16" => Kind::U16,
             "uint32" => Kind::U32,
             "uint64" => Kind::U64,
+            "uint128" => Kind::U128,
             "float32" => Kind::F32,
             "float64" => Kind::F64,
             "text" => Kind::Text,
@@ -238,6 +254,10 @@ impl Type {
     pub fn resolve(&self, stored: Option<&Kind>) -> Kind {
         let stored = stored.map(Kind::required);
         let contents = |inner: &Type| Box::new(inner.resolve(stored.and_then(kinds::contents)));
+        let members = |fields: &[FieldDescription]| {
+            let named = |name: &str| kinds::member(stored?, name);
+            fields.iter().map(|field| field.resolve(field.find_by(named))).collect()
+        };
         match self {
             Type::Integer => stored.filter(|kind| kinds::is_integer(kind)).cloned().unwrap_or(Kind::I64),
             Type::Float if stored == Some(&Kind::F32) => Kind::F32,
@@ -249,10 +269,8 @@ impl Type {
             Type::List(inner) => Kind::List(contents(inner)),
             Type::Set(inner) => Kind::Set(contents(inner)),
             Type::Map(inner) | Type::IntegerMap(inner) => Kind::Map(contents(inner)),
-            Type::Struct(fields) => {
-                let named = |name: &str| kinds::member(stored?, name);
-                Kind::Struct(fields.iter().map(|field| field.resolve(field.find_by(named))).collect())
-            }
+            Type::Struct(fields) => Kind::Struct(members(fields)),
+            Type::Union(variants) => Kind::Union(members(variants)),
         }
     }
 
@@ -261,7 +279,7 @@ impl Type {
         match self {
             Type::Date | Type::Uuid | Type::IntegerMap(_) => true,
             Type::Optional(inner) | Type::List(inner) | Type::Set(inner) | Type::Map(inner) => inner.needs_check(),
-            Type::Struct(fields) => fields.iter().any(|field| field.of.needs_check()),
+            Type::Struct(fields) | Type::Union(fields) => fields.iter().any(|field| field.of.needs_check()),
             _ => false,
         }
     }
@@ -294,7 +312,7 @@ impl Type {
             (Type::Map(inner), Value::Map(entries)) => {
                 entries.iter().try_for_each(|(_, value)| inner.check(value, contents))
             }
-            (Type::Struct(fields), Value::Map(entries)) => {
+            (Type::Struct(fields) | Type::Union(fields), Value::Map(entries)) => {
                 for field in fields {
                     if let Some(member) = field.find_by(|name| kinds::member(stored, name))
                         && let Some((_, value)) = entries.iter().find(|(name, _)| name == member.name())
@@ -323,7 +341,7 @@ impl Type {
 
     /// The type of what a struct or a map holds under `key`.
     pub fn entry(&self, key: &str) -> Option<&Type> {
-        let Type::Struct(fields) = self.required() else { return self.contents() };
+        let (Type::Struct(fields) | Type::Union(fields)) = self.required() else { return self.contents() };
         let current = fields.iter().find(|field| field.name == key);
         let renamed = || fields.iter().find(|field| field.renamed_from.iter().any(|former| former == key));
         current.or_else(renamed).map(|field| &field.of)
@@ -332,7 +350,7 @@ impl Type {
     /// The fields of the struct that this is, or that it holds in options, lists and maps.
     pub(crate) fn embedded_fields(&self) -> &[FieldDescription] {
         match self.required() {
-            Type::Struct(fields) => fields,
+            Type::Struct(fields) | Type::Union(fields) => fields,
             other => other.contents().map_or(&[], Type::embedded_fields),
         }
     }

@@ -43,7 +43,8 @@ impl Error {
         }
     }
 
-    pub(crate) fn refused(kind: ErrorKind, message: impl Into<String>) -> Error {
+    /// An error that the engine has had no part in.
+    pub fn refused(kind: ErrorKind, message: impl Into<String>) -> Error {
         Error::Refused { kind, message: message.into() }
     }
 

@@ -1,9 +1,10 @@
-//! What every face of Nearbox needs on top of the dynamic API, written once: the Python package and the command build
-//! on it. A binding is left with converting its language's values and errors.
+//! What every face of Nearbox needs on top of the dynamic API, written once: the Python package, the C library and
+//! the command build on it. A binding is left with converting its language's values and errors.
 //!
 //! | Need | Start at |
 //! |---|---|
 //! | Schemas from a language's classes, and their defaults | [`EntityDescription`], [`Defaults`] |
+//! | Models as text, and objects as a model sees them | [`parse_model`], [`project`] |
 //! | Handles without lifetimes, which retry after a repair | [`Store`], [`Snapshot`], [`Transaction`], [`Scope`] |
 //! | Putting one object or many | [`Put`] |
 //! | Filters, sorting and searches | [`Selection`], [`Order`], [`Operands`], [`Search`], [`WordSearch`] |
@@ -30,8 +31,11 @@ pub mod kinds;
 #[cfg(feature = "sync")]
 mod link;
 mod lock;
+mod model_text;
+mod model_tokens;
 mod operands;
 mod path;
+mod projection;
 mod put;
 mod scope;
 mod search;
@@ -55,7 +59,9 @@ pub use host::{Host, INTERRUPT_INTERVAL, Native};
 #[cfg(feature = "sync")]
 pub use link::{Credential, Link, LinkOptions};
 pub use lock::lock;
+pub use model_text::parse_model;
 pub use operands::{Operands, Placeholder};
+pub use projection::{Projected, project};
 pub use put::{Mode, Put};
 pub use scope::{Reading, Scope};
 pub use search::{Effort, NoSuchField, Search, only_vector_field};

@@ -120,6 +120,11 @@ impl Link {
         lock(&self.0.store).clone().ok_or_else(closed)
     }
 
+    /// Whether the link or its store has been closed.
+    pub fn is_closed(&self) -> bool {
+        lock(&self.0.store).is_none()
+    }
+
     /// Whether the hub has accepted the present connection.
     pub fn is_connected(&self) -> bool {
         self.0.client.is_connected()

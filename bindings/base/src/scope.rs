@@ -72,10 +72,21 @@ impl Scope {
         collection: &str,
         read: impl Fn(&Reading<'_>) -> Result<R, H::Error>,
     ) -> Result<R, H::Error> {
+        self.read_and_keep(host, collection, read).map(|(result, _)| result)
+    }
+
+    /// Like [`Scope::read`], and also returns the state. What has been read from it stays in place while that lives.
+    pub fn read_and_keep<H: Host, R>(
+        &self,
+        host: H,
+        collection: &str,
+        read: impl Fn(&Reading<'_>) -> Result<R, H::Error>,
+    ) -> Result<(R, nearbox::Snapshot), H::Error> {
         self.repairing(host, || {
             let state = self.state(host)?;
             let objects = state.dynamic(collection).map_err(Error::from)?;
-            read(&Reading { objects, schema: state.schema(), is_committed: self.is_committed() })
+            let result = read(&Reading { objects, schema: state.schema(), is_committed: self.is_committed() })?;
+            Ok((result, state))
         })
     }
 

@@ -134,7 +134,7 @@ impl Store {
     }
 
     /// Starts a transaction that the calling thread ends before it returns to the host.
-    pub(crate) fn begin_on_this_thread(&self) -> Result<Transaction> {
+    pub fn begin_on_this_thread(&self) -> Result<Transaction> {
         let owner = thread::current().id();
         self.begin(Arc::new(move || thread::current().id() == owner))
     }

@@ -4,6 +4,7 @@
 mod json;
 #[cfg(feature = "sync")]
 mod links;
+mod model_text;
 mod models;
 mod queries;
 mod scopes;

@@ -1,0 +1,62 @@
+package nearbox
+
+/*
+#include <stdlib.h>
+#include <nearbox.h>
+
+nearbox_error *nearboxGoWork(void *, nearbox_transaction *);
+void nearboxGoWatch(void *, nearbox_results *, nearbox_error *);
+void nearboxGoEvent(void *, nearbox_event *);
+char *nearboxGoToken(void *);
+*/
+import "C"
+
+import (
+	"runtime/cgo"
+	"unsafe"
+)
+
+// The functions that C calls. Each finds its Go value through the user data.
+var (
+	workCallback  = C.nearbox_transaction_callback(C.nearboxGoWork)
+	watchCallback = C.nearbox_watch_callback(C.nearboxGoWatch)
+	eventCallback = C.nearbox_event_callback(C.nearboxGoEvent)
+	tokenCallback = C.nearbox_token_callback(C.nearboxGoToken)
+)
+
+// userData is a cell in C's memory that stands for a Go value.
+type userData struct{ cell unsafe.Pointer }
+
+func newUserData(value any) userData {
+	cell := C.malloc(C.sizeof_uintptr_t)
+	*(*cgo.Handle)(cell) = cgo.NewHandle(value)
+	return userData{cell}
+}
+
+func (d userData) free() {
+	(*cgo.Handle)(d.cell).Delete()
+	C.free(d.cell)
+}
+
+func valueAt(cell unsafe.Pointer) any { return (*cgo.Handle)(cell).Value() }
+
+//export nearboxGoWork
+func nearboxGoWork(cell unsafe.Pointer, transaction *C.nearbox_transaction) *C.nearbox_error {
+	if valueAt(cell).(*call).run(transaction) {
+		return nil
+	}
+	return C.nearbox_error_new(nil)
+}
+
+//export nearboxGoWatch
+func nearboxGoWatch(cell unsafe.Pointer, results *C.nearbox_results, failure *C.nearbox_error) {
+	valueAt(cell).(func(*C.nearbox_results, error))(results, check(failure))
+}
+
+//export nearboxGoEvent
+func nearboxGoEvent(cell unsafe.Pointer, event *C.nearbox_event) {
+	valueAt(cell).(*linkCalls).report(event)
+}
+
+//export nearboxGoToken
+func nearboxGoToken(cell unsafe.Pointer) *C.char { return valueAt(cell).(*linkCalls).giveToken() }

@@ -1,0 +1,3 @@
+module nearbox
+
+go 1.19
