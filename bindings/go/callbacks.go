@@ -7,7 +7,7 @@ package nearbox
 nearbox_error *nearboxGoWork(void *, nearbox_transaction *);
 void nearboxGoWatch(void *, nearbox_results *, nearbox_error *);
 void nearboxGoEvent(void *, nearbox_event *);
-char *nearboxGoToken(void *);
+nearbox_error *nearboxGoToken(void *, char **);
 */
 import "C"
 
@@ -59,4 +59,6 @@ func nearboxGoEvent(cell unsafe.Pointer, event *C.nearbox_event) {
 }
 
 //export nearboxGoToken
-func nearboxGoToken(cell unsafe.Pointer) *C.char { return valueAt(cell).(*linkCalls).giveToken() }
+func nearboxGoToken(cell unsafe.Pointer, token **C.char) *C.nearbox_error {
+	return valueAt(cell).(*linkCalls).giveToken(token)
+}

@@ -5,6 +5,7 @@ import "C"
 
 import (
 	"reflect"
+	"runtime"
 	"unsafe"
 )
 
@@ -59,6 +60,11 @@ func openCollection(scope Scope, name string, entity Entity) (*handle[*C.nearbox
 	return newHandle("collection", opened, func(c *C.nearbox_collection) { C.nearbox_collection_free(c) }), nil
 }
 
+func (c *Collection[T]) use(work func(*C.nearbox_collection, *arena) error) error {
+	defer runtime.KeepAlive(c.scope)
+	return c.handle.use(work)
+}
+
 // A batch is objects on their way to the C library, with room for their ids.
 type batch struct {
 	collection *C.nearbox_collection
@@ -81,7 +87,7 @@ func (b batch) update(*arena) error {
 
 func (c *Collection[T]) store(objects []T, send func(batch, *arena) error) ([]ID[T], error) {
 	ids := make([]ID[T], len(objects))
-	err := c.handle.use(func(collection *C.nearbox_collection, a *arena) error {
+	err := c.use(func(collection *C.nearbox_collection, a *arena) error {
 		encoded := allocate[C.nearbox_object](a, len(objects))
 		for at := range objects {
 			object := reflect.ValueOf(&objects[at]).Elem()
@@ -139,7 +145,7 @@ func (c *Collection[T]) PutBy(object T, key ...string) (ID[T], error) {
 // Remove removes objects, all or none, and returns how many there were.
 func (c *Collection[T]) Remove(ids ...ID[T]) (int, error) {
 	var count C.uint64_t
-	err := c.handle.use(func(collection *C.nearbox_collection, _ *arena) error {
+	err := c.use(func(collection *C.nearbox_collection, _ *arena) error {
 		return check(C.nearbox_remove(collection, rawIDs(ids), C.size_t(len(ids)), &count))
 	})
 	return int(count), err
@@ -155,7 +161,7 @@ func (c *Collection[T]) RemoveWhere(q Query) (int, error) {
 }
 
 func (c *Collection[T]) ask(q Query, call func(*C.nearbox_collection, *C.nearbox_query) *C.nearbox_error) error {
-	return c.handle.use(func(collection *C.nearbox_collection, a *arena) error {
+	return c.use(func(collection *C.nearbox_collection, a *arena) error {
 		query, err := a.query(q)
 		if err != nil {
 			return err
@@ -180,7 +186,7 @@ func (c *Collection[T]) take(results *C.nearbox_results) ([]T, error) {
 // Get returns the object that has the id, or else ErrNotFound.
 func (c *Collection[T]) Get(id ID[T]) (T, error) {
 	var object T
-	err := c.handle.use(func(collection *C.nearbox_collection, _ *arena) error {
+	err := c.use(func(collection *C.nearbox_collection, _ *arena) error {
 		var results *C.nearbox_results
 		if err := check(C.nearbox_get(collection, rawIDs([]ID[T]{id}), 1, &results)); err != nil {
 			return err
@@ -229,7 +235,7 @@ func (c *Collection[T]) Explain(q Query) (string, error) {
 // Search returns the hits, the best first.
 func (c *Collection[T]) Search(s Search) ([]Hit[T], error) {
 	var results *C.nearbox_results
-	err := c.handle.use(func(collection *C.nearbox_collection, a *arena) error {
+	err := c.use(func(collection *C.nearbox_collection, a *arena) error {
 		options, err := a.search(&s)
 		if err != nil {
 			return err

@@ -72,6 +72,9 @@ func decode(value *C.nearbox_value, v reflect.Value) error {
 		return decodeInteger(value, v)
 	case tag == C.NEARBOX_FLOAT && v.CanFloat():
 		v.SetFloat(float64(value.real))
+		if v.Float() != float64(value.real) && !math.IsNaN(v.Float()) {
+			return unfit(v)
+		}
 	case tag == C.NEARBOX_TEXT && kind == reflect.String:
 		v.SetString(string(arrayOf[byte](value)))
 	case tag == C.NEARBOX_TIMESTAMP && v.Type() == timeType:
@@ -85,6 +88,11 @@ func decode(value *C.nearbox_value, v reflect.Value) error {
 		return decodeMap(value, v)
 	case tag == C.NEARBOX_MAP && kind == reflect.Struct:
 		return decodeStruct(value, v)
+	case kind == reflect.Array && int(value.length) == v.Len():
+		slice := reflect.New(reflect.SliceOf(v.Type().Elem())).Elem()
+		err := decodeSlice(value, slice)
+		reflect.Copy(v, slice)
+		return err
 	case kind == reflect.Slice:
 		return decodeSlice(value, v)
 	default:

@@ -69,11 +69,15 @@ func (a *arena) encode(v reflect.Value, level int) (C.nearbox_value, error) {
 		return C.nearbox_value{tag: C.NEARBOX_FLOAT, real: C.double(v.Float())}, nil
 	case kind == reflect.String:
 		return a.textValue(C.NEARBOX_TEXT, v.String()), nil
+	case kind == reflect.Array:
+		slice := reflect.MakeSlice(reflect.SliceOf(v.Type().Elem()), v.Len(), v.Len())
+		reflect.Copy(slice, v)
+		return a.encodeSlice(slice, level)
 	case kind == reflect.Slice:
 		return a.encodeSlice(v, level)
 	case kind == reflect.Map && v.Type().Key().Kind() == reflect.String:
 		return a.encodeMap(v, level)
-	case kind == reflect.Struct && (v.NumField() == 0 || len(layoutOf(v.Type()).fields) > 0):
+	case kind == reflect.Struct:
 		return a.encodeStruct(v, level)
 	}
 	return C.nearbox_value{}, errorf(ErrInvalidValue, "a %v cannot be stored; convert it first", v.Type())
@@ -118,6 +122,9 @@ func (a *arena) encodeMap(v reflect.Value, level int) (C.nearbox_value, error) {
 }
 
 func (a *arena) encodeStruct(v reflect.Value, level int) (C.nearbox_value, error) {
+	if err := checkWhole(v.Type()); err != nil {
+		return C.nearbox_value{}, err
+	}
 	stored := layoutOf(v.Type())
 	fields := stored.fields
 	if stored.isUnion {

@@ -36,7 +36,8 @@ type Event struct {
 	Share float64
 }
 
-// LinkOptions says how to connect. The functions are called one at a time, and sync rests meanwhile.
+// LinkOptions says how to connect. The functions are called one at a time, and sync rests meanwhile. So they must
+// not call Wait. If one writes, the link must not be closed inside a transaction.
 type LinkOptions struct {
 	// Credential is the hub's secret, or a token.
 	Credential string
@@ -66,14 +67,15 @@ func (c *linkCalls) report(event *C.nearbox_event) {
 	})
 }
 
-func (c *linkCalls) giveToken() *C.char {
+func (c *linkCalls) giveToken(out **C.char) *C.nearbox_error {
 	token, err := c.options.Token()
-	if err != nil {
-		return nil
-	}
 	c.lastToken.free()
 	c.lastToken = arena{}
-	return c.lastToken.text(token)
+	if err != nil {
+		return C.nearbox_error_new(c.lastToken.text(err.Error()))
+	}
+	*out = c.lastToken.text(token)
+	return nil
 }
 
 // Link keeps a store's synced entities in step with a space of a hub, until it or the store is closed. It reconnects by itself.

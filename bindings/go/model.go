@@ -35,6 +35,20 @@ var (
 type layout struct {
 	fields  []field
 	isUnion bool
+	// hidden names an embedded type that is not exported, and so cannot be stored.
+	hidden string
+}
+
+// checkWhole refuses a struct of which a put would drop a part that the program takes to be stored.
+func checkWhole(t reflect.Type) error {
+	stored := layoutOf(t)
+	if stored.hidden != "" {
+		return errorf(ErrSchema, `%v embeds %s, which is not exported; export it, or tag it nearbox:"-"`, t, stored.hidden)
+	}
+	if t.NumField() > 0 && len(stored.fields) == 0 {
+		return errorf(ErrSchema, `a %v has no exported field; change the type, or tag its field nearbox:"-"`, t)
+	}
+	return nil
 }
 
 type field struct {
@@ -52,11 +66,18 @@ func layoutOf(t reflect.Type) *layout {
 		return known.(*layout)
 	}
 	marker, _ := t.FieldByName("Union")
-	made := &layout{isUnion: marker.Anonymous && marker.Type == unionType}
+	made := &layout{isUnion: len(marker.Index) == 1 && marker.Anonymous && marker.Type == unionType}
 	for index := 0; index < t.NumField(); index++ {
 		member := t.Field(index)
 		tag := member.Tag.Get("nearbox")
-		if !member.IsExported() || tag == "-" || member.Type == unionType {
+		if tag == "-" || member.Type == unionType {
+			continue
+		}
+		if !member.IsExported() {
+			// The fields that it promotes look exported, and would be lost unnoticed.
+			if member.Anonymous {
+				made.hidden = member.Name
+			}
 			continue
 		}
 		name, attributes, _ := strings.Cut(tag, ",")
@@ -171,6 +192,9 @@ func (m *model) add(t reflect.Type) (string, error) {
 }
 
 func (m *model) fieldsText(t reflect.Type, fields []field, level int) (string, error) {
+	if err := checkWhole(t); err != nil {
+		return "", err
+	}
 	text := "{ "
 	for _, f := range fields {
 		// Even where the tag gives the type, this must run: it adds the targets of references.
@@ -218,13 +242,15 @@ func (m *model) typeText(t reflect.Type, level int) (string, error) {
 		return "any", nil
 	case kind == reflect.Pointer:
 		return holding("optional")
+	case kind == reflect.Array:
+		return m.typeText(reflect.SliceOf(t.Elem()), level)
 	case kind == reflect.Slice && t.Elem().Kind() == reflect.Uint8:
 		return "bytes", nil
 	case kind == reflect.Slice:
 		return holding("list")
 	case kind == reflect.Map && t.Key().Kind() == reflect.String:
 		return holding("map")
-	case kind == reflect.Struct && (t.NumField() == 0 || len(layoutOf(t).fields) > 0):
+	case kind == reflect.Struct:
 		fields, err := m.fieldsText(t, layoutOf(t).fields, level+1)
 		if layoutOf(t).isUnion {
 			return "union " + fields, err

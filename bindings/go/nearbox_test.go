@@ -219,6 +219,39 @@ type Holder[T any] struct {
 
 type Branch struct{ Branches []Branch }
 
+type audit struct{ Author string }
+
+type Audited struct {
+	audit
+	Body string
+}
+
+type Shape struct {
+	nearbox.Union
+	Dot, Line *struct{}
+}
+
+type Layer struct {
+	Shape
+	Key    [4]byte
+	Corner [2]float32
+}
+
+func TestEmbeddedStructsAndArraysAreStoredWhole(t *testing.T) {
+	store, _ := open(t)
+	fails(t, errorOf(nearbox.CollectionOf[Holder[Audited]](store)), nearbox.ErrSchema, "embeds audit")
+	layers := must(nearbox.CollectionOf[Holder[Layer]](store))
+	layer := Layer{Shape{Line: &struct{}{}}, [4]byte{1, 2, 3, 4}, [2]float32{0.5, 7}}
+	equal(t, must(layers.Get(must(layers.Put(Holder[Layer]{Held: layer})))).Held, layer)
+}
+
+func TestAFieldThatHasWidenedIsNotRounded(t *testing.T) {
+	store, _ := open(t)
+	narrow := must(nearbox.CollectionOf[Holder[float32]](store))
+	must(must(nearbox.CollectionOf[Holder[float64]](store)).Put(Holder[float64]{Held: 0.1}))
+	fails(t, errorOf(narrow.Get(1)), nearbox.ErrInvalidValue, "held: a float32")
+}
+
 func TestWhatCannotBeStoredIsRefused(t *testing.T) {
 	store, _ := open(t)
 	fails(t, errorOf(nearbox.CollectionOf[Branch](store)), nearbox.ErrSchema, "no entity")
@@ -273,6 +306,13 @@ func TestSyncBringsObjectsAndRejections(t *testing.T) {
 		return err
 	}
 	fails(t, catchUp(phone, nearbox.LinkOptions{Credential: "wrong"}), nearbox.ErrSyncDenied, "")
+	reasons := make(chan error, 100)
+	locked := must(phone.Connect(url, nearbox.LinkOptions{
+		Token:   func() (string, error) { return "", errors.New("the keychain is locked") },
+		OnEvent: func(event nearbox.Event) { reasons <- event.Err },
+	}))
+	equal(t, strings.Contains(fmt.Sprint(<-reasons), "keychain"), true)
+	locked.Close()
 	equal(t, catchUp(laptop, options), nil)
 	equal(t, catchUp(phone, options), nil)
 	must(items.Put(item("red hat", 99)))

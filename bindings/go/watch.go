@@ -18,7 +18,7 @@ type Update[T any] struct {
 // is closed when ctx is done or the store is closed. The collection must be a store's.
 func (c *Collection[T]) Watch(ctx context.Context, q Query) (<-chan Update[T], error) {
 	ctx, stop := context.WithCancel(ctx)
-	updates := make(chan Update[T])
+	updates := make(chan Update[T], 1)
 	data := newUserData(func(results *C.nearbox_results, err error) {
 		update := Update[T]{Err: err}
 		if errors.Is(err, ErrClosed) {
@@ -27,10 +27,12 @@ func (c *Collection[T]) Watch(ctx context.Context, q Query) (<-chan Update[T], e
 		} else if err == nil {
 			update.Objects, update.Err = c.take(results)
 		}
+		// Only this function sends, so there is room once an update that nobody has taken is gone.
 		select {
-		case updates <- update:
-		case <-ctx.Done():
+		case <-updates:
+		default:
 		}
+		updates <- update
 	})
 	var watch *C.nearbox_watch
 	err := c.ask(q, func(collection *C.nearbox_collection, query *C.nearbox_query) *C.nearbox_error {

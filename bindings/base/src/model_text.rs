@@ -10,6 +10,7 @@
 //!
 //! The attributes are those of the derive macro. `docs/models.md` has the whole syntax.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use nearbox::ErrorKind;
@@ -82,8 +83,12 @@ struct Member {
 fn members(tokens: &mut Tokens<'_>, level: usize) -> Result<Vec<Member>> {
     tokens.expect('{')?;
     let mut members = Vec::new();
+    let mut names = HashSet::new();
     while !tokens.accept('}')? {
         let name = tokens.name("the name of a field, or `}`")?;
+        if !names.insert(name.clone()) {
+            return Err(tokens.fault(&format!("two fields are named `{name:.40}`")));
+        }
         tokens.expect(':')?;
         let field = FieldDescription::new(name, field_type(tokens, level)?);
         let mut member = Member { field, is_indexed: false, is_unique: false };

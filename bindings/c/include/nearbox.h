@@ -185,9 +185,9 @@ typedef struct nearbox_value {
     size_t length;
 } nearbox_value;
 
-// Gives the token for the next connection, or NULL to be asked again later. The text stays the program's, and must last until
-// the next call or until the link is freed.
-typedef const char *(*nearbox_token_callback)(void *user_data);
+// Points `token` at the token for the next connection, and returns NULL. The text stays the program's, and must last until the
+// next call or until the link is freed. Or it returns an error, which the library takes over, and is asked again later.
+typedef struct nearbox_error *(*nearbox_token_callback)(void *user_data, const char **token);
 
 // An event of sync. It and all that it points at are lent for the call. Later releases may add fields at its end.
 typedef struct nearbox_event {
@@ -441,7 +441,8 @@ struct nearbox_error *nearbox_link_last_error(const struct nearbox_link *link);
 // Stops syncing, and ends any nearbox_link_wait on another thread. The handle must still be freed.
 void nearbox_link_close(const struct nearbox_link *link);
 
-// Stops syncing and frees the handle. It waits for a callback that is running, unless it is called from that one.
+// Stops syncing and frees the handle. It waits for a callback that is running, unless it is called from that one. So if
+// a callback writes, do not call this inside a transaction.
 void nearbox_link_free(struct nearbox_link *link);
 
 // Counts the transactions that the hub has yet to acknowledge.
@@ -655,7 +656,8 @@ struct nearbox_error *nearbox_watch_query(const struct nearbox_collection *colle
                                           void *user_data,
                                           struct nearbox_watch **out);
 
-// Stops a watch and frees the handle. It waits for a callback that is running, unless it is called from that one.
+// Stops a watch and frees the handle. It waits for a callback that is running, unless it is called from that one. So if
+// the callback writes, do not call this inside a transaction.
 void nearbox_watch_free(struct nearbox_watch *watch);
 
 #ifdef __cplusplus

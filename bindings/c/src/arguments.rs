@@ -1,7 +1,6 @@
 //! Checks the pointers that C passes, as far as that can be done, and turns them into references.
 
 use std::ffi::{CStr, c_char, c_void};
-use std::mem::MaybeUninit;
 
 use nearbox_binding::Result;
 
@@ -71,31 +70,35 @@ pub(crate) unsafe fn strings<'a>(first: *const *const c_char, count: usize, name
     array(first, count, name)?.iter().map(|&each| string(each, name)).collect()
 }
 
-/// Copies a struct that starts with its size, and for which zeros are valid. What an older program's struct lacks is
-/// zero, and what a newer one's has in addition must be.
+/// Copies a struct that starts with its size. What a newer program's struct has in addition must be zero.
+///
+/// None has grown yet. When one does, accept exactly the sizes that it has had, and fill the rest with zeros. Any smaller size
+/// is a slip such as `sizeof pointer`, and would drop a filter or a path unnoticed.
 pub(crate) unsafe fn options<T>(pointer: *const T, name: &str) -> Result<T> {
-    let size = *required(pointer.cast::<usize>(), name)?;
-    if size == 0 || size > MOST_OPTION_BYTES || !size.is_multiple_of(align_of::<T>()) {
-        return Err(bad_argument(format!("`{name}` has the size {size}; set its field `size` to its sizeof")));
+    check_pointer(pointer, name)?;
+    let size = pointer.cast::<usize>().read();
+    if !(size_of::<T>()..=MOST_OPTION_BYTES).contains(&size) {
+        return Err(bad_argument(format!("`{name}` has the size {size}; set its field `size` to the struct's sizeof")));
     }
-    let known = size.min(size_of::<T>());
-    let unknown = std::slice::from_raw_parts(pointer.cast::<u8>().add(known), size - known);
+    let unknown = std::slice::from_raw_parts(pointer.add(1).cast::<u8>(), size - size_of::<T>());
     if unknown.iter().any(|&byte| byte != 0) {
         return Err(bad_argument(format!("`{name}` sets a field that this release lacks; use a newer library")));
     }
-    let mut copy = MaybeUninit::<T>::zeroed();
-    copy.as_mut_ptr().cast::<u8>().copy_from_nonoverlapping(pointer.cast(), known);
-    Ok(copy.assume_init())
+    Ok(pointer.read())
 }
 
-/// Runs the body of an exported function that has an `out` argument, for whose type zeros are valid.
+/// Runs the body of an exported function that has an `out` argument, for whose type zeros are valid. `out` is written last,
+/// because it may also be an input.
 pub(crate) unsafe fn answer<T>(out: *mut T, work: impl FnOnce() -> Result<T>) -> *mut nearbox_error {
-    guard(|| {
+    let error = guard(|| {
         check_pointer(out, "out")?;
-        out.write_bytes(0, 1);
         out.write(work()?);
         Ok(())
-    })
+    });
+    if !error.is_null() && !out.is_null() && out.is_aligned() {
+        out.write_bytes(0, 1);
+    }
+    error
 }
 
 /// Likewise, where the caller may pass NULL if the answer is of no interest.

@@ -8,7 +8,7 @@ use nearbox_binding::{Answer, Call, Credential, Link, LinkOptions, Native, Resul
 use nearbox_sync::Event;
 
 use crate::arguments::{UserData, answer, new_handle, optional_string, options, required, string};
-use crate::error::{bad_argument, c_string, free, guard, nearbox_error};
+use crate::error::{bad_argument, c_string, free, guard, nearbox_error, outcome_of_callback};
 use crate::store::{nearbox_store, store_at};
 use crate::worker::Worker;
 
@@ -55,9 +55,10 @@ pub struct nearbox_event {
 /// Hears of an event. Sync rests until it returns.
 pub type nearbox_event_callback = Option<unsafe extern "C" fn(user_data: *mut c_void, event: *const nearbox_event)>;
 
-/// Gives the token for the next connection, or NULL to be asked again later. The text stays the program's, and must last until
-/// the next call or until the link is freed.
-pub type nearbox_token_callback = Option<unsafe extern "C" fn(user_data: *mut c_void) -> *const c_char>;
+/// Points `token` at the token for the next connection, and returns NULL. The text stays the program's, and must last until the
+/// next call or until the link is freed. Or it returns an error, which the library takes over, and is asked again later.
+pub type nearbox_token_callback =
+    Option<unsafe extern "C" fn(user_data: *mut c_void, token: *mut *const c_char) -> *mut nearbox_error>;
 
 /// How to connect. The callbacks run one at a time on a thread of the link's own, and may start before nearbox_connect returns.
 #[repr(C)]
@@ -117,12 +118,9 @@ impl Callbacks {
     }
 
     unsafe fn token(&self) -> Answer {
-        let token = self.token.map_or(null(), |ask| ask(self.user_data.get()));
-        match optional_string(token, "token") {
-            Ok(Some(token)) => Ok(token.to_owned()),
-            Ok(None) => Err("the program has given no token".to_owned()),
-            Err(unfit) => Err(unfit.to_string()),
-        }
+        let mut token = null();
+        let outcome = self.token.map_or(Ok(()), |ask| outcome_of_callback(ask(self.user_data.get(), &raw mut token)));
+        outcome.and_then(|()| string(token, "token")).map(str::to_owned).map_err(|failure| failure.to_string())
     }
 
     unsafe fn report(&self, event: Event, link: &Link) {
@@ -209,7 +207,8 @@ pub unsafe extern "C" fn nearbox_link_close(link: *const nearbox_link) {
     free(guard(|| required(link, "link").map(|link| link.link.close())));
 }
 
-/// Stops syncing and frees the handle. It waits for a callback that is running, unless it is called from that one.
+/// Stops syncing and frees the handle. It waits for a callback that is running, unless it is called from that one. So if
+/// a callback writes, do not call this inside a transaction.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nearbox_link_free(link: *mut nearbox_link) {
     free(link);

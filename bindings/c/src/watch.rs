@@ -108,7 +108,8 @@ pub unsafe extern "C" fn nearbox_watch_query(
     })
 }
 
-/// Stops a watch and frees the handle. It waits for a callback that is running, unless it is called from that one.
+/// Stops a watch and frees the handle. It waits for a callback that is running, unless it is called from that one. So if
+/// the callback writes, do not call this inside a transaction.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nearbox_watch_free(watch: *mut nearbox_watch) {
     free(watch);

@@ -102,6 +102,10 @@ static void queries_filter_sort_and_page(void) {
     CHECK(removed == 2 && found(shop.items, (nearbox_query){0}) == 3);
     SUCCEEDS(nearbox_remove(shop.items, (uint64_t[]){3, 9}, 2, &removed));
     CHECK(removed == 1);
+    SUCCEEDS(add(shop.items, "coat", 40));
+    uint64_t id_then_count = 4;
+    SUCCEEDS(nearbox_remove(shop.items, &id_then_count, 1, &id_then_count));
+    CHECK(id_then_count == 1);
     free_shop(shop);
 }
 
@@ -340,9 +344,10 @@ static void a_watch_follows_its_query_until_the_store_closes(void) {
     free_shop(shop);
 }
 
-static const char *give_token(void *user_data) {
+static nearbox_error *give_token(void *user_data, const char **token) {
     (void)user_data;
-    return getenv("NEARBOX_SYNC_SECRET");
+    *token = getenv("NEARBOX_SYNC_SECRET");
+    return NULL;
 }
 
 static void note_kind(void *kinds, const nearbox_event *event) { *(unsigned *)kinds |= 1U << event->kind; }

@@ -64,14 +64,14 @@ static void unfit_values_are_refused(const nearbox_collection *notes) {
     FAILS(nearbox_put(notes, &(nearbox_object){0, twice, 2}, 1, NULL), NEARBOX_CODE_INVALID_VALUE, "two fields");
 }
 
-static void options_of_other_releases_work_where_they_can(const nearbox_collection *notes) {
+static void options_need_a_size_and_may_be_of_a_newer_release(const nearbox_collection *notes) {
     uint64_t count = 0;
     REFUSED(nearbox_count(notes, &(nearbox_query){.filter = "TRUE"}, &count), "sizeof");
     REFUSED(nearbox_count(notes, &(nearbox_query){.size = sizeof(nearbox_query), .limit = 1}, &count), "has_limit");
 
-    // The sanitizer would not see Rust read past this one, so what lies behind it is made to be wrong.
-    const nearbox_query older = {.size = offsetof(nearbox_query, params), .filter = "text = ''", .param_count = 9};
-    SUCCEEDS(nearbox_count(notes, &older, &count));
+    REFUSED(nearbox_count(notes, &(nearbox_query){.size = sizeof(nearbox_query *), .filter = "id = 1"}, &count),
+            "sizeof");
+
     struct {
         nearbox_query known;
         size_t added;
@@ -97,7 +97,7 @@ int main(void) {
     SUCCEEDS(nearbox_store_collection(store, "Note", NULL, &notes));
     null_is_refused(store, notes);
     unfit_values_are_refused(notes);
-    options_of_other_releases_work_where_they_can(notes);
+    options_need_a_size_and_may_be_of_a_newer_release(notes);
 
     uint64_t count = 1;
     SUCCEEDS(nearbox_count(notes, NULL, &count));

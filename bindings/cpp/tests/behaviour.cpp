@@ -74,6 +74,10 @@ void queries_and_searches_own_their_parts() {
     CHECK(ids_of(items.search(Search(1).near_to(nearbox::Id<Item>{3}).recall(0.99))) == 2);
     CHECK(ids_of(items.search(Search(3).words("red h").phrase().prefix().text_field("name"))) == 2);
     CHECK(items.search(Search(near).words("boots").weights(1, 3).candidates(3))[0].object.name == "blue boots");
+    CHECK(ids_of(items.find(Query(query).bind("most", 11))) == 1 && items.count(Query("price = ?", nullptr)) == 0);
+    THROWS(NEARBOX_CODE_INVALID_VALUE, "seconds", Query("price = ?", std::chrono::minutes::max()));
+    THROWS(NEARBOX_CODE_INVALID_VALUE, "range", nearbox::Codec<nearbox::UInt128>::decode(nearbox_int(-1)));
+    THROWS(NEARBOX_CODE_INVALID_VALUE, "double", nearbox::Codec<float>::decode(nearbox_float(0.1)));
     THROWS(NEARBOX_CODE_ARGUMENT, "NUL", items.remove(Query("price > 0\0 AND FALSE"s)));
     THROWS(NEARBOX_CODE_QUERY, "", items.remove(Query("")));
     CHECK(items.remove(query) == 2 && items.remove(nearbox::Id<Item>{2}) && !items.get({2}));

@@ -70,6 +70,13 @@ public final class BehaviourTest {
     record Loose(Id<Loose> id, Object held) {
     }
 
+    @Stored(name = "Reading")
+    record Narrow(Id<Narrow> id, float level, float[] curve) {
+    }
+
+    record Reading(Id<Reading> id, double level, Optional<float[]> curve) {
+    }
+
     private final Store store = Store.builder().inMemory();
     /** They have the ids 1 to 3, and lie at their prices. */
     private final EntityCollection<Item> items = store.collection(Item.class);
@@ -207,6 +214,15 @@ public final class BehaviourTest {
         List<Object> circle = new ArrayList<>();
         circle.add(circle);
         fails(Code.LIMIT, "holds itself", () -> store.collection(Loose.class).put(new Loose(null, circle)));
+    }
+
+    @Test
+    public void aFieldThatHasWidenedIsNotChangedByReadingIt() {
+        var narrow = store.collection(Narrow.class);
+        var wide = store.collection(Reading.class);
+        wide.putAll(List.of(new Reading(null, 0.1, Optional.of(new float[0])), new Reading(null, 1, Optional.empty())));
+        fails(Code.INVALID_VALUE, "level", () -> narrow.get(new Id<>(1)));
+        fails(Code.INVALID_VALUE, "curve", () -> narrow.get(new Id<>(2)));
     }
 
     @Test(timeout = 60_000)

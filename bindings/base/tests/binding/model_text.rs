@@ -51,6 +51,7 @@ fn a_fault_is_named_with_its_place() {
         ("Task { title: text done: bool }", "expected `;`"),
         ("Task { title: String }", "`String` is no type; there are bool"),
         ("Task { title: text [indexed] }", "not `indexed`"),
+        ("Task { title: text; title: int }", "two fields are named `title`"),
         ("Task [index] {}", "expected `(`"),
         ("Task { 'title: text }", "a quote is never closed"),
         ("Task { v: list<float32> [vector(metric = l2)] }", "needs its length"),

@@ -1,6 +1,7 @@
 // How C++'s types for single values and its containers are stored.
 #pragma once
 
+#include <cmath>
 #include <limits>
 #include <optional>
 #include <set>
@@ -137,6 +138,10 @@ template <class Duration> Duration duration_of(std::int64_t seconds, std::uint32
 }
 
 template <class Duration> nearbox_value time_value(std::uint32_t tag, Duration length) {
+    using Exact = std::chrono::duration<long double>;
+    if (Exact(length) > Exact(std::chrono::seconds::max()) || Exact(length) < Exact(std::chrono::seconds::min())) {
+        refuse_value("a time must be within what 64 bits count in seconds; use std::optional for never");
+    }
     const auto seconds = std::chrono::floor<std::chrono::seconds>(length);
     const auto toward_zero = std::chrono::duration_cast<std::chrono::seconds>(length);
     const auto nanos = std::chrono::floor<std::chrono::nanoseconds>(length - toward_zero) + (toward_zero - seconds);
@@ -197,22 +202,33 @@ template <class T> struct Codec<T, std::enable_if_t<std::is_same_v<T, Int128> ||
             return static_cast<std::uint64_t>(value.integer);
         }
         if (value.tag == NEARBOX_INT) {
-            return static_cast<T>(value.integer);
+            return value.integer < 0 && !is_signed ? beyond_range() : static_cast<T>(value.integer);
         }
         const Span<char> digits = detail::span_of<char>(value, NEARBOX_BIG_INT);
         UInt128 number = 0;
         for (const char digit : digits) {
             number = digit == '-' ? 0 : number * 10 + static_cast<unsigned>(digit - '0');
         }
-        return static_cast<T>(digits[0] == '-' ? -number : number);
+        const bool is_negative = digits[0] == '-';
+        const bool fits = is_negative ? is_signed : !is_signed || static_cast<Int128>(number) >= 0;
+        return fits ? static_cast<T>(is_negative ? -number : number) : beyond_range();
     }
+
+private:
+    static T beyond_range() { detail::refuse_value("a stored integer is beyond the range of its field"); }
 };
 #endif
 
 template <class T> struct Codec<T, std::enable_if_t<std::is_same_v<T, float> || std::is_same_v<T, double>>> {
     static std::string type(Model & /*model*/) { return "float" + std::to_string(8 * sizeof(T)); }
     static nearbox_value encode(T number, Arena & /*arena*/) { return nearbox_float(number); }
-    static T decode(const nearbox_value &value) { return static_cast<T>(detail::expect(value, NEARBOX_FLOAT).real); }
+    static T decode(const nearbox_value &value) {
+        const double real = detail::expect(value, NEARBOX_FLOAT).real;
+        if (std::isfinite(real) && (std::abs(real) > std::numeric_limits<T>::max() || static_cast<T>(real) != real)) {
+            detail::refuse_value("a float cannot hold the stored value; make the field a double");
+        }
+        return static_cast<T>(real);
+    }
 };
 
 // These four borrow, and so have no `type`: they are for `View::get`, and cannot be fields.

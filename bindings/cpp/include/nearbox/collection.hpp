@@ -35,7 +35,8 @@ private:
     const nearbox_object *object_;
 };
 
-/// Keeps a watch running. When the last copy goes, it waits for a callback that is running on another thread.
+/// Keeps a watch running. When the last copy goes, it waits for a callback that is running on another thread. So if a
+/// callback writes, that must not happen inside a transaction: declare the watch before the transaction.
 class [[nodiscard]] Watch {
 public:
     Watch() = default;
@@ -68,11 +69,12 @@ template <class T> struct Watcher : std::enable_shared_from_this<Watcher<T>> {
         // A callback may end its own watch.
         const auto watcher = static_cast<Watcher *>(user_data)->shared_from_this();
         const Owned<nearbox_results> owned(results);
+        const bool is_last = nearbox_error_code(error) == NEARBOX_CODE_CLOSED;
         try {
             check(error);
             watcher->on_results(decode_all<T>(owned));
         } catch (const Error &failure) {
-            if (failure.code() != NEARBOX_CODE_CLOSED) {
+            if (!is_last) {
                 watcher->on_error(failure);
             }
         }
@@ -91,7 +93,7 @@ public:
 
     /// Adds the object, or replaces the one that has its id.
     Id<T> put(const T &object) const { return store({&object, 1}, nearbox_put)[0]; }
-    /// Stores all the objects or none.
+    /// Stores all the objects or none. In a transaction, those before a failure may stay in it.
     std::vector<Id<T>> put_many(Span<T> objects) const { return store(objects, nearbox_put); }
     /// Fails if the object's id is taken.
     Id<T> insert(const T &object) const { return store({&object, 1}, nearbox_insert)[0]; }

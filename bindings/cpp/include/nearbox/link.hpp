@@ -5,7 +5,8 @@
 
 namespace nearbox {
 
-/// How to connect. The callbacks run one at a time on a thread of the link's own, and sync rests meanwhile.
+/// How to connect. The callbacks run one at a time on a thread of the link's own, and sync rests meanwhile. So they
+/// must not wait for the link. If one writes, the link must not end inside a transaction.
 struct LinkOptions {
     /// The hub's secret, or a token.
     std::string credential;
@@ -27,14 +28,17 @@ struct LinkCalls : std::enable_shared_from_this<LinkCalls> {
     LinkOptions options;
     std::string last_token;
 
-    static const char *give_token(void *user_data) noexcept {
+    static nearbox_error *give_token(void *user_data, const char **token) noexcept {
         const auto calls = static_cast<LinkCalls *>(user_data)->shared_from_this();
         try {
             calls->last_token = calls->options.token();
             // If the callback has ended its own link, the token goes with `calls`.
-            return calls.use_count() > 1 ? c_string(calls->last_token) : nullptr;
-        } catch (...) {
+            *token = calls.use_count() > 1 ? c_string(calls->last_token) : "";
             return nullptr;
+        } catch (const std::exception &failure) {
+            return nearbox_error_new(failure.what());
+        } catch (...) {
+            return nearbox_error_new(nullptr);
         }
     }
 

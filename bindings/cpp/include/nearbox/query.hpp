@@ -1,6 +1,8 @@
 // What to look for: queries and searches. Both own their parts, and can be kept and run again.
 #pragma once
 
+#include <algorithm>
+
 #include "codec.hpp"
 
 namespace nearbox {
@@ -13,12 +15,17 @@ public:
     /// A filter such as "label = ? AND price < :most", with the values for each `?`.
     template <class... Params>
     explicit Query(std::string filter, const Params &...params) : filter_(std::move(filter)) {
-        (params_.push_back(encode(params)), ...);
+        (params_.push_back(encode(params, arena_)), ...);
     }
 
-    /// Gives the value for `:name`.
-    template <class Param> Query &bind(std::string name, const Param &param) {
-        named_params_.push_back(detail::entry(arena_.keep(std::move(name)), encode(param)));
+    /// Gives the value for `:name`, in the place of any earlier one.
+    template <class Param> Query &bind(const std::string &name, const Param &param) {
+        Arena arena;
+        const nearbox_entry entry = detail::entry(arena.keep(name), encode(param, arena));
+        const auto has_name = [&](const nearbox_entry &other) { return detail::name_of(other) == name; };
+        named_params_.erase(std::remove_if(named_params_.begin(), named_params_.end(), has_name), named_params_.end());
+        named_params_.push_back(entry);
+        named_arenas_[name] = std::move(arena);
         return *this;
     }
 
@@ -56,11 +63,14 @@ public:
     }
 
 private:
-    template <class Param> nearbox_value encode(const Param &param) {
+    static nearbox_value encode(std::nullptr_t /*null*/, Arena & /*arena*/) { return nearbox_null(); }
+
+    template <class Param> static nearbox_value encode(const Param &param, Arena &arena) {
         using Copy = std::conditional_t<std::is_convertible_v<const Param &, std::string_view>, std::string, Param>;
-        return Codec<Copy>::encode(arena_.keep(Copy(param)), arena_);
+        return Codec<Copy>::encode(arena.keep(Copy(param)), arena);
     }
 
+    std::map<std::string, Arena> named_arenas_;
     Arena arena_;
     std::optional<std::string> filter_;
     std::vector<nearbox_value> params_;
@@ -86,7 +96,7 @@ public:
     template <class T> Search &near_to(Id<T> id) { return set(options_.near_id, id.value); }
 
     /// Looks for any of the words, as a user would type them.
-    Search &words(std::string text) { return set(options_.words, detail::text(arena_.keep(std::move(text)))); }
+    Search &words(std::string text) { return set(options_.words, detail::text(replace(words_, std::move(text)))); }
     Search &all_words() { return set(options_.matching, "all"); }
     Search &phrase() { return set(options_.matching, "phrase"); }
     /// Lets the last word be unfinished.
@@ -99,8 +109,12 @@ public:
     }
 
     /// Chooses among several vector indexes, or among several full-text ones.
-    Search &vector_field(std::string name) { return set(options_.vector_field, kept(std::move(name))); }
-    Search &text_field(std::string name) { return set(options_.text_field, kept(std::move(name))); }
+    Search &vector_field(std::string name) {
+        return set(options_.vector_field, detail::c_string(replace(vector_field_, std::move(name))));
+    }
+    Search &text_field(std::string name) {
+        return set(options_.text_field, detail::c_string(replace(text_field_, std::move(name))));
+    }
 
     /// The share of the true nearest to aim at, such as 0.99.
     Search &recall(double share) { return set(options_.recall, share); }
@@ -135,13 +149,20 @@ private:
     }
 
     template <class Element> Search &near_copy_of(Span<Element> vector) {
-        const auto &copy = arena_.keep(std::vector<Element>(vector.begin(), vector.end()));
-        return set(options_.vector, Codec<std::vector<Element>>::encode(copy, arena_));
+        const auto &copy = replace(vector_, std::vector<Element>(vector.begin(), vector.end()));
+        return set(options_.vector, Codec<std::vector<Element>>::encode(copy, vector_));
     }
 
-    const char *kept(std::string name) { return detail::c_string(arena_.keep(std::move(name))); }
+    template <class T> static const T &replace(Arena &owner, T owned) {
+        owner = {};
+        return owner.keep(std::move(owned));
+    }
 
-    Arena arena_;
+    // What the options point at.
+    Arena vector_;
+    Arena words_;
+    Arena vector_field_;
+    Arena text_field_;
     nearbox_search_options options_{};
     Query filter_;
 };

@@ -30,7 +30,7 @@ final class C {
     }
 
     interface TokenCallback extends Callback {
-        long invoke(long userData);
+        long invoke(long userData, long token);
     }
 
     private C() {

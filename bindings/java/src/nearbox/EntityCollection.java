@@ -150,13 +150,15 @@ public final class EntityCollection<T> {
      */
     public Watch watch(Query query, Consumer<List<T>> onResults, Consumer<RuntimeException> onError) {
         C.WatchCallback callback = (userData, results, error) -> {
-            try {
-                NearboxException.check(error);
-                onResults.accept(Mapping.take(results, mapping::decode));
-            } catch (RuntimeException failure) {
-                if (!(failure instanceof NearboxException own && own.code() == NearboxException.Code.CLOSED)) {
+            NearboxException given = NearboxException.take(error);
+            if (given == null) {
+                try {
+                    onResults.accept(Mapping.take(results, mapping::decode));
+                } catch (RuntimeException failure) {
                     onError.accept(failure);
                 }
+            } else if (given.code() != NearboxException.Code.CLOSED) {
+                onError.accept(given);
             }
         };
         long started = ask((collection, arena, out) ->

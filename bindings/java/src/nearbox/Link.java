@@ -1,5 +1,6 @@
 package nearbox;
 
+import com.sun.jna.Pointer;
 import java.lang.ref.Reference;
 import java.time.Duration;
 import java.util.Optional;
@@ -14,7 +15,10 @@ public final class Link implements AutoCloseable {
     private static final Set<Link> RUNNING = ConcurrentHashMap.newKeySet();
     private static final double NANOS_PER_SECOND = 1e9;
 
-    /** Says how to connect. Its functions are called one at a time on a thread of the link's own, and sync rests meanwhile. */
+    /**
+     * Says how to connect. Its functions are called one at a time on a thread of the link's own, and sync rests meanwhile. So
+     * they must not call {@link Link#await}. If one writes, the link must not be closed inside a transaction.
+     */
     public static final class Builder {
         private final Handle store;
         private final String url;
@@ -104,13 +108,16 @@ public final class Link implements AutoCloseable {
         }
 
         @Override
-        public long invoke(long userData) {
+        public long invoke(long userData, long out) {
             try {
                 String token = source.call();
                 forgetLast();
-                return last.name(token);
-            } catch (Exception failure) {
+                new Pointer(out).setLong(0, last.name(token));
                 return 0;
+            } catch (Exception failure) {
+                try (Arena arena = new Arena()) {
+                    return C.nearbox_error_new(arena.text(Value.TEXT, failure.toString()).data());
+                }
             }
         }
     }
@@ -122,7 +129,10 @@ public final class Link implements AutoCloseable {
         RUNNING.add(this);
     }
 
-    /** Waits until all has been sent and received, and returns whether that happened in time. */
+    /**
+     * Waits until all has been sent and received, and returns whether that happened in time. Closing the link ends the wait, and
+     * an interrupt does not.
+     */
     public boolean await(Duration timeout) {
         double seconds = timeout.getSeconds() + timeout.getNano() / NANOS_PER_SECOND;
         return handle.ask((link, arena, out) -> C.nearbox_link_wait(link, seconds, out)) != 0;

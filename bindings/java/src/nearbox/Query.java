@@ -18,7 +18,8 @@ public final class Query {
 
     private Query(String filter, Object... params) {
         this.filter = filter;
-        this.params = Arrays.asList(params);
+        // Java passes a lone null as the array itself.
+        this.params = Arrays.asList(params == null ? new Object[1] : params);
     }
 
     /** Every object, in the order of the ids. */

@@ -49,7 +49,7 @@ record StoredType(String text, Function<Value, Object> reader) {
         types.put(int.class, integer("int32", number -> (int) number));
         // This keeps the width that another language has given the field.
         types.put(long.class, integer("int", number -> number));
-        types.put(float.class, new StoredType("float32", value -> (float) value.expect(Value.FLOAT).real()));
+        types.put(float.class, new StoredType("float32", StoredType::single));
         types.put(double.class, new StoredType("float64", value -> value.expect(Value.FLOAT).real()));
         Map.of(Boolean.class, boolean.class, Byte.class, byte.class, Short.class, short.class, Integer.class, int.class,
             Long.class, long.class, Float.class, float.class, Double.class, double.class)
@@ -74,6 +74,14 @@ record StoredType(String text, Function<Value, Object> reader) {
             }
             return narrowed;
         });
+    }
+
+    private static float single(Value value) {
+        double real = value.expect(Value.FLOAT).real();
+        if (Double.compare((float) real, real) != 0) {
+            throw Value.unfit("a float");
+        }
+        return (float) real;
     }
 
     private static BigInteger bigInteger(Value value) {

@@ -79,12 +79,16 @@ record Value(int tag, int nanos, long integer, double real, long data, long leng
         return new String(bytes(), StandardCharsets.UTF_8);
     }
 
+    private boolean isEmptyList() {
+        return length == 0 && (tag == FLOATS || tag == INTS || tag == LIST);
+    }
+
     float[] floats() {
-        return length == 0 ? new float[0] : new Pointer(expect(FLOATS).data).getFloatArray(0, (int) length);
+        return isEmptyList() ? new float[0] : new Pointer(expect(FLOATS).data).getFloatArray(0, (int) length);
     }
 
     int[] ints() {
-        return length == 0 ? new int[0] : new Pointer(expect(INTS).data).getIntArray(0, (int) length);
+        return isEmptyList() ? new int[0] : new Pointer(expect(INTS).data).getIntArray(0, (int) length);
     }
 
     /** The elements of a list, however that is packed. */

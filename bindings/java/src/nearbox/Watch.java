@@ -19,7 +19,10 @@ public final class Watch implements AutoCloseable {
         RUNNING.add(this);
     }
 
-    /** Stops the watch. It waits for a listener that is running on another thread. */
+    /**
+     * Stops the watch. It waits for a listener that is running on another thread, so if that writes, do not call this inside a
+     * transaction.
+     */
     @Override
     public void close() {
         handle.end();
