@@ -3,6 +3,7 @@
 //! `NEARBOX_TEST_EXCHANGE` names a folder that runs on several platforms share. Each leaves a store there, with what its
 //! searches found, and checks the stores of all the others.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use fastrand::Rng;
@@ -39,7 +40,7 @@ fn point(number: u64) -> Point {
     Point { id, name: format!("point nº {number}"), group: (number % 7) as u8, short: vector(24), long: vector(300) }
 }
 
-/// One line of ids for each search. The walks are approximate, so these also show that the graph reads the same.
+/// A line of ids and distances for each search. The walks are approximate, so these also show that the graph reads the same.
 fn answers(store: &Store) -> String {
     let points = store.collection::<Point>().unwrap();
     let mut lines = Vec::new();
@@ -51,10 +52,22 @@ fn answers(store: &Store) -> String {
             in_group.nearest(Point::LONG, &asked.long, 5).recall(0.999),
         ] {
             let hits = search.ids().unwrap();
-            lines.push(format!("{:?}", hits.iter().map(|hit| hit.id.get()).collect::<Vec<_>>()));
+            lines.push(Vec::from_iter(hits.iter().map(|hit| format!("{}:{}", hit.id, hit.distance))).join(" "));
         }
     }
     lines.join("\n")
+}
+
+/// Each processor sums a distance in an order of its own, so the last digit may differ, and two hits that nearly tie may
+/// change places.
+fn are_the_same_hits(ours: &str, theirs: &str) -> bool {
+    let by_id = |line: &str| -> BTreeMap<u64, f64> {
+        let hits = line.split(' ').map(|hit| hit.split_once(':').unwrap());
+        hits.map(|(id, distance)| (id.parse().unwrap(), distance.parse().unwrap())).collect()
+    };
+    let (ours, theirs) = (by_id(ours), by_id(theirs));
+    let is_close = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-6 * a.max(1.0);
+    ours.keys().eq(theirs.keys()) && ours.values().zip(theirs.values()).all(is_close)
 }
 
 fn leave_store(folder: &Path) {
@@ -74,7 +87,11 @@ fn check_store(folder: &Path) {
     write_files(copy.path(), &read_files(&folder.join("store")));
     let reader = builder().read_only().open(&copy).unwrap();
     assert!(reader.stats().index_file_bytes > 0, "the checkpoint of {folder:?} is passed over");
-    assert_eq!(answers(&reader), std::fs::read_to_string(folder.join("answers.txt")).unwrap(), "{folder:?}");
+    let (ours, theirs) = (answers(&reader), std::fs::read_to_string(folder.join("answers.txt")).unwrap());
+    assert_eq!(ours.lines().count(), theirs.lines().count());
+    for (ours, theirs) in ours.lines().zip(theirs.lines()) {
+        assert!(are_the_same_hits(ours, theirs), "{folder:?} has answered {theirs}, and this platform {ours}");
+    }
 
     let mut expected: Vec<Point> = (1..=POINTS + 1).map(point).collect();
     expected.sort_by_key(|point| point.id);
