@@ -17,8 +17,10 @@ if(NEARBOX_BUILT)
 else()
     find_program(CARGO cargo REQUIRED)
     set(built ${PROJECT_BINARY_DIR}/cargo/release)
+    # Inlining across crates takes time off each result's way out, and makes the libraries smaller.
     add_custom_target(nearbox_cargo ALL
         COMMAND ${CARGO} build --release --locked --package nearbox-c --target-dir ${PROJECT_BINARY_DIR}/cargo
+                --config profile.release.lto=true
                 $<$<NOT:$<BOOL:${NEARBOX_SYNC}>>:--no-default-features>
         WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
         COMMAND_EXPAND_LISTS USES_TERMINAL VERBATIM)

@@ -52,10 +52,12 @@ func (a *arena) grow(least int) {
 	a.unused = unsafe.Slice((*byte)(block), size)
 }
 
+// free leaves the arena empty, and fit for further use.
 func (a *arena) free() {
 	for _, block := range a.blocks {
 		C.free(block)
 	}
+	*a = arena{}
 }
 
 // first returns the start of a slice as C wants it.

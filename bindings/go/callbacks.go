@@ -5,6 +5,7 @@ package nearbox
 #include <nearbox.h>
 
 nearbox_error *nearboxGoWork(void *, nearbox_transaction *);
+nearbox_error *nearboxGoBatch(void *, size_t, size_t, nearbox_object **);
 void nearboxGoWatch(void *, nearbox_results *, nearbox_error *);
 void nearboxGoEvent(void *, nearbox_event *);
 nearbox_error *nearboxGoToken(void *, char **);
@@ -19,6 +20,7 @@ import (
 // The functions that C calls. Each finds its Go value through the user data.
 var (
 	workCallback  = C.nearbox_transaction_callback(C.nearboxGoWork)
+	batchCallback = C.nearbox_batch_callback(C.nearboxGoBatch)
 	watchCallback = C.nearbox_watch_callback(C.nearboxGoWatch)
 	eventCallback = C.nearbox_event_callback(C.nearboxGoEvent)
 	tokenCallback = C.nearbox_token_callback(C.nearboxGoToken)
@@ -46,6 +48,14 @@ func nearboxGoWork(cell unsafe.Pointer, transaction *C.nearbox_transaction) *C.n
 		return nil
 	}
 	return C.nearbox_error_new(nil)
+}
+
+//export nearboxGoBatch
+func nearboxGoBatch(cell unsafe.Pointer, first, count C.size_t, objects **C.nearbox_object) *C.nearbox_error {
+	if *objects = valueAt(cell).(func(int, int) *C.nearbox_object)(int(first), int(count)); *objects == nil {
+		return C.nearbox_error_new(nil)
+	}
+	return nil
 }
 
 //export nearboxGoWatch

@@ -65,80 +65,88 @@ func (c *Collection[T]) use(work func(*C.nearbox_collection, *arena) error) erro
 	return c.handle.use(work)
 }
 
-// A batch is objects on their way to the C library, with room for their ids.
-type batch struct {
-	collection *C.nearbox_collection
-	objects    *C.nearbox_object
-	count      C.size_t
-	ids        *C.uint64_t
-}
-
-func (b batch) put(*arena) error {
-	return check(C.nearbox_put(b.collection, b.objects, b.count, b.ids))
-}
-
-func (b batch) insert(*arena) error {
-	return check(C.nearbox_insert(b.collection, b.objects, b.count, b.ids))
-}
-
-func (b batch) update(*arena) error {
-	return check(C.nearbox_update(b.collection, b.objects, b.count, b.ids))
-}
-
-func (c *Collection[T]) store(objects []T, send func(batch, *arena) error) ([]ID[T], error) {
-	ids := make([]ID[T], len(objects))
-	err := c.use(func(collection *C.nearbox_collection, a *arena) error {
-		encoded := allocate[C.nearbox_object](a, len(objects))
-		for at := range objects {
-			object := reflect.ValueOf(&objects[at]).Elem()
-			fields, err := a.encodeFields(object, c.entity.fields, 0)
-			if err != nil {
-				return err
-			}
-			id := C.uint64_t(object.Field(c.entity.idIndex).Uint())
-			encoded[at] = C.nearbox_object{id: id, fields: first(fields), field_count: C.size_t(len(fields))}
+func (c *Collection[T]) encode(a *arena, objects []T) (*C.nearbox_object, error) {
+	encoded := allocate[C.nearbox_object](a, len(objects))
+	for at := range objects {
+		object := reflect.ValueOf(&objects[at]).Elem()
+		fields, err := a.encodeFields(object, c.entity.fields, 0)
+		if err != nil {
+			return nil, err
 		}
-		return send(batch{collection, first(encoded), C.size_t(len(encoded)), rawIDs(ids)}, a)
-	})
-	if err != nil {
-		return nil, err
+		id := C.uint64_t(object.Field(c.entity.idIndex).Uint())
+		encoded[at] = C.nearbox_object{id: id, fields: first(fields), field_count: C.size_t(len(fields))}
 	}
-	return ids, nil
+	return first(encoded), nil
 }
 
-func (c *Collection[T]) storeOne(object T, send func(batch, *arena) error) (ID[T], error) {
-	ids, err := c.store([]T{object}, send)
-	if err != nil {
-		return 0, err
-	}
-	return ids[0], nil
+// A single is one object on its way to the C library, with room for its id.
+type single struct {
+	collection *C.nearbox_collection
+	object     *C.nearbox_object
+	id         *C.uint64_t
+}
+
+func (s single) put(*arena) error    { return check(C.nearbox_put(s.collection, s.object, 1, s.id)) }
+func (s single) insert(*arena) error { return check(C.nearbox_insert(s.collection, s.object, 1, s.id)) }
+func (s single) update(*arena) error { return check(C.nearbox_update(s.collection, s.object, 1, s.id)) }
+
+func (c *Collection[T]) storeOne(object T, send func(single, *arena) error) (ID[T], error) {
+	var id C.uint64_t
+	err := c.use(func(collection *C.nearbox_collection, a *arena) error {
+		encoded, err := c.encode(a, []T{object})
+		if err != nil {
+			return err
+		}
+		return send(single{collection, encoded, &id}, a)
+	})
+	return ID[T](id), err
 }
 
 func rawIDs[T any](ids []ID[T]) *C.uint64_t { return (*C.uint64_t)(unsafe.Pointer(first(ids))) }
 
 // Put adds the object, or replaces the one that has its ID.
-func (c *Collection[T]) Put(object T) (ID[T], error) { return c.storeOne(object, batch.put) }
+func (c *Collection[T]) Put(object T) (ID[T], error) { return c.storeOne(object, single.put) }
 
 // PutMany stores all the objects or none. In a transaction, those before a failure may stay in it.
-func (c *Collection[T]) PutMany(objects []T) ([]ID[T], error) { return c.store(objects, batch.put) }
+func (c *Collection[T]) PutMany(objects []T) ([]ID[T], error) {
+	ids := make([]ID[T], len(objects))
+	var step arena
+	defer step.free()
+	var failure error
+	data := newUserData(func(first, count int) (encoded *C.nearbox_object) {
+		step.free()
+		encoded, failure = c.encode(&step, objects[first:first+count])
+		return encoded
+	})
+	defer data.free()
+	err := c.use(func(collection *C.nearbox_collection, _ *arena) error {
+		return check(C.nearbox_put_batch(collection, batchCallback, data.cell, C.size_t(len(ids)), rawIDs(ids)))
+	})
+	if failure != nil {
+		return nil, failure
+	} else if err != nil {
+		return nil, err
+	}
+	return ids, nil
+}
 
 // Insert is like Put, but fails if the ID is taken.
-func (c *Collection[T]) Insert(object T) (ID[T], error) { return c.storeOne(object, batch.insert) }
+func (c *Collection[T]) Insert(object T) (ID[T], error) { return c.storeOne(object, single.insert) }
 
 // Update is like Put, but fails unless an object has the ID.
 func (c *Collection[T]) Update(object T) error {
-	_, err := c.storeOne(object, batch.update)
+	_, err := c.storeOne(object, single.update)
 	return err
 }
 
 // PutBy replaces the object that has the same values in the fields of a unique index, or else adds this one.
 func (c *Collection[T]) PutBy(object T, key ...string) (ID[T], error) {
-	return c.storeOne(object, func(b batch, a *arena) error {
+	return c.storeOne(object, func(s single, a *arena) error {
 		names, err := a.names(key...)
 		if err != nil {
 			return err
 		}
-		return check(C.nearbox_put_by(b.collection, first(names), C.size_t(len(names)), b.objects, b.count, b.ids))
+		return check(C.nearbox_put_by(s.collection, first(names), C.size_t(len(names)), s.object, 1, s.id))
 	})
 }
 

@@ -70,7 +70,6 @@ func (c *linkCalls) report(event *C.nearbox_event) {
 func (c *linkCalls) giveToken(out **C.char) *C.nearbox_error {
 	token, err := c.options.Token()
 	c.lastToken.free()
-	c.lastToken = arena{}
 	if err != nil {
 		return C.nearbox_error_new(c.lastToken.text(err.Error()))
 	}
@@ -119,7 +118,6 @@ func (s *Store) Connect(url string, options LinkOptions) (*Link, error) {
 		C.nearbox_link_free(link)
 		data.free()
 		calls.lastToken.free()
-		calls.lastToken = arena{}
 	}
 	// It has no finalizer, because a link goes on though the program has let go of it.
 	return &Link{&handle[*C.nearbox_link]{pointer: started, free: free, what: "link"}}, nil

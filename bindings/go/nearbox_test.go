@@ -117,6 +117,19 @@ func TestEachKindOfPutMeetsStoredObjectsInItsWay(t *testing.T) {
 	equal(t, must(items.Count(nearbox.All())), 3)
 }
 
+func TestALongBatchIsStoredWholeOrNotAtAll(t *testing.T) {
+	store, _ := open(t)
+	holders := must(nearbox.CollectionOf[Holder[any]](store))
+	var batch []Holder[any]
+	for id := nearbox.ID[Holder[any]](1); id <= 2000; id++ {
+		batch = append(batch, Holder[any]{id, fmt.Sprint(id)})
+	}
+	fails(t, errorOf(holders.PutMany(append(batch, Holder[any]{Held: t.Name}))), nearbox.ErrInvalidValue, "func")
+	equal(t, must(holders.Count(nearbox.All())), 0)
+	equal(t, must(holders.PutMany(batch))[1999], batch[1999].ID)
+	equal(t, must(holders.Find(nearbox.All())), batch)
+}
+
 func TestAnErrorOrAPanicUndoesItsTransaction(t *testing.T) {
 	store, items := open(t)
 	var escaped *nearbox.Tx

@@ -23,8 +23,8 @@ const LOADED: usize = 20_000;
 /// Enough for Java to compile its hot code.
 const WARMING: usize = 20_000;
 /// Where a graph lands in memory moves its speed by a tenth, so the contenders are started several times.
-const STARTS: usize = 9;
-const ROUNDS: usize = 30;
+const STARTS: usize = 12;
+const ROUNDS: usize = 24;
 const QUERIES: usize = 100;
 /// C borrows its results, as Rust's views do. The others copy them, as `find` does.
 const CONTENDERS: [&str; 6] = ["views", "find", "c", "cpp", "go", "java"];
@@ -124,7 +124,7 @@ fn compare(data: &Dataset, programs: &Path) -> Result<()> {
     let mut micros = CONTENDERS.map(|_| Vec::new());
     let mut loads = CONTENDERS.map(|_| Vec::new());
     let mut unseen = (LOADED + WARMING..).step_by(2 * QUERIES);
-    for _ in 0..STARTS {
+    for start in 0..STARTS {
         let started = CONTENDERS.iter().map(|name| Contender::start(name, programs, &files));
         let mut contenders = started.collect::<Result<Vec<_>>>()?;
         contenders.iter_mut().try_for_each(|contender| contender.ask('s', LOADED, WARMING).map(drop))?;
@@ -139,10 +139,10 @@ fn compare(data: &Dataset, programs: &Path) -> Result<()> {
             }
             assert!(sums.iter().all(|&sum| sum == sums[0]), "the contenders have found different objects");
         }
-        for (contender, loads) in contenders.iter_mut().zip(&mut loads) {
-            let (seconds, stored) = contender.ask('l', 0, LOADED)?;
+        for at in (0..CONTENDERS.len()).map(|turn| (turn + start) % CONTENDERS.len()) {
+            let (seconds, stored) = contenders[at].ask('l', 0, LOADED)?;
             assert_eq!(stored, LOADED as u64);
-            loads.push(seconds);
+            loads[at].push(seconds);
             std::fs::remove_dir_all(loaded)?;
         }
         // Waiting closes a contender's input, which ends it.

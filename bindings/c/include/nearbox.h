@@ -239,6 +239,13 @@ typedef struct nearbox_object {
     size_t field_count;
 } nearbox_object;
 
+// Points `objects` at `count` objects of a batch, from the one at `first`, and returns NULL. They stay the program's, and must
+// last until the next call or the end of the batch. Or it returns an error, which the library takes over and fails with.
+typedef struct nearbox_error *(*nearbox_batch_callback)(void *user_data,
+                                                        size_t first,
+                                                        size_t count,
+                                                        const struct nearbox_object **objects);
+
 // Which objects a call is about. NULL in its place stands for all, in the order of their ids.
 typedef struct nearbox_query {
     size_t size;
@@ -466,6 +473,14 @@ struct nearbox_error *nearbox_put(const struct nearbox_collection *collection,
                                   const struct nearbox_object *objects,
                                   size_t count,
                                   uint64_t *ids);
+
+// Like nearbox_put, for a batch that need not be laid out all at once. `callback` is asked for a few hundred objects at a time, in
+// order and on this thread. It must not write to the store.
+struct nearbox_error *nearbox_put_batch(const struct nearbox_collection *collection,
+                                        nearbox_batch_callback callback,
+                                        void *user_data,
+                                        size_t count,
+                                        uint64_t *ids);
 
 // Like nearbox_put, but fails if an id is taken.
 struct nearbox_error *nearbox_insert(const struct nearbox_collection *collection,

@@ -144,6 +144,19 @@ public final class BehaviourTest {
     }
 
     @Test
+    public void aLongBatchIsStoredWholeOrNotAtAll() {
+        var loose = store.collection(Loose.class);
+        List<Loose> batch = new ArrayList<>();
+        IntStream.rangeClosed(1, 2000).forEach(id -> batch.add(new Loose(new Id<>(id), "number " + id)));
+        batch.add(new Loose(null, new Date()));
+        fails(Code.INVALID_VALUE, "Date", () -> loose.putAll(batch));
+        assertEquals(0, loose.count(Query.all()));
+        batch.remove(2000);
+        assertEquals(new Id<>(2000), loose.putAll(batch).get(1999));
+        assertEquals(batch, loose.find(Query.all()));
+    }
+
+    @Test
     public void anyThrowableUndoesItsTransaction() {
         List<Transaction> escaped = new ArrayList<>();
         Error planted = new StackOverflowError();

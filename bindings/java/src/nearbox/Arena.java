@@ -14,6 +14,7 @@ final class Arena implements AutoCloseable {
     /** One block of this size holds a search with a vector of 384 floats. Each further one is twice as large, up to 4 MiB. */
     private static final int FIRST_BLOCK_BYTES = 4096;
     private static final int MOST_DOUBLINGS = 10;
+    private static final Room NO_BLOCK = new Room(0, ByteBuffer.allocate(0));
 
     /**
      * Room in an arena.
@@ -50,7 +51,7 @@ final class Arena implements AutoCloseable {
     }
 
     private final List<Long> blocks = new ArrayList<>();
-    private Room block = new Room(0, ByteBuffer.allocate(0));
+    private Room block = NO_BLOCK;
 
     private static int aligned(int offset) {
         return Math.addExact(offset, Long.BYTES - 1) / Long.BYTES * Long.BYTES;
@@ -141,8 +142,11 @@ final class Arena implements AutoCloseable {
         entries.word(copied.data()).word(copied.length()).value(value);
     }
 
+    /** Leaves the arena empty, and fit for further use. */
     @Override
     public void close() {
         blocks.forEach(Native::free);
+        blocks.clear();
+        block = NO_BLOCK;
     }
 }

@@ -21,6 +21,10 @@ final class C {
         long invoke(long userData, long transaction);
     }
 
+    interface BatchCallback extends Callback {
+        long invoke(long userData, long first, long count, long objects);
+    }
+
     interface WatchCallback extends Callback {
         void invoke(long userData, long results, long error);
     }
@@ -114,6 +118,8 @@ final class C {
     static native void nearbox_collection_free(long collection);
 
     static native long nearbox_put(long collection, long objects, long count, long ids);
+
+    static native long nearbox_put_batch(long collection, long callback, long userData, long count, long ids);
 
     static native long nearbox_insert(long collection, long objects, long count, long ids);
 

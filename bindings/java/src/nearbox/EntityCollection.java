@@ -1,5 +1,6 @@
 package nearbox;
 
+import com.sun.jna.Pointer;
 import java.lang.ref.Reference;
 import java.util.ArrayList;
 import java.util.Collection;
@@ -45,37 +46,47 @@ public final class EntityCollection<T> {
         }
     }
 
-    private List<Id<T>> store(List<? extends T> objects, Sender sender) {
-        return handle.use((collection, arena) -> {
-            Arena.Room room = arena.allocate(objects.size(), Long.BYTES);
-            long encoded = mapping.encode(objects, arena);
-            NearboxException.check(sender.send(collection, encoded, objects.size(), room.address()));
-            List<Id<T>> ids = new ArrayList<>(objects.size());
-            while (ids.size() < objects.size()) {
-                ids.add(new Id<>(room.bytes().getLong()));
-            }
-            return ids;
-        });
+    private Id<T> store(T object, Sender sender) {
+        return new Id<>(ask((collection, arena, out) -> sender.send(collection, mapping.encode(List.of(object), arena), 1, out)));
     }
 
     /** Adds the object, or replaces the one that has its id. */
     public Id<T> put(T object) {
-        return store(List.of(object), C::nearbox_put).get(0);
+        return store(object, C::nearbox_put);
     }
 
     /** Stores all the objects or none. In a transaction, those before a failure may stay in it. */
     public List<Id<T>> putAll(Collection<? extends T> objects) {
-        return store(List.copyOf(objects), C::nearbox_put);
+        List<T> batch = List.copyOf(objects);
+        Guard guard = new Guard();
+        Arena step = new Arena();
+        C.BatchCallback callback = (userData, first, count, out) -> guard.run(() -> {
+            step.close();
+            new Pointer(out).setLong(0, mapping.encode(batch.subList((int) first, (int) (first + count)), step));
+        });
+        try (step; Arena arena = new Arena()) {
+            Arena.Room room = arena.allocate(batch.size(), Long.BYTES);
+            handle.call((collection, unused) ->
+                C.nearbox_put_batch(collection, C.addressOf(callback), 0, batch.size(), room.address()));
+            List<Id<T>> ids = new ArrayList<>(batch.size());
+            while (ids.size() < batch.size()) {
+                ids.add(new Id<>(room.bytes().getLong()));
+            }
+            return ids;
+        } finally {
+            Reference.reachabilityFence(callback);
+            guard.rethrow();
+        }
     }
 
     /** Like {@link #put}, but fails if the id is taken. */
     public Id<T> insert(T object) {
-        return store(List.of(object), C::nearbox_insert).get(0);
+        return store(object, C::nearbox_insert);
     }
 
     /** Like {@link #put}, but fails unless an object has the id. */
     public void update(T object) {
-        store(List.of(object), C::nearbox_update);
+        store(object, C::nearbox_update);
     }
 
     /** Replaces the object that has the same values in the fields of a unique index, or else adds this one. */
@@ -84,7 +95,7 @@ public final class EntityCollection<T> {
             long names = arena.names(List.of(key));
             Sender byKey = (collection, objects, count, ids) ->
                 C.nearbox_put_by(collection, names, key.length, objects, count, ids);
-            return store(List.of(object), byKey).get(0);
+            return store(object, byKey);
         }
     }
 

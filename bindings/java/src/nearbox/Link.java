@@ -87,7 +87,7 @@ public final class Link implements AutoCloseable {
                 C.nearbox_link_free(link);
                 Reference.reachabilityFence(onEvent);
                 if (onToken != null) {
-                    onToken.forgetLast();
+                    onToken.last.close();
                 }
             }));
         }
@@ -96,22 +96,17 @@ public final class Link implements AutoCloseable {
     /** Keeps each token in C's memory until the next. */
     private static final class Tokens implements C.TokenCallback {
         private final Callable<String> source;
-        private Arena last = new Arena();
+        private final Arena last = new Arena();
 
         Tokens(Callable<String> source) {
             this.source = source;
-        }
-
-        void forgetLast() {
-            last.close();
-            last = new Arena();
         }
 
         @Override
         public long invoke(long userData, long out) {
             try {
                 String token = source.call();
-                forgetLast();
+                last.close();
                 new Pointer(out).setLong(0, last.name(token));
                 return 0;
             } catch (Exception failure) {

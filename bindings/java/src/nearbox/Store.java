@@ -1,5 +1,6 @@
 package nearbox;
 
+import java.lang.ref.Reference;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
@@ -80,7 +81,7 @@ public final class Store implements AutoCloseable {
 
         private Store start(String path) {
             Map<Integer, Transaction.Work> works = new TreeMap<>();
-            migrations.forEach((version, step) -> works.put(version, new Transaction.Work(step)));
+            migrations.forEach((version, step) -> works.put(version, new Transaction.Work(step, new Guard())));
             try (Arena arena = new Arena()) {
                 Arena.Room steps = arena.allocate(works.size(), WORDS_OF_MIGRATION * Long.BYTES);
                 works.forEach((version, work) -> steps.word(version).word(C.addressOf(work)).word(0));
@@ -93,7 +94,7 @@ public final class Store implements AutoCloseable {
                     .finish();
                 return new Store(arena.ask(out -> C.nearbox_open(settings, out)));
             } finally {
-                works.values().forEach(Transaction.Work::rethrow);
+                works.values().forEach(work -> work.guard().rethrow());
             }
         }
     }
@@ -136,11 +137,12 @@ public final class Store implements AutoCloseable {
 
     /** Runs {@code steps} in a transaction, and commits unless they throw. */
     public void write(Consumer<Transaction> steps) {
-        Transaction.Work work = new Transaction.Work(steps);
+        Transaction.Work work = new Transaction.Work(steps, new Guard());
         try {
             handle.call((store, arena) -> C.nearbox_write(store, C.addressOf(work), 0));
         } finally {
-            work.rethrow();
+            Reference.reachabilityFence(work);
+            work.guard().rethrow();
         }
     }
 

@@ -5,38 +5,18 @@ import java.util.function.Consumer;
 
 /** Changes that are committed together or not at all. It ends when the function that it was given to returns. */
 public final class Transaction {
-    /** The program's work in a transaction. It carries what the work throws past the C library. */
-    static final class Work implements C.WorkCallback {
-        private final Consumer<Transaction> steps;
-        private Throwable thrown;
-
-        Work(Consumer<Transaction> steps) {
-            this.steps = steps;
-        }
-
+    /** The program's work in a transaction. */
+    record Work(Consumer<Transaction> steps, Guard guard) implements C.WorkCallback {
         @Override
         public long invoke(long userData, long lent) {
-            // JNA would log what escapes from here and return 0, which stands for success.
-            try {
+            return guard.run(() -> {
                 Transaction transaction = new Transaction(lent);
                 try {
                     steps.accept(transaction);
                 } finally {
                     transaction.handle.end();
                 }
-                return 0;
-            } catch (Throwable failure) {
-                thrown = failure;
-                return C.nearbox_error_new(0);
-            }
-        }
-
-        /** Throws what the work has thrown, if anything. Kotlin's work may throw a checked exception. */
-        @SuppressWarnings("unchecked")
-        <E extends Throwable> void rethrow() throws E {
-            if (thrown != null) {
-                throw (E) thrown;
-            }
+            });
         }
     }
 
