@@ -2,7 +2,8 @@
 
     python3 snippets.py c|cpp|go|java
 
-A page's first snippet is a whole program. Of the others, declarations go before its main function, and statements at the end.
+A page's first snippet is a whole program. Of the others, declarations go before its main function, and statements at
+its end.
 """
 
 import re

@@ -28,6 +28,8 @@ const ROUNDS: usize = 24;
 const QUERIES: usize = 100;
 /// C borrows its results, as Rust's views do. The others copy them, as `find` does.
 const CONTENDERS: [&str; 6] = ["views", "find", "c", "cpp", "go", "java"];
+const VIEWS: usize = 0;
+const FIND: usize = 1;
 
 #[derive(Entity)]
 struct Passage {
@@ -154,9 +156,9 @@ fn compare(data: &Dataset, programs: &Path) -> Result<()> {
 
 fn report(micros: &[Vec<f64>], loads: &[Vec<f64>]) {
     for (at, name) in CONTENDERS.into_iter().enumerate() {
-        let rust = usize::from(!matches!(name, "views" | "c"));
+        let rust = if matches!(name, "views" | "c") { VIEWS } else { FIND };
         let more = Vec::from_iter(micros[at].iter().zip(&micros[rust]).map(|(own, rust)| own - rust));
-        let ratios = Vec::from_iter(loads[at].iter().zip(&loads[rust]).map(|(own, rust)| own / rust));
+        let ratios = Vec::from_iter(loads[at].iter().zip(&loads[FIND]).map(|(own, rust)| own / rust));
         println!(
             "{name}: search {:.1} µs ({:+.1}), load {:.3} s ({:.2})",
             median(&micros[at]),
