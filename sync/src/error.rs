@@ -73,7 +73,11 @@ impl fmt::Debug for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(self.cause.as_ref()?)
+    }
+}
 
 /// The error for one of sync's own records in the store that cannot be read.
 pub(crate) fn unreadable(what: &str) -> nearbox::Error {

@@ -19,6 +19,17 @@ pub fn tell(label: &str, message: &str) {
     let _ = writeln!(std::io::stderr(), "{label}: {}", lines.join("\n"));
 }
 
+/// A failure and its causes on one line, without a cause that the message before it has said already.
+pub fn described(failure: &anyhow::Error) -> String {
+    let mut message = failure.to_string();
+    for cause in failure.chain().skip(1).map(ToString::to_string) {
+        if !message.contains(&cause) {
+            message = format!("{message}: {cause}");
+        }
+    }
+    message
+}
+
 /// The text with control characters, and those that reverse the direction of writing, as escapes.
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
