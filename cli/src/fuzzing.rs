@@ -36,7 +36,7 @@ pub fn vectors(input: &[u8]) {
     let Some((&choice, content)) = input.split_first() else { return };
     let extensions = [".npy", ".fvecs", ".ivecs", ".bvecs", ".txt"];
     let file = file_with(extensions[usize::from(choice) % extensions.len()], content);
-    let Ok(vectors) = VectorFile::open(file.path()).and_then(|file| file.vectors()) else { return };
+    let Ok(vectors) = VectorFile::open(file.path(), None).and_then(|file| file.vectors()) else { return };
     // Every vector takes at least a byte.
     assert!(vectors.map_while(Result::ok).count() <= content.len());
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use nearbox_cli::commands::{delete, encryption, export, info, outbox, query, search, sync, upkeep};
 use nearbox_cli::{import, inspector, secrets, terminal};
@@ -80,6 +80,11 @@ enum Command {
         /// The store's folder
         store: PathBuf,
     },
+    /// Print a script with which a shell completes commands and options
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 const EXAMPLES: &str = "Examples:
@@ -113,15 +118,23 @@ fn run(Arguments { command, secret }: Arguments, out: &mut (impl Write + Send)) 
         Command::Decrypt { store } => encryption::decrypt(&store, out),
         Command::ChangePassword(options) => encryption::change_password(&options, out),
         Command::ChangeDataKey { store } => encryption::change_data_key(&store, out),
+        Command::Completions { shell } => print_completions(shell, out),
     }?;
     Ok(out.flush()?)
+}
+
+fn print_completions(shell: clap_complete::Shell, out: &mut impl Write) -> Result<()> {
+    // The generator panics if it cannot write, as when a pipe closes early.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "nearbox", &mut script);
+    Ok(out.write_all(&script)?)
 }
 
 fn main() -> ExitCode {
     let is_closed_pipe = |cause: &io::Error| cause.kind() == io::ErrorKind::BrokenPipe;
     match run(Arguments::parse(), &mut BufWriter::new(io::stdout())) {
         Err(failure) if !failure.chain().any(|cause| cause.downcast_ref().is_some_and(is_closed_pipe)) => {
-            terminal::tell("error", &format!("{failure:#}"));
+            terminal::tell("error", &terminal::described(&failure));
             ExitCode::FAILURE
         }
         _ => ExitCode::SUCCESS,

@@ -20,12 +20,16 @@ const READING: &str = "Where the file does not show it";
 pub struct Options {
     #[command(flatten)]
     pub place: Place,
-    /// A CSV, TSV, JSON, JSON Lines, Parquet or word2vec text file, or - for standard input
+    /// Files or folders of CSV, TSV, JSON, JSON Lines, Parquet, Arrow or word2vec text, or - for standard input
     #[arg(group = "input")]
-    pub records: Option<PathBuf>,
-    /// A .npy, .fvecs, .ivecs, .bvecs or text file with one vector for each record
-    #[arg(long, value_name = "FILE", group = "input")]
-    pub vectors: Option<PathBuf>,
+    pub records: Vec<PathBuf>,
+    /// A .npy, .npz, .safetensors, .fvecs, .ivecs, .bvecs or text file with one vector for each record, or a folder of
+    /// them; may be repeated
+    #[arg(long, value_name = "PATH", group = "input")]
+    pub vectors: Vec<PathBuf>,
+    /// The array with the vectors, in an .npz or .safetensors file that has several
+    #[arg(long, value_name = "NAME", requires = "vectors")]
+    pub array: Option<String>,
     /// The vector field and its column [default: the collection's, or embedding]
     #[arg(long, value_name = "NAME")]
     pub field: Option<String>,

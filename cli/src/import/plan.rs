@@ -78,7 +78,7 @@ impl<'a> Facts<'a> {
     }
 
     fn delimiter(&self) -> Option<u8> {
-        self.files.records.as_ref()?.delimiter()
+        self.files.delimiter()
     }
 
     fn stored_field(&self, name: &str) -> Option<&'a FieldSchema> {
@@ -104,7 +104,7 @@ impl<'a> Facts<'a> {
     /// The one column whose name and values both say that it holds vectors, where nothing else does.
     fn evident_vectors(&self) -> Result<Option<usize>> {
         let Facts { options, files, survey, .. } = self;
-        let is_settled = options.field.is_some() || files.vectors.is_some() || survey.vector_column.is_some();
+        let is_settled = options.field.is_some() || !files.vectors.is_empty() || survey.vector_column.is_some();
         if is_settled || self.stored().is_some_and(vector_field::exists) {
             return Ok(None);
         }
@@ -146,7 +146,7 @@ impl Plan {
         for (at, column) in survey.columns.iter().enumerate() {
             let role = if let Some(name) = facts.vector_field.filter(|_| survey.vector_column == Some(at)) {
                 ensure!(
-                    files.vectors.is_none(),
+                    files.vectors.is_empty(),
                     "{} has a column `{name}` and --vectors is given too; leave one out, or name another --field",
                     files.name()
                 );
@@ -166,7 +166,7 @@ impl Plan {
             plan.roles.push(role);
         }
         match facts.vector_field {
-            Some(name) if files.vectors.is_some() => plan.add_vector_field(name, &survey.vectors, options)?,
+            Some(name) if !files.vectors.is_empty() => plan.add_vector_field(name, &survey.vectors, options)?,
             _ if plan.vector.is_some() || survey.rows == 0 => {}
             Some(name) if options.field.is_some() || options.metric.is_some() => {
                 bail!(
@@ -228,7 +228,7 @@ impl Plan {
         let has_json_in_strings = given.is_some()
             && kind == Kind::Any
             && column.is_declared_text
-            && facts.files.records.as_ref().is_some_and(RecordFile::is_parquet);
+            && facts.files.records.iter().any(RecordFile::is_typed);
         Ok(Target {
             name: name.into(),
             field_type: FieldType { kind, notation },

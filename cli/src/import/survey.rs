@@ -9,7 +9,6 @@ use super::rows::{Files, Rows};
 use super::vector_field::{Candidate, VectorTraits};
 use crate::cells::vector::Vector;
 use crate::cells::{Cell, Decimal};
-use crate::read::Records;
 use crate::terminal::progress;
 
 #[derive(Default)]
@@ -48,7 +47,7 @@ impl Survey {
                 }
                 survey.columns[at].observe(cell, || rows.place(Some(at)));
                 // Candidates matter only where no vectors are known, and reading them takes time.
-                if survey.vector_column.is_none() && files.vectors.is_none() {
+                if survey.vector_column.is_none() && files.vectors.is_empty() {
                     survey.candidates[at].observe(cell, decimal);
                 }
             }
@@ -60,11 +59,13 @@ impl Survey {
             progress.inc(1);
         }
         progress.finish_and_clear();
+        // The last shards may have columns and no rows.
+        survey.add_columns(&rows, vector_field, options);
         survey.rows = rows.number;
         for (at, column) in survey.columns.iter_mut().enumerate() {
             column.is_free_form = rows.records().is_some_and(|records| records.is_free_form(at));
         }
-        survey.notes.extend(rows.records().and_then(Records::note));
+        survey.notes.extend(rows.records().into_iter().flat_map(|records| records.notes()));
         survey
             .notes
             .extend(totals_row.map(|place| format!("{place} looks like a row of totals, and was imported too")));
@@ -105,7 +106,7 @@ fn option_name(column: &str, at: usize) -> String {
 
 /// The decimal mark that the numbers inside a vector may have.
 pub fn vector_decimal(options: &Options, files: &Files) -> Decimal {
-    let has_semicolons = files.records.as_ref().is_some_and(|file| file.delimiter() == Some(b';'));
+    let has_semicolons = files.delimiter() == Some(b';');
     options.decimal.unwrap_or(if has_semicolons { Decimal::Comma } else { Decimal::Point })
 }
 

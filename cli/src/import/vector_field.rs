@@ -16,7 +16,7 @@ pub fn name(options: &Options, snapshot: &Snapshot) -> Result<Option<String>> {
     let Some(schema) = stored.filter(|schema| exists(schema) && options.field.is_none()) else {
         return Ok(Some(options.field.as_deref().unwrap_or(EMBEDDING).to_owned()));
     };
-    let is_asked_for = options.vectors.is_some() || options.metric.is_some();
+    let is_asked_for = !options.vectors.is_empty() || options.metric.is_some();
     let field = match selecting::vector_field(schema, None) {
         Err(_) if !is_asked_for => return Ok(None),
         field => field?,

@@ -19,7 +19,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use anyhow::{Context, Result};
 use nearbox::Store;
 
-use crate::selecting;
+use crate::{selecting, terminal};
 use guard::Guard;
 use http::{Request, Response};
 
@@ -54,6 +54,22 @@ pub struct Options {
     /// The port to listen on [default: any free one]
     #[arg(long, value_name = "N")]
     port: Option<u16>,
+    /// The collection that the link opens [default: the first]
+    #[arg(long, value_name = "NAME")]
+    collection: Option<String>,
+    /// The view that the link opens [default: table]
+    #[arg(long, value_parser = ["table", "gallery", "map", "schema"])]
+    view: Option<String>,
+}
+
+impl Options {
+    /// The end of the link, in which the page keeps what it shows.
+    fn route(&self) -> String {
+        let parts = [("collection", &self.collection), ("view", &self.view)];
+        let given = parts.into_iter().filter_map(|(key, value)| Some((key, value.as_ref()?)));
+        let route = form_urlencoded::Serializer::new(String::new()).extend_pairs(given).finish();
+        if route.is_empty() { route } else { format!("#{route}") }
+    }
 }
 
 pub(crate) struct Inspector {
@@ -69,12 +85,16 @@ pub(crate) struct Inspector {
 
 pub fn run(options: &Options, out: &mut impl Write) -> Result<()> {
     let store = selecting::open_to_read(&options.store)?;
+    if let Some(name) = &options.collection {
+        store.dynamic(name)?;
+    }
     let port = options.port.unwrap_or(0);
     let listener =
         TcpListener::bind((Ipv4Addr::LOCALHOST, port)).with_context(|| format!("cannot listen on port {port}"))?;
     let guard = Guard::new(listener.local_addr()?.port())?;
+    let link = guard.link() + &options.route();
     let mode = if options.write { "with edits allowed" } else { "read-only" };
-    writeln!(out, "Inspecting {} ({mode}) until Ctrl-C. Open\n{}", options.store.display(), guard.link())?;
+    writeln!(out, "Inspecting {} ({mode}) until Ctrl-C. Open\n{link}", options.store.display())?;
     out.flush()?;
     let editing = options.write.then(Mutex::default);
     let inspector = Inspector { store, guard, editing, version: AtomicU64::new(0), last_map: map::Cache::default() };
@@ -108,9 +128,9 @@ impl Inspector {
 impl Inspector {
     fn answer(&self, request: &mut Request) -> Response {
         match self.guard.admit(request) {
-            Ok(path) => {
-                self.route(&path, request).unwrap_or_else(|failure| Response::error(400, &format!("{failure:#}")))
-            }
+            Ok(path) => self
+                .route(&path, request)
+                .unwrap_or_else(|failure| Response::error(400, &terminal::described(&failure))),
             Err(reason) => Response::error(403, reason),
         }
     }

@@ -5,7 +5,6 @@ use std::io::{self, BufRead, BufReader, Read};
 use anyhow::{Result, bail, ensure};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::source::Source;
 use super::{Input, MAX_RECORD_BYTES, signature};
 
 const BUFFER_BYTES: usize = 64 << 10;
@@ -110,14 +109,14 @@ pub fn head(input: &Input, encoding: &'static Encoding) -> Result<Head> {
 pub type Text = Box<dyn BufRead>;
 
 /// The file as UTF-8, without its byte-order mark. Bytes that do not fit the encoding are an error.
-pub fn text(file: Source, encoding: &'static Encoding) -> Text {
+pub fn text(file: Box<dyn Read>, encoding: &'static Encoding) -> Text {
     let source = BufReader::with_capacity(BUFFER_BYTES, file);
     let decoding = Decoding { source, decoder: encoding.new_decoder(), state: State::Reading };
     Box::new(BufReader::with_capacity(BUFFER_BYTES, decoding))
 }
 
 struct Decoding {
-    source: BufReader<Source>,
+    source: BufReader<Box<dyn Read>>,
     decoder: Decoder,
     state: State,
 }

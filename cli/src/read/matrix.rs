@@ -1,4 +1,4 @@
-//! Binary matrices: .npy, .fvecs, .ivecs and .bvecs.
+//! Binary matrices: .npy, .fvecs, .ivecs, .bvecs, and plain rows in another file.
 
 use std::io::Read;
 use std::path::Path;
@@ -22,12 +22,16 @@ pub enum Element {
     Signed(usize),
     Unsigned(usize),
     Float(usize),
+    /// The upper half of an `f32`.
+    BrainFloat,
 }
 
 impl Element {
     fn size(self) -> usize {
-        let (Element::Signed(size) | Element::Unsigned(size) | Element::Float(size)) = self;
-        size
+        match self {
+            Element::Signed(size) | Element::Unsigned(size) | Element::Float(size) => size,
+            Element::BrainFloat => 2,
+        }
     }
 
     #[inline]
@@ -37,6 +41,7 @@ impl Element {
         match self {
             Element::Unsigned(_) => bits as u64 as f64,
             Element::Signed(size) => ((bits as i64) << (64 - 8 * size) >> (64 - 8 * size)) as f64,
+            Element::BrainFloat => half::bf16::from_bits(bits as u16).into(),
             Element::Float(2) => half::f16::from_bits(bits as u16).into(),
             Element::Float(4) => f32::from_bits(bits as u32).into(),
             Element::Float(8) => f64::from_bits(bits as u64),
@@ -89,55 +94,73 @@ pub struct Matrix {
     block: Vec<u8>,
 }
 
+pub struct ArrayHeader {
+    pub shape: Vec<u64>,
+    /// Where the numbers start.
+    start: u64,
+    element: Element,
+    big_endian: bool,
+    layout: Layout,
+}
+
+pub fn npy_header(file: impl Read) -> Result<ArrayHeader> {
+    let mut head = Vec::new();
+    file.take(MAX_HEADER_BYTES as u64).read_to_end(&mut head)?;
+    let start = match head.strip_prefix(NPY_MAGIC) {
+        Some(&[1, _, a, b, ..]) => 10 + usize::from(u16::from_le_bytes([a, b])),
+        Some(&[2 | 3, _, a, b, c, d, ..]) => 12 + u32::from_le_bytes([a, b, c, d]) as usize,
+        _ => bail!("this is not a .npy file; write one with numpy.save"),
+    };
+    let head = head.get(..start).context("the .npy header is cut short, or describes no plain matrix")?;
+    // The parser multiplies the shape out, and backtracks on nested brackets.
+    let numbers = head.split(|byte| !byte.is_ascii_digit()).map(<[u8]>::len);
+    let is_plain = numbers.sum::<usize>() < 20 && head.iter().filter(|byte| b"([{".contains(byte)).count() < 8;
+    ensure!(is_plain, "the .npy header describes no plain matrix");
+    let advice = "save a matrix of real numbers, for example numpy.stack(vectors).astype('float32')";
+    let header = NpyHeader::from_reader(head).with_context(|| format!("cannot read the array; {advice}"))?;
+    let DType::Plain(code) = header.dtype() else { bail!("the array has named fields; {advice}") };
+    let element = match (code.type_char(), code.size_field() as usize) {
+        (TypeChar::Int, size @ 1..=8) => Element::Signed(size),
+        (TypeChar::Uint | TypeChar::Bool, size @ 1..=8) => Element::Unsigned(size),
+        (TypeChar::Float, size @ (2 | 4 | 8 | 16)) => Element::Float(size),
+        _ => bail!("the array's type is {code}; {advice}"),
+    };
+    Ok(ArrayHeader {
+        shape: header.shape().to_vec(),
+        start: start as u64,
+        element,
+        big_endian: code.endianness() == Endianness::Big,
+        layout: if header.order() == Order::Fortran { Layout::Columns } else { Layout::Rows },
+    })
+}
+
 impl Matrix {
     pub fn npy(mut file: Source) -> Result<Matrix> {
-        let mut head = Vec::new();
-        file.by_ref().take(MAX_HEADER_BYTES as u64).read_to_end(&mut head)?;
-        let start = match head.strip_prefix(NPY_MAGIC) {
-            Some(&[1, _, a, b, ..]) => 10 + usize::from(u16::from_le_bytes([a, b])),
-            Some(&[2 | 3, _, a, b, c, d, ..]) => 12 + u32::from_le_bytes([a, b, c, d]) as usize,
-            _ => bail!("this is not a .npy file; write one with numpy.save"),
-        };
-        let head = head.get(..start).context("the .npy header is cut short, or describes no plain matrix")?;
-        // The parser multiplies the shape out, and backtracks on nested brackets.
-        let numbers = head.split(|byte| !byte.is_ascii_digit()).map(<[u8]>::len);
-        let is_plain = numbers.sum::<usize>() < 20 && head.iter().filter(|byte| b"([{".contains(byte)).count() < 8;
-        ensure!(is_plain, "the .npy header describes no plain matrix");
-        let advice = "save a matrix of real numbers, for example numpy.stack(vectors).astype('float32')";
-        let header = NpyHeader::from_reader(head).with_context(|| format!("cannot read the array; {advice}"))?;
-        let DType::Plain(code) = header.dtype() else { bail!("the array has named fields; {advice}") };
-        let element = match (code.type_char(), code.size_field() as usize) {
-            (TypeChar::Int, size @ 1..=8) => Element::Signed(size),
-            (TypeChar::Uint | TypeChar::Bool, size @ 1..=8) => Element::Unsigned(size),
-            (TypeChar::Float, size @ (2 | 4 | 8 | 16)) => Element::Float(size),
-            _ => bail!("the array's type is {code}; {advice}"),
-        };
-        let (rows, dims) = match *header.shape() {
+        let ArrayHeader { shape, start, element, big_endian, layout } = npy_header(&mut file)?;
+        let found = file.size()? - start;
+        let matrix = Matrix { big_endian, layout, ..Matrix::by_rows(file, start, &shape, element)? };
+        let Matrix { rows, dims, .. } = matrix;
+        let needed = u128::from(rows) * dims as u128 * element.size() as u128;
+        ensure!(
+            needed == u128::from(found),
+            "{rows} rows of {dims} numbers take {needed} bytes, and the file has {found}; it was cut short or added to"
+        );
+        Ok(matrix)
+    }
+
+    /// Little-endian numbers from `start` on, row after row.
+    pub fn by_rows(file: Source, start: u64, shape: &[u64], element: Element) -> Result<Matrix> {
+        let (rows, dims) = match *shape {
             [dims] => (1, dims),
             [rows, dims] | [rows, 1, dims] => (rows, dims),
-            ref shape => bail!("the array's shape is {shape:?}; reshape it to one vector a row"),
+            _ => bail!("the array's shape is {shape:?}; reshape it to one vector a row"),
         };
         ensure!(
             rows == 0 || (1..=MAX_DIMS).contains(&dims),
             "a vector has 1 to {MAX_DIMS} elements, and these have {dims}"
         );
-        let (needed, found) =
-            (u128::from(rows) * u128::from(dims) * element.size() as u128, file.size()? - start as u64);
-        ensure!(
-            needed == u128::from(found),
-            "{rows} rows of {dims} numbers take {needed} bytes, and the file has {found}; it was cut short or added to"
-        );
-        Ok(Matrix {
-            file,
-            start: start as u64,
-            rows,
-            dims: dims as usize,
-            element,
-            big_endian: code.endianness() == Endianness::Big,
-            layout: if header.order() == Order::Fortran { Layout::Columns } else { Layout::Rows },
-            next_row: 0,
-            block: Vec::new(),
-        })
+        let (dims, layout) = (dims as usize, Layout::Rows);
+        Ok(Matrix { file, start, rows, dims, element, big_endian: false, layout, next_row: 0, block: Vec::new() })
     }
 
     pub fn vecs(mut file: Source, element: Element) -> Result<Matrix> {

@@ -1,36 +1,41 @@
 //! Readers of record files and vector files. Each streams, and can be started again for a second pass.
 
+mod arrays;
+mod arrow;
 mod decode;
 mod delimited;
 mod dialect;
+mod folder;
 mod header;
+mod input;
 mod json;
 mod json_table;
+mod logical;
 mod matrix;
 mod pandas;
 mod parquet;
 mod quoting;
+mod shards;
 mod signature;
 mod source;
 mod vectors;
 mod word_vectors;
 
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use encoding_rs::Encoding;
-use tempfile::NamedTempFile;
 
 use crate::cells::{Cell, Shape};
 use crate::format::Format;
 pub use decode::encoding_named;
 use dialect::Dialect;
+pub use folder::{Content, shards};
+use input::Input;
 pub use json_table::Orient;
 pub use quoting::Quoting;
-use source::{CopyReader, EncryptedCopy, Source};
+pub use shards::{RecordShards, VectorShards};
+use signature::Binary;
 pub use vectors::{PrintedVectors, VectorFile, Vectors};
 use word_vectors::{WordLayout, WordVectors};
 
@@ -101,60 +106,6 @@ pub struct Hints {
     pub orient: Option<Orient>,
 }
 
-/// A file that can be read several times. A pipe is first copied into a temporary file.
-pub struct Input {
-    name: PathBuf,
-    copy: Option<PipeCopy>,
-}
-
-enum PipeCopy {
-    Plain(NamedTempFile),
-    Encrypted(Arc<EncryptedCopy>),
-}
-
-impl Input {
-    pub fn new(path: &Path) -> Result<Input> {
-        let copy = |mut pipe: Box<dyn Read>| -> Result<PipeCopy> {
-            if crate::secrets::known().is_some() {
-                return Ok(PipeCopy::Encrypted(Arc::new(EncryptedCopy::new(pipe)?)));
-            }
-            let mut copy = NamedTempFile::new()?;
-            io::copy(&mut pipe, &mut copy)?;
-            Ok(PipeCopy::Plain(copy))
-        };
-        if path == Path::new("-") {
-            return Ok(Input { name: "standard input".into(), copy: Some(copy(Box::new(io::stdin()))?) });
-        }
-        let open = || {
-            let file = File::open(path)?;
-            if file.metadata()?.is_file() { Ok(None) } else { copy(Box::new(file)).map(Some) }
-        };
-        Ok(Input { name: path.to_owned(), copy: open().with_context(|| format!("cannot read {}", path.display()))? })
-    }
-
-    pub fn name(&self) -> String {
-        self.name.display().to_string()
-    }
-
-    fn open(&self) -> io::Result<Source> {
-        match &self.copy {
-            None => File::open(&self.name).map(Source::File),
-            Some(PipeCopy::Plain(copy)) => File::open(copy.path()).map(Source::File),
-            Some(PipeCopy::Encrypted(copy)) => Ok(Source::Copy(CopyReader::new(copy.clone(), 0))),
-        }
-    }
-
-    /// The first bytes, unless they show a kind of file that no reader takes.
-    fn magic(&self) -> Result<Vec<u8>> {
-        let mut magic = Vec::new();
-        self.open()?.take(signature::START_BYTES).read_to_end(&mut magic)?;
-        match signature::foreign_format(&magic) {
-            Some(message) => bail!(message),
-            None => Ok(magic),
-        }
-    }
-}
-
 /// A file of records, and how to read it.
 pub struct RecordFile {
     input: Input,
@@ -168,6 +119,7 @@ enum Layout {
     Json(&'static Encoding, Format, Option<Orient>),
     WordVectors(&'static Encoding, WordLayout),
     Parquet,
+    Arrow,
 }
 
 impl RecordFile {
@@ -190,24 +142,28 @@ impl RecordFile {
         if let Layout::Delimited(_, dialect) = &self.layout { Some(dialect.delimiter) } else { None }
     }
 
-    pub fn is_parquet(&self) -> bool {
-        matches!(self.layout, Layout::Parquet)
+    /// Whether the format declares the types of its columns.
+    pub fn is_typed(&self) -> bool {
+        matches!(self.layout, Layout::Parquet | Layout::Arrow)
+    }
+
+    /// Whether the cells of both files mean the same, so that they can be shards of one table.
+    pub fn is_written_like(&self, other: &RecordFile) -> bool {
+        std::mem::discriminant(&self.layout) == std::mem::discriminant(&other.layout)
+            && self.delimiter() == other.delimiter()
     }
 
     pub fn records(&self) -> Result<Box<dyn Records>> {
         let start = || -> Result<Box<dyn Records>> {
-            let file = self.input.open()?;
+            let text = |encoding| self.input.open().map(|file| decode::text(file, encoding));
             Ok(match self.layout {
-                Layout::Delimited(encoding, dialect) => {
-                    Box::new(delimited::Table::new(decode::text(file, encoding), dialect)?)
-                }
+                Layout::Delimited(encoding, dialect) => Box::new(delimited::Table::new(text(encoding)?, dialect)?),
                 Layout::Json(encoding, format, orient) => {
-                    Box::new(json::Objects::new(decode::text(file, encoding), format, orient)?)
+                    Box::new(json::Objects::new(text(encoding)?, format, orient)?)
                 }
-                Layout::WordVectors(encoding, layout) => {
-                    Box::new(WordVectors::new(decode::text(file, encoding), layout)?)
-                }
-                Layout::Parquet => Box::new(parquet::Rows::new(file)?),
+                Layout::WordVectors(encoding, layout) => Box::new(WordVectors::new(text(encoding)?, layout)?),
+                Layout::Parquet => Box::new(parquet::Rows::new(self.input.source()?)?),
+                Layout::Arrow => Box::new(arrow::Rows::new(&self.input)?),
             })
         };
         start().with_context(|| self.name())
@@ -217,12 +173,19 @@ impl RecordFile {
 impl Layout {
     fn detect(input: &Input, hints: &Hints, notes: &mut Vec<String>) -> Result<Layout> {
         const HOLDS_VECTORS: &str = "this file holds vectors, not records; pass it with --vectors";
-        ensure!(matrix::vecs_element(&input.name).is_none(), HOLDS_VECTORS);
-        let magic = input.magic()?;
-        ensure!(!magic.starts_with(matrix::NPY_MAGIC), HOLDS_VECTORS);
-        let format = hints.format.or_else(|| Format::of(&input.name));
-        let is_parquet = magic.starts_with(b"PAR1") && (format.is_none() || signature::is_binary(&magic));
-        if is_parquet || format == Some(Format::Parquet) {
+        let format = hints.format.or_else(|| Format::of(&input.unpacked_name()));
+        match input.binary_format()? {
+            Some(Binary::Zip) => arrays::check_npz(input).and_then(|()| bail!(HOLDS_VECTORS))?,
+            Some(Binary::Npy | Binary::Safetensors | Binary::Vecs(_)) => bail!(HOLDS_VECTORS),
+            Some(Binary::ArrowFile | Binary::ArrowStream) => return Ok(Layout::Arrow),
+            // A table's header may start with the same letters.
+            Some(Binary::Parquet) if format.is_none() || signature::is_binary(&input.magic()?) => {
+                return Ok(Layout::Parquet);
+            }
+            Some(Binary::Parquet) | None => {}
+        }
+        input.magic()?;
+        if format == Some(Format::Parquet) {
             return Ok(Layout::Parquet);
         }
         let encoding = hints.encoding.map_or_else(|| decode::detect(input, notes), Ok)?;

@@ -101,7 +101,11 @@ pub struct RangeIndex {
 
 impl RangeIndex {
     /// `None` for the default index, and for metadata that does not describe these rows, which pandas ignores too.
-    pub fn from_metadata(json: &str, rows: i64, columns: &[String]) -> Option<RangeIndex> {
+    pub fn from_metadata(
+        json: &str,
+        count_rows: impl FnOnce() -> Option<i64>,
+        columns: &[String],
+    ) -> Option<RangeIndex> {
         let metadata: serde_json::Value = serde_json::from_str(json).ok()?;
         let range = metadata["index_columns"].as_array()?.iter().find(|index| index["kind"] == "range")?;
         let number = |key: &str| range[key].as_i64().map(i128::from);
@@ -109,7 +113,7 @@ impl RangeIndex {
         let step = number("step").filter(|&step| step != 0)?;
         let length = (number("stop")? - start + step - step.signum()) / step;
         let name = range["name"].as_str();
-        if length != i128::from(rows) || (name.is_none() && start == 0 && step == 1) {
+        if (name.is_none() && start == 0 && step == 1) || length != i128::from(count_rows()?) {
             return None;
         }
         let field = unused_name(name.unwrap_or(INDEX), |name| columns.iter().any(|column| column == name));

@@ -1,6 +1,10 @@
-//! Names the kinds of file that no reader takes, from their first bytes, and says how to get one that it does.
+//! Tells the kinds of file by their first bytes. For those that no reader takes, it says how to get one that it does.
+
+use std::path::Path;
 
 use encoding_rs::Encoding;
+
+use super::matrix::{self, Element};
 
 /// How much of a file is looked at. A tar archive has its mark at byte 257.
 pub const START_BYTES: u64 = 512;
@@ -10,8 +14,41 @@ const BYTES_PER_CONTROL: usize = 16;
 const UNPACK: &str = "unpack it first";
 const SAVE_AS_TABLE: &str = "save the table as CSV or Parquet";
 const SAVE_AS_MATRIX: &str = "save the vectors with numpy.save, and pass that file with --vectors";
-const ARROW_TO_PARQUET: &str = "write it as Parquet, for example with pyarrow.parquet.write_table";
+const NEWER_FEATHER: &str = "write it again with pyarrow.feather.write_feather, which uses version 2";
 const NOT_A_TABLE: &str = "import a table that holds its path or its vector";
+
+/// A binary format that is read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Binary {
+    ArrowFile,
+    ArrowStream,
+    Npy,
+    Parquet,
+    Safetensors,
+    Vecs(Element),
+    /// Only .npz is read.
+    Zip,
+}
+
+impl Binary {
+    pub fn of(name: &Path, start: &[u8]) -> Option<Binary> {
+        const MARKS: [(&[u8], Binary); 5] = [
+            (b"ARROW1\0", Binary::ArrowFile),
+            (b"\xff\xff\xff\xff", Binary::ArrowStream),
+            (matrix::NPY_MAGIC, Binary::Npy),
+            (b"PAR1", Binary::Parquet),
+            (b"PK\x03\x04", Binary::Zip),
+        ];
+        if let Some(element) = matrix::vecs_element(name) {
+            return Some(Binary::Vecs(element));
+        }
+        // The length of its header in eight bytes, and then that header as JSON.
+        if matches!(start, [_, _, _, _, 0, 0, 0, 0, b'{', ..]) {
+            return Some(Binary::Safetensors);
+        }
+        MARKS.into_iter().find(|(mark, _)| start.starts_with(mark)).map(|(_, format)| format)
+    }
+}
 
 struct Signature {
     offset: usize,
@@ -25,16 +62,13 @@ const fn at_start(marks: &'static [&'static [u8]], name: &'static str, advice: &
 }
 
 /// Marks that no table starts with.
-const CERTAIN: [Signature; 18] = [
-    at_start(&[b"PK\x03\x04"], "a ZIP archive, such as .xlsx, .npz or PyTorch's .pt", "save it as CSV or .npy"),
-    at_start(&[b"\x1f\x8b"], "compressed with gzip", UNPACK),
-    at_start(&[b"\x28\xb5\x2f\xfd"], "compressed with zstd", UNPACK),
+const CERTAIN: [Signature; 15] = [
     at_start(&[b"\xfd7zXZ\0"], "compressed with xz", UNPACK),
     at_start(&[b"\x04\x22\x4d\x18"], "compressed with LZ4", UNPACK),
     Signature { offset: 4, marks: &[b"1AY&SY"], name: "compressed with bzip2", advice: UNPACK },
     at_start(&[b"7z\xbc\xaf\x27\x1c", b"Rar!\x1a\x07"], "a 7-Zip or RAR archive", UNPACK),
     at_start(&[b"\xd0\xcf\x11\xe0"], "an Excel workbook", "save it as CSV"),
-    at_start(&[b"ARROW1\0", b"FEA1\0", b"\xff\xff\xff\xff"], "an Arrow or Feather file", ARROW_TO_PARQUET),
+    at_start(&[b"FEA1\0"], "a Feather file of version 1", NEWER_FEATHER),
     at_start(&[b"\x89HDF\r\n"], "an HDF5 file", SAVE_AS_MATRIX),
     at_start(&[b"SQLite format 3\0"], "an SQLite database", SAVE_AS_TABLE),
     at_start(&[b"Obj\x01"], "an Avro file", SAVE_AS_TABLE),
@@ -48,7 +82,7 @@ const CERTAIN: [Signature; 18] = [
 
 /// Marks that could also start a header, such as `ORCID`, and so count only in a file that is not text.
 const IF_BINARY: [Signature; 7] = [
-    at_start(&[b"FEA1"], "an Arrow or Feather file", ARROW_TO_PARQUET),
+    at_start(&[b"FEA1"], "a Feather file of version 1", NEWER_FEATHER),
     at_start(&[b"ORC"], "an ORC file", SAVE_AS_TABLE),
     at_start(&[b"GGUF"], "a GGUF model", SAVE_AS_MATRIX),
     at_start(&[b"Ix", b"Iw", b"IHN"], "a FAISS index", SAVE_AS_MATRIX),
@@ -59,10 +93,6 @@ const IF_BINARY: [Signature; 7] = [
 
 /// What the file is and what to do about it, if its start shows a format that is not read.
 pub fn foreign_format(start: &[u8]) -> Option<String> {
-    // The length of its header in eight bytes, and then that header as JSON.
-    if matches!(start, [_, _, _, _, 0, 0, 0, 0, b'{', ..]) {
-        return Some(format!("this is a safetensors file; {SAVE_AS_MATRIX}"));
-    }
     let is_binary = is_binary(start);
     let mut signatures = CERTAIN.iter().chain(IF_BINARY.iter().filter(|_| is_binary));
     let found = signatures.find(|signature| {

@@ -1,4 +1,4 @@
-//! The bytes of an input: a file, or the copy of a pipe.
+//! The bytes of an input: a file, or the encrypted copy of a pipe or of what has been unpacked.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
@@ -89,10 +89,7 @@ impl Source {
     }
 
     pub fn read_at(&mut self, bytes: &mut [u8], offset: u64) -> io::Result<()> {
-        match self {
-            Source::File(file) => _ = file.seek(SeekFrom::Start(offset))?,
-            Source::Copy(reader) => reader.offset = offset,
-        }
+        self.seek(SeekFrom::Start(offset))?;
         self.read_exact(bytes)
     }
 }
@@ -103,6 +100,22 @@ impl Read for Source {
             Source::File(file) => file.read(room),
             Source::Copy(reader) => reader.read(room),
         }
+    }
+}
+
+impl Seek for Source {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let reader = match self {
+            Source::File(file) => return file.seek(to),
+            Source::Copy(reader) => reader,
+        };
+        let offset = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::End(step) => reader.copy.len.checked_add_signed(step),
+            SeekFrom::Current(step) => reader.offset.checked_add_signed(step),
+        };
+        reader.offset = offset.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(reader.offset)
     }
 }
 

@@ -5,8 +5,10 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use encoding_rs::Encoding;
 
+use super::arrays::{self, Choice};
 use super::decode::{self, Text};
-use super::matrix::{self, Matrix};
+use super::matrix::Matrix;
+use super::signature::Binary;
 use super::word_vectors::WordLayout;
 use super::{Hints, Input, RecordFile};
 use crate::cells::Decimal;
@@ -16,31 +18,48 @@ use crate::format::extension;
 /// One pass over a file's vectors. An item is `None` for a row without one.
 pub type Vectors = Box<dyn Iterator<Item = Result<Option<Vector>>>>;
 
-pub struct VectorFile(Input);
+pub struct VectorFile {
+    input: Input,
+    /// Which array is read, in a file that may have several.
+    array: Choice,
+}
 
 impl VectorFile {
-    pub fn open(path: &Path) -> Result<VectorFile> {
-        Input::new(path).map(VectorFile)
+    /// `array` names the one to read in a file that has several.
+    pub fn open(path: &Path, array: Option<&str>) -> Result<VectorFile> {
+        let input = Input::new(path)?;
+        let name = input.name();
+        let choose = || match input.binary_format()? {
+            Some(Binary::Zip) => arrays::from_npz(&input, array),
+            Some(Binary::Safetensors) => arrays::choose_tensor(&input, array).map(|choice| (input, choice)),
+            _ if array.is_some() => bail!("only .npz and .safetensors files have named arrays; leave out --array"),
+            _ => Ok((input, Choice::default())),
+        };
+        let (input, array) = choose().context(name)?;
+        Ok(VectorFile { input, array })
     }
 
     pub fn name(&self) -> String {
-        self.0.name()
+        self.input.name()
     }
 
     /// Whether each vector has a word before it, which makes the file one of records.
     pub fn has_words(&self, hints: &Hints) -> bool {
-        let head = self.encoding(hints).and_then(|encoding| decode::head(&self.0, encoding));
+        let head = self.encoding(hints).and_then(|encoding| decode::head(&self.input, encoding));
         head.is_ok_and(|head| WordLayout::detect(&head).is_some())
     }
 
     pub fn into_records(self, hints: &Hints) -> Result<RecordFile> {
-        RecordFile::new(self.0, hints)
+        RecordFile::new(self.input, hints)
     }
 
     /// What a pass leaves out, for the user to check.
     pub fn note(&self) -> Option<String> {
+        if let Some(note) = &self.array.note {
+            return Some(format!("{}: {note}", self.name()));
+        }
         let encoding = self.encoding(&Hints::default()).ok()?;
-        let printed = PrintedVectors::new(decode::text(self.0.open().ok()?, encoding)).ok()?;
+        let printed = PrintedVectors::new(decode::text(self.input.open().ok()?, encoding)).ok()?;
         printed
             .has_header
             .then(|| format!("the first line of {} only numbers the columns, and was left out", self.name()))
@@ -48,8 +67,8 @@ impl VectorFile {
 
     /// Fails for a file that is not text.
     fn encoding(&self, hints: &Hints) -> Result<&'static Encoding> {
-        ensure!(matrix::vecs_element(&self.0.name).is_none() && !self.0.magic()?.starts_with(matrix::NPY_MAGIC));
-        hints.encoding.map_or_else(|| decode::detect(&self.0, &mut Vec::new()), Ok)
+        ensure!(self.input.binary_format()?.is_none());
+        hints.encoding.map_or_else(|| decode::detect(&self.input, &mut Vec::new()), Ok)
     }
 
     /// Errors name the file and the row.
@@ -62,15 +81,19 @@ impl VectorFile {
     }
 
     fn start(&self) -> Result<Vectors> {
-        let input = &self.0;
-        if let Some(element) = matrix::vecs_element(&input.name) {
-            return Ok(Box::new(Matrix::vecs(input.open()?, element)?));
+        let input = &self.input;
+        match input.binary_format()? {
+            Some(Binary::Vecs(element)) => return Ok(Box::new(Matrix::vecs(input.source()?, element)?)),
+            Some(Binary::Npy | Binary::Zip) => return Ok(Box::new(Matrix::npy(input.source()?)?)),
+            Some(Binary::Safetensors) => return Ok(Box::new(arrays::tensor(input, &self.array.name)?)),
+            Some(Binary::Parquet) => bail!("a Parquet file holds records; pass it without --vectors"),
+            Some(Binary::ArrowFile | Binary::ArrowStream) => {
+                bail!("an Arrow file holds records; pass it without --vectors")
+            }
+            None => {}
         }
-        let magic = input.magic()?;
-        if magic.starts_with(matrix::NPY_MAGIC) || extension(&input.name) == "npy" {
-            return Ok(Box::new(Matrix::npy(input.open()?)?));
-        }
-        ensure!(!magic.starts_with(b"PAR1"), "a Parquet file holds records; pass it without --vectors");
+        input.magic()?;
+        ensure!(extension(&input.unpacked_name()) != "npy", "this is not a .npy file; write one with numpy.save");
         let encoding = decode::detect(input, &mut Vec::new())?;
         ensure!(
             WordLayout::detect(&decode::head(input, encoding)?).is_none(),

@@ -4,17 +4,11 @@ use crate::{Desk, floats};
 
 #[test]
 fn a_format_that_is_not_read_is_named_whatever_the_file_is_called() {
-    let header = br#"{"v":{"dtype":"F32","shape":[1,2],"data_offsets":[0,8]}}"#;
-    let safetensors = [&(header.len() as u64).to_le_bytes(), &header[..], &floats(&[1.0, 2.0])].concat();
     let word2vec = [b"1 4\ncat ", &floats(&[1.0, 2.0, 3.0, 4.0])[..]].concat();
     for (bytes, name) in [
-        (&safetensors[..], "safetensors"),
-        (&word2vec, "word2vec's binary"),
-        (b"ARROW1\0\0\xff\xff\xff\xff", "Feather"),
-        (b"\xff\xff\xff\xff\x78\0\0\0", "Arrow"),
-        (b"PK\x03\x04\x2d\0\0\0", ".npz"),
-        (b"\x1f\x8b\x08\0", "gzip"),
-        (b"\x28\xb5\x2f\xfd\x24\x04", "zstd"),
+        (&word2vec[..], "word2vec's binary"),
+        (b"FEA1\0\0\0\0", "Feather file of version 1"),
+        (b"PK\x03\x04\x2d\0\0\0", "ZIP archive"),
         (b"BZh91AY&SY", "bzip2"),
         (b"\x89HDF\r\n\x1a\n", "HDF5"),
         (b"SQLite format 3\0", "SQLite"),

@@ -14,6 +14,7 @@ mod nothing_dropped;
 mod one_conversion;
 mod parquet_files;
 mod reading;
+mod shards;
 mod sync;
 mod tables;
 mod types;

@@ -21,7 +21,7 @@ impl Queries {
         if is_numbers && !Path::new(source).is_file() {
             return Ok(Queries::Given(source.to_owned()));
         }
-        VectorFile::open(Path::new(source)).map(Queries::File)
+        VectorFile::open(Path::new(source), None).map(Queries::File)
     }
 
     pub fn name(&self) -> String {

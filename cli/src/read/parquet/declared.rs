@@ -4,8 +4,7 @@ use nearbox::dynamic::Kind;
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
 use parquet::schema::types::ColumnDescriptor;
 
-/// Any whole number of this many digits fits in an `i64`.
-const I64_DIGITS: i32 = 18;
+use crate::read::logical::kind_of_decimal;
 
 /// The type of the cells that a leaf yields. `None` for JSON and for Arrow's null type, which say nothing.
 pub fn kind(column: &ColumnDescriptor, in_list: bool) -> Option<Kind> {
@@ -16,9 +15,7 @@ pub fn kind(column: &ColumnDescriptor, in_list: bool) -> Option<Kind> {
         (_, Some(LogicalType::Timestamp(_))) => Kind::Timestamp,
         (Converted::UTF8 | Converted::ENUM | Converted::TIME_MILLIS | Converted::TIME_MICROS, _) => Kind::Text,
         (_, Some(LogicalType::Time(_) | LogicalType::Uuid)) => Kind::Text,
-        (Converted::DECIMAL, _) if column.type_scale() > 0 => Kind::F64,
-        (Converted::DECIMAL, _) if column.type_precision() > I64_DIGITS => Kind::I128,
-        (Converted::DECIMAL, _) => Kind::I64,
+        (Converted::DECIMAL, _) => kind_of_decimal(column.type_precision(), column.type_scale().max(0)),
         (Converted::UINT_64, _) => Kind::U64,
         (_, Some(LogicalType::Float16)) => Kind::F32,
         (converted, _) => match column.physical_type() {

@@ -1,22 +1,20 @@
 //! One physical column, and what its values mean.
 
 use anyhow::{Context, Result, bail, ensure};
-use nearbox::Timestamp;
 use nearbox::dynamic::Value;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::schema::types::ColumnDescPtr;
-use serde_json::value::RawValue;
 
 use crate::cells::vector::MAX_DIMS;
 use crate::cells::{Cell, MAX_VALUES, too_many_values};
+use crate::read::logical::{self, DAY_NANOS, decimal, instant, time_of_day};
 
 /// Few enough records that even large pictures take little memory.
 const BATCH: usize = 32;
 /// As many as a batch of the longest vectors has.
 const BATCH_VALUES: usize = BATCH * MAX_DIMS;
-const DAY_NANOS: i128 = 86_400_000_000_000;
 const JULIAN_DAY_OF_1970: i128 = 2_440_588;
 
 /// The values of a batch. Those that vectors are made of stay packed.
@@ -157,16 +155,8 @@ impl Leaf {
     }
 }
 
-fn instant(nanos: i128) -> Cell {
-    Cell::Typed(Timestamp::from_unix_nanos(nanos).into())
-}
-
 fn integer(number: i64, column: &ColumnDescPtr) -> Cell {
     let wide = i128::from(number);
-    let time_of_day = |nanos: i128| {
-        let stamp = Timestamp::from_unix_nanos(nanos.rem_euclid(DAY_NANOS)).to_string();
-        Cell::text(stamp.trim_start_matches("1970-01-01T").trim_end_matches('Z'))
-    };
     match (column.converted_type(), column.logical_type_ref()) {
         (_, Some(LogicalType::Timestamp(stamp))) => instant(wide * nanos_in(&stamp.unit)),
         (_, Some(LogicalType::Time(time))) => time_of_day(wide * nanos_in(&time.unit)),
@@ -175,7 +165,7 @@ fn integer(number: i64, column: &ColumnDescPtr) -> Cell {
         (ConvertedType::TIME_MILLIS, _) => time_of_day(wide * 1_000_000),
         (ConvertedType::TIME_MICROS, _) => time_of_day(wide * 1_000),
         (ConvertedType::DATE, _) => instant(wide * DAY_NANOS),
-        (ConvertedType::DECIMAL, _) => decimal(wide, column),
+        (ConvertedType::DECIMAL, _) => decimal(wide, column.type_scale().max(0)),
         (ConvertedType::UINT_32, _) => Cell::Typed((number as u32).into()),
         (ConvertedType::UINT_64, _) => Cell::Typed((number as u64).into()),
         _ => Cell::Typed(number.into()),
@@ -190,33 +180,21 @@ fn nanos_in(unit: &TimeUnit) -> i128 {
     }
 }
 
-fn decimal(unscaled: i128, column: &ColumnDescPtr) -> Cell {
-    let scale = column.type_scale().clamp(0, 100) as usize;
-    let mut digits = format!("{:0>width$}", unscaled.unsigned_abs(), width = scale + 1);
-    if scale > 0 {
-        digits.insert(digits.len() - scale, '.');
-    }
-    Cell::Number(if unscaled < 0 { format!("-{digits}") } else { digits })
-}
-
 fn binary(bytes: &[u8], column: &ColumnDescPtr) -> Result<Cell> {
     let text = || str::from_utf8(bytes).context("the text is not valid UTF-8");
     Ok(match (column.converted_type(), column.logical_type_ref(), bytes) {
         (ConvertedType::UTF8 | ConvertedType::ENUM, ..) => Cell::text(text()?),
-        (ConvertedType::JSON, ..) => Cell::from_json(serde_json::from_str::<&RawValue>(text()?)?.get())?,
+        (ConvertedType::JSON, ..) => logical::json(text()?)?,
         (ConvertedType::DECIMAL, ..) => {
             let sign = -i128::from(bytes.first().is_some_and(|byte| byte >> 7 == 1));
             let append = |number: i128, byte: &u8| number.checked_mul(256).map(|number| number | i128::from(*byte));
             let Some(unscaled) = bytes.iter().try_fold(sign, append) else {
                 bail!("the decimal has more than 38 digits; cast the column to text");
             };
-            decimal(unscaled, column)
+            decimal(unscaled, column.type_scale().max(0))
         }
         (_, Some(LogicalType::Float16), &[low, high]) => Cell::Single(half::f16::from_le_bytes([low, high]).into()),
-        (_, Some(LogicalType::Uuid), _) if bytes.len() == 16 => {
-            let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-            Cell::text([&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-"))
-        }
+        (_, Some(LogicalType::Uuid), _) if bytes.len() == 16 => logical::uuid(bytes.try_into()?),
         _ => Cell::Typed(bytes.to_vec().into()),
     })
 }

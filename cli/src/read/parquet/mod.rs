@@ -5,14 +5,14 @@ mod leaf;
 mod tree;
 
 use std::collections::HashSet;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use parquet::basic::Compression;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 
+use super::Records;
+use super::logical::{column_names, contained};
 use super::pandas::RangeIndex;
-use super::{MAX_COLUMNS, Records};
 use crate::cells::{Cell, Shape};
 use crate::read::source::Source;
 use crate::write::free_form::PARQUET_KEY;
@@ -37,14 +37,10 @@ impl Rows {
         let file = contained(|| Ok(SerializedFileReader::new(file)?)).context("this is not a whole Parquet file")?;
         let metadata = file.metadata().file_metadata();
         let fields = metadata.schema().get_fields();
-        ensure!(fields.len() <= MAX_COLUMNS, "there are {} columns, and the limit is {MAX_COLUMNS}", fields.len());
-        let mut columns: Vec<String> = fields.iter().map(|field| field.name().to_owned()).collect();
-        let mut seen = HashSet::new();
-        if let Some(name) = columns.iter().find(|&name| !seen.insert(name)) {
-            bail!("two columns are named `{name}`; rename one");
-        }
+        let mut columns = column_names(fields.iter().map(|field| field.name()))?;
         let entry = |key: &str| metadata.key_value_metadata()?.iter().find(|entry| entry.key == key)?.value.as_ref();
-        let index = entry("pandas").and_then(|json| RangeIndex::from_metadata(json, metadata.num_rows(), &columns));
+        let index =
+            entry("pandas").and_then(|json| RangeIndex::from_metadata(json, || Some(metadata.num_rows()), &columns));
         let free_form = entry(PARQUET_KEY).and_then(|json| serde_json::from_str(json).ok()).unwrap_or_default();
         columns.extend(index.as_ref().map(|index| index.field.clone()));
         let nodes = tree::of(fields)?;
@@ -59,11 +55,10 @@ impl Rows {
             let group = self.file.get_row_group(self.next_group)?;
             self.leaves.clear();
             for (at, column) in group.metadata().columns().iter().enumerate() {
-                if matches!(column.compression(), Compression::BROTLI(_) | Compression::LZO) {
-                    bail!(
-                        "Brotli and LZO compression are not supported; write the file with Snappy, zstd, gzip or LZ4"
-                    );
-                }
+                ensure!(
+                    column.compression() != Compression::LZO,
+                    "LZO compression is not supported; write the file with Snappy, zstd, gzip, Brotli or LZ4"
+                );
                 self.leaves.push(Leaf::new(column.column_descr_ptr(), group.get_column_reader(at)?));
             }
             (self.next_group, self.left_in_group) = (self.next_group + 1, group.metadata().num_rows());
@@ -75,11 +70,6 @@ impl Rows {
         cells.extend(self.index.as_mut().map(RangeIndex::next_label));
         Ok(Some(cells))
     }
-}
-
-/// The Parquet crate panics on some damaged files.
-fn contained<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|_| Err(anyhow!("the file is damaged; write it again")))
 }
 
 impl Records for Rows {

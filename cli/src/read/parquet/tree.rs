@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use anyhow::{Result, bail, ensure};
-use nearbox::dynamic::Kind;
 use parquet::basic::{ConvertedType, Repetition};
 use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 
 use super::declared;
 use super::leaf::Leaf;
-use crate::cells::{Cell, MAX_NESTING, MAX_VALUES, Shape, Spelling, convert, too_many_values};
+use crate::cells::{Cell, MAX_NESTING, MAX_VALUES, Shape, too_many_values};
+use crate::read::logical::entry;
 
 /// One field of the schema.
 pub struct Node {
@@ -133,11 +133,4 @@ impl Node {
             },
         }
     }
-}
-
-fn entry(pair: Cell) -> Result<(String, Cell)> {
-    let Cell::Map(pair) = pair else { bail!("the map is malformed") };
-    let mut cells = pair.into_iter().map(|member| member.1);
-    let key = convert(cells.next().unwrap_or_default(), &Kind::Text, Spelling::default())?;
-    Ok((key.as_str().unwrap_or_default().to_owned(), cells.next().unwrap_or(Cell::NULL)))
 }
