@@ -1,16 +1,23 @@
-"""The objects of one entity, and watches on them."""
+"""The objects of one entity."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Generic, Literal, Self, SupportsIndex, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nearbox import _columns, _native
+from nearbox import _columns, _native, _tables
+from nearbox._async import off_the_loop
 from nearbox._model import EntitySpec
 from nearbox._native import Hit, Scored
 from nearbox._results import Changes, FieldInfo
+from nearbox._watch import Watch
 from nearbox.errors import InvalidValueError
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
+    import pyarrow
 
 T = TypeVar("T")
 Params = Sequence[Any] | Mapping[str, Any] | None
@@ -19,38 +26,6 @@ Key = str | Sequence[str] | None
 
 # Objects that iteration holds at a time.
 PAGE = 1024
-
-
-class Watch(Generic[T]):
-    """A blocking iterator over changes, which ends when it or the store is closed.
-
-    A slow watcher never delays the writer: it skips to the latest state. In a read-only store, changes arrive with
-    `Store.refresh`.
-    """
-
-    def __init__(self, native: _native.Watch) -> None:
-        self._native = native
-
-    def next(self, timeout: float | None = None) -> T:
-        """Waits for the next item. Raises `TimeoutError` after `timeout` seconds, and `StopIteration` at the end."""
-        item: T = self._native.next(timeout)
-        return item
-
-    def close(self) -> None:
-        """Ends the watch, also for a thread that is waiting on it."""
-        self._native.close()
-
-    def __iter__(self) -> Self:
-        return self
-
-    def __next__(self) -> T:
-        return self.next()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
 
 class Collection(Generic[T]):
@@ -320,6 +295,32 @@ class Collection(Generic[T]):
         """Yields the ids that are put and removed from now on."""
         return Watch(self._native.changes())
 
+    def to_arrow(self, results: Iterable[object] | None = None) -> "pyarrow.Table":
+        """A table of objects or hits that this collection has given, or else of all its objects. It needs pyarrow.
+
+        The columns are `id` and the fields, under their stored names. Hits also have `_distance`, and those of a search
+        by words `_score` and `_word_score`. Free-form values and integers of 128 bits become JSON text.
+        """
+        return self._results(results).to_arrow()
+
+    def to_polars(self, results: Iterable[object] | None = None) -> "polars.DataFrame":
+        """The table of `to_arrow`, for polars."""
+        import polars
+
+        return polars.DataFrame(self.to_arrow(results))
+
+    def to_pandas(self, results: Iterable[object] | None = None) -> "pandas.DataFrame":
+        """Likewise for pandas. Lists, dicts, free-form values and integers of 128 bits stay Python's own."""
+        return self._results(results).to_pandas()
+
+    def _results(self, results: Iterable[object] | None) -> _tables.Results:
+        return _tables.Results(self._native, self.find() if results is None else results)
+
+    @property
+    def aio(self) -> "AsyncCollection[T]":
+        """The same calls for an asyncio program, as in `await photos.aio.nearest(vector)`."""
+        return AsyncCollection(self)
+
     def __len__(self) -> int:
         return self.count()
 
@@ -335,3 +336,31 @@ class Collection(Generic[T]):
 
     def __repr__(self) -> str:
         return f"<nearbox.Collection {self.name!r}>"
+
+
+class AsyncCollection(Generic[T]):
+    """The calls of a `Collection` as coroutines, each of which runs on a thread of the loop's executor.
+
+    A call goes on if its task is cancelled, so such a write may still be stored.
+    """
+
+    def __init__(self, collection: Collection[T]) -> None:
+        self.put = off_the_loop(collection.put)
+        self.insert = off_the_loop(collection.insert)
+        self.update = off_the_loop(collection.update)
+        self.put_many = off_the_loop(collection.put_many)
+        self.load = off_the_loop(collection.load)
+        self.get = off_the_loop(collection.get)
+        self.get_many = off_the_loop(collection.get_many)
+        self.remove = off_the_loop(collection.remove)
+        self.remove_many = off_the_loop(collection.remove_many)
+        self.remove_where = off_the_loop(collection.remove_where)
+        self.remove_all = off_the_loop(collection.remove_all)
+        self.find = off_the_loop(collection.find)
+        self.first = off_the_loop(collection.first)
+        self.ids = off_the_loop(collection.ids)
+        self.count = off_the_loop(collection.count)
+        self.nearest = off_the_loop(collection.nearest)
+        self.nearest_to = off_the_loop(collection.nearest_to)
+        self.nearest_many = off_the_loop(collection.nearest_many)
+        self.search = off_the_loop(collection.search)

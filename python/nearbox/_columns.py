@@ -94,6 +94,8 @@ def arrow_values(column: Any) -> Iterable[Any]:
     if "list" in str(column.type).partition("<")[0] and str(getattr(column.type, "value_type", "")) == "float":
         if not any(chunk.flatten().null_count for chunk in getattr(column, "chunks", [column])):
             return itertools.chain(column.to_numpy(zero_copy_only=False))
+    if "map<" in str(column.type):
+        return list(column.to_pylist(maps_as_pydicts="strict"))
     return list(column.to_pylist())
 
 
@@ -108,6 +110,8 @@ def polars_values(series: Any) -> Iterable[Any]:
         members = {field.name: polars_values(series.struct.field(field.name)) for field in dtype.fields}
         rows = zip(series.is_null(), *members.values(), strict=True)
         return (None if is_gap else dict(zip(members, row, strict=True)) for is_gap, *row in rows)
+    if not hasattr(dtype, "inner"):
+        return list(series.to_list())
     if dtype.inner.is_float():
         lists = series.arr if hasattr(dtype, "size") else series.list
         if not series.null_count() and not lists.contains(None).any():

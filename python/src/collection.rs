@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nearbox::dynamic::{FieldSchema, Object, TextIndex, VectorIndex};
 use nearbox::{CollectionMut, Id, Query, Snapshot};
-use nearbox_binding::{Defaults, Mode, Put, Reading, Scope, Selection};
+use nearbox_binding::{Defaults, Mode, Projected, Put, Reading, Scope, Selection, project};
 use numpy::PyArray1;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -20,7 +20,7 @@ use crate::layout::Layout;
 use crate::search::{self, Search};
 use crate::selection::{self, Arguments};
 use crate::watch::{Subject, Watch};
-use crate::words;
+use crate::{types, words};
 
 /// Half a GiB of ids, which stops an endless iterator before memory does.
 const MOST_IDS: usize = 1 << 26;
@@ -159,6 +159,24 @@ impl Collection {
     fn sync_mode(&self, py: Python<'_>) -> Result<(bool, Option<String>)> {
         let entity = self.read(py, |reading| Ok(reading.objects.schema()?))?;
         Ok((entity.is_synced(), entity.identity().map(str::to_owned)))
+    }
+
+    /// The name, the type and the vector's length of each field that the collection's objects have.
+    fn types<'py>(&self, py: Python<'py>) -> Result<Vec<(String, Bound<'py, PyAny>, Option<usize>)>> {
+        let schema = self.scope.get()?.schema(Interpreter(py), self.name())?;
+        let describe = |Projected { stored, .. }: Projected<'_>| {
+            let dims = stored.vector_index().map(VectorIndex::dims);
+            Ok((stored.name().to_owned(), types::describe(py, stored.kind())?, dims))
+        };
+        project(self.layout.model().map(Arc::as_ref), &schema)?.into_iter().map(describe).collect()
+    }
+
+    /// Instances or dicts as the dicts that the collection would give by name.
+    fn plain<'py>(&self, py: Python<'py>, objects: Vec<Bound<'py, PyAny>>) -> Result<Vec<Bound<'py, PyAny>>> {
+        let schema = self.scope.get()?.schema(Interpreter(py), self.name())?;
+        let input = Input { layout: &self.layout, schema: &schema };
+        let by_name = Layout::of_dicts(py, schema.clone(), false);
+        objects.iter().map(|source| by_name.copied(py, &input.object(source)?)).collect()
     }
 
     fn vector_field(&self) -> PyResult<String> {

@@ -27,6 +27,7 @@ mod store;
 mod time;
 mod to_python;
 mod transaction;
+mod types;
 mod watch;
 mod words;
 
