@@ -14,7 +14,11 @@ use nearbox_benches::scratch;
 use nearbox_benches::vectors::{K, Loaded, nearest, recall, rows};
 use nearbox_datasets::{Dataset, Matrix, sample_folder};
 
-const ENGINES: [(&str, SearchEngine); 2] = [("tuned", SearchEngine::Tuned), ("hnsw_rs", SearchEngine::HnswRs)];
+const ENGINES: &[(&str, SearchEngine)] = &[
+    ("tuned", SearchEngine::Tuned),
+    #[cfg(feature = "hnsw_rs")]
+    ("hnsw_rs", SearchEngine::HnswRs),
+];
 
 fn data() -> Dataset {
     let folder = std::env::var_os("NEARBOX_DATA").map_or_else(sample_folder, Into::into);
@@ -36,7 +40,7 @@ fn kernels(criterion: &mut Criterion) {
 fn load(criterion: &mut Criterion) {
     let (mut group, data) = (criterion.benchmark_group("load"), data());
     group.sample_size(10).sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(data.labels.len() as u64));
-    for (name, engine) in ENGINES {
+    for &(name, engine) in ENGINES {
         let once = |_| Duration::from_secs_f64(Loaded::of(&data, engine).unwrap().load_seconds);
         group.bench_function(format!("{}, {name}", data.name), |bencher| {
             bencher.iter_custom(|count| (0..count).map(once).sum())
@@ -66,7 +70,7 @@ impl Blends<'_> {
 fn search(criterion: &mut Criterion) {
     const QUERIES_FOR_RECALL: usize = 1000;
     let (mut group, data) = (criterion.benchmark_group("search"), data());
-    for (name, engine) in ENGINES {
+    for &(name, engine) in ENGINES {
         let loaded = LazyCell::new(|| Loaded::of(&data, engine).unwrap());
         let mut blends = Blends { queries: &data.queries, random: fastrand::Rng::with_seed(1) };
         for effort in ["default", "ef 16", "ef 64", "exact"] {

@@ -16,6 +16,10 @@ use nearbox_datasets::Dataset;
 const REREAD_AFTER: Duration = Duration::from_secs(3);
 
 pub fn run(data: &Dataset, engine: &str) -> Result<()> {
+    // Without the feature the default engine would stand in, and be timed under the other's name.
+    if engine == "hnsw_rs" && !cfg!(feature = "hnsw_rs") {
+        return Err("build this with --features hnsw_rs".into());
+    }
     let loaded = Loaded::of(data, if engine == "hnsw_rs" { SearchEngine::HnswRs } else { SearchEngine::Tuned })?;
     let (seconds, bytes, kernel) = (loaded.load_seconds, loaded.index_bytes(), nearbox_vector::kernel_name());
     println!(r#"{{"seconds": {seconds}, "bytes": {bytes}, "kernel": "{kernel}"}}"#);
