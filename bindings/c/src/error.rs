@@ -11,6 +11,7 @@ use nearbox_binding::{Error, Result};
 /// What kind of thing went wrong. Later releases may add codes.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "sync"), expect(dead_code, reason = "the codes are the same in every build"))]
 pub enum nearbox_code {
     /// Nothing did: the error is NULL.
     Ok = 0,
