@@ -9,7 +9,14 @@ fn expect_errors(name: &str) {
     let example = format!("--example=misuse_{name}");
     let arguments =
         ["build", "--quiet", "--workspace", "--features=nearbox-tests/misuse", "--message-format=short", &example];
-    let output = Command::new(env!("CARGO")).args(arguments).current_dir(folder).output().unwrap();
+    let mut cargo = Command::new(env!("CARGO"));
+    // Cargo sets these for a test. Some build scripts watch them, and would run again here and in the next build.
+    for (name, _) in std::env::vars_os() {
+        if ["CARGO_MANIFEST_", "CARGO_PKG_", "OUT_DIR"].iter().any(|start| name.to_string_lossy().starts_with(start)) {
+            cargo.env_remove(name);
+        }
+    }
+    let output = cargo.args(arguments).current_dir(folder).output().unwrap();
     let report = String::from_utf8(output.stderr).unwrap();
     let errors = report
         .lines()
