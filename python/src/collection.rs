@@ -28,6 +28,9 @@ const MOST_IDS: usize = 1 << 26;
 /// The parts of a `nearbox.FieldInfo`.
 type FieldInfo = (String, String, bool, bool, Option<usize>, Option<String>, bool, Option<String>, bool);
 
+/// A field's name, its type, and the length of its vectors.
+type FieldType<'py> = (String, Bound<'py, PyAny>, Option<usize>);
+
 #[pyclass(frozen, module = "nearbox._native")]
 pub struct Collection {
     scope: ProcessBound<Scope>,
@@ -161,8 +164,8 @@ impl Collection {
         Ok((entity.is_synced(), entity.identity().map(str::to_owned)))
     }
 
-    /// The name, the type and the vector's length of each field that the collection's objects have.
-    fn types<'py>(&self, py: Python<'py>) -> Result<Vec<(String, Bound<'py, PyAny>, Option<usize>)>> {
+    /// The fields that the collection's objects have.
+    fn types<'py>(&self, py: Python<'py>) -> Result<Vec<FieldType<'py>>> {
         let schema = self.scope.get()?.schema(Interpreter(py), self.name())?;
         let describe = |Projected { stored, .. }: Projected<'_>| {
             let dims = stored.vector_index().map(VectorIndex::dims);
