@@ -58,7 +58,7 @@ fn answers(store: &Store) -> String {
     lines.join("\n")
 }
 
-/// Each processor sums a distance in an order of its own, so the last digit may differ, and two hits that nearly tie may
+/// Each processor sums a distance in an order of its own, so the last digits may differ, and two hits that nearly tie may
 /// change places.
 fn are_the_same_hits(ours: &str, theirs: &str) -> bool {
     let by_id = |line: &str| -> BTreeMap<u64, f64> {
@@ -66,7 +66,9 @@ fn are_the_same_hits(ours: &str, theirs: &str) -> bool {
         hits.map(|(id, distance)| (id.parse().unwrap(), distance.parse().unwrap())).collect()
     };
     let (ours, theirs) = (by_id(ours), by_id(theirs));
-    let is_close = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-6 * a.max(1.0);
+    // The most that rounding can do to a sum of the longer vector's 300 terms.
+    let tolerance = 300.0 * f64::from(f32::EPSILON) / 2.0;
+    let is_close = |(a, b): (&f64, &f64)| (a - b).abs() <= tolerance * a.max(1.0);
     ours.keys().eq(theirs.keys()) && ours.values().zip(theirs.values()).all(is_close)
 }
 
