@@ -37,6 +37,7 @@ mod operands;
 mod path;
 mod projection;
 mod put;
+mod quotes;
 mod scope;
 mod search;
 mod selection;

@@ -3,6 +3,7 @@
 use nearbox::ErrorKind;
 
 use crate::error::{Error, Result};
+use crate::quotes::split_quoted;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Token {
@@ -37,13 +38,16 @@ impl<'t> Tokens<'t> {
         &self.next
     }
 
-    /// Moves on, and returns the token that was next.
-    pub fn advance(&mut self) -> Result<Token> {
+    fn advance(&mut self) -> Result<()> {
         let rest = self.text[self.end..].trim_start();
         self.start = self.text.len() - rest.len();
         let (token, length) = match rest.chars().next() {
             None => (Token::End, 0),
-            Some(quote @ ('\'' | '"')) => quoted(rest, quote).ok_or_else(|| self.fault("a quote is never closed"))?,
+            Some(quote @ ('\'' | '"')) => {
+                let (content, after) = split_quoted(&rest[1..], quote);
+                let after = after.ok_or_else(|| self.fault("a quote is never closed"))?;
+                (Token::Quoted(content), rest.len() - after.len())
+            }
             Some(first) if is_in_word(first) => {
                 let length = rest.find(|character| !is_in_word(character)).unwrap_or(rest.len());
                 (Token::Word(rest[..length].to_owned()), length)
@@ -51,7 +55,8 @@ impl<'t> Tokens<'t> {
             Some(symbol) => (Token::Symbol(symbol), symbol.len_utf8()),
         };
         self.end = self.start + length;
-        Ok(std::mem::replace(&mut self.next, token))
+        self.next = token;
+        Ok(())
     }
 
     /// Takes the symbol if it is next.
@@ -100,21 +105,5 @@ impl<'t> Tokens<'t> {
         let from = (self.start.saturating_sub(CONTEXT_BYTES)..).find(|&at| self.text.is_char_boundary(at));
         let before = self.text[from.unwrap_or(0)..self.start].trim();
         Error::refused(ErrorKind::Schema, format!("{problem}, after `{before}` in the model"))
-    }
-}
-
-/// The quoted text that `rest` starts with, and its length there. A doubled quote stands for itself.
-fn quoted(rest: &str, quote: char) -> Option<(Token, usize)> {
-    let mut content = String::new();
-    let mut after = &rest[1..];
-    loop {
-        let part;
-        (part, after) = after.split_once(quote)?;
-        content.push_str(part);
-        let Some(further) = after.strip_prefix(quote) else {
-            return Some((Token::Quoted(content), rest.len() - after.len()));
-        };
-        content.push(quote);
-        after = further;
     }
 }

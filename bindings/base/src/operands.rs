@@ -12,6 +12,7 @@ use nearbox::dynamic::{EntitySchema, Kind, Schema, Value};
 
 use crate::error::{Error, Result};
 use crate::kinds;
+use crate::quotes::split_quoted;
 
 /// A parameter's place in a filter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -161,17 +162,11 @@ fn tokens(mut rest: &str) -> Vec<Token<'_>> {
     tokens
 }
 
-/// Takes what follows an opening quote, up to the closing one. A doubled quote stands for itself.
+/// Takes what follows an opening quote, up to the closing one or else to the end.
 fn take_quoted(rest: &mut &str, quote: char) -> String {
-    let mut content = String::new();
-    loop {
-        let (part, after) = rest.split_once(quote).unwrap_or((rest, ""));
-        content.push_str(part);
-        *rest = after;
-        let Some(after) = rest.strip_prefix(quote) else { return content };
-        content.push(quote);
-        *rest = after;
-    }
+    let (content, after) = split_quoted(rest, quote);
+    *rest = after.unwrap_or_default();
+    content
 }
 
 /// Where a value stands first, as in `? < price` or `? NOT IN tags`, what follows the operator.
